@@ -1,0 +1,33 @@
+PYTHON ?= python3
+PORT ?= 9092
+BIN := .venv/bin
+CORE := $(wildcard streamrecal/core/*.py streamrecal/core/*.pxd)
+BUILD := pyproject.toml setup.py constraints.txt $(CORE)
+
+.PHONY: demo test lint clean
+
+demo: .venv/.plain
+	$(BIN)/streamrecal demo
+
+test: .venv/.dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv build dist *.egg-info streamrecal/core/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# A compiled module hides its .py file, so a change to core/ installs again.
+.venv/.plain: $(BUILD) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/.dev: $(BUILD) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@ .venv/.plain

@@ -1,0 +1,1 @@
+"""Events from files, and predictions to files."""

@@ -1,0 +1,1 @@
+"""The algorithms, on floats and arrays: no River and no I/O."""

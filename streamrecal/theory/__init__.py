@@ -1,0 +1,1 @@
+"""The paper's general algorithm, its bounds, and hard streams."""
