@@ -4,7 +4,7 @@ BIN := .venv/bin
 CORE := $(wildcard streamrecal/core/*.py streamrecal/core/*.pxd)
 BUILD := pyproject.toml setup.py constraints.txt $(CORE)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench broker clean
 
 demo: .venv/.plain
 	$(BIN)/streamrecal demo
@@ -16,6 +16,12 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA)) $(ARGS)
+
+broker: .venv/.dev
+	@exec $(BIN)/python -m tests.integration.broker --port $(PORT)
 
 clean:
 	rm -rf .venv build dist *.egg-info streamrecal/core/*.so
