@@ -1,10 +1,13 @@
 """Compile every module of streamrecal/core that has a .pxd file beside it."""
 
+import os
 import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
 
 DIRECTIVES = {
     "language_level": 3,
@@ -17,14 +20,34 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
-SOURCES = sorted(str(path.with_suffix(".py")) for path in Path("streamrecal/core").glob("*.pxd"))
+SOURCES = [
+    str(path.with_suffix(".py"))
+    for path in sorted(Path("streamrecal/core").glob("*.pxd"))
+    if path.stem != "native"  # its .pxd is inlined, and its .py serves the uncompiled path
+]
+
+
+class AllOrNothing(build_ext):
+    """With no working C compiler, the same files run uncompiled. A mixture could not run."""
+
+    def build_extensions(self) -> None:
+        try:
+            super().build_extensions()
+        except (BaseError, CCompilerError) as error:
+            self.warn(f"streamrecal will run uncompiled, and far slower: {error}")
+            for extension in self.extensions:
+                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+            self.extensions = []
+
 
 extensions = cythonize(SOURCES, compiler_directives=DIRECTIVES, build_dir="build/cython")
-for extension in extensions:
-    # With no C compiler the same files run uncompiled.
-    extension.optional = True
-    if sys.platform != "win32":
+if sys.platform != "win32":
+    for extension in extensions:
         # A fused multiply-add would round differently from the uncompiled path.
         extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off"]
 
-setup(ext_modules=extensions)
+setup(
+    ext_modules=extensions,
+    cmdclass={"build_ext": AllOrNothing},
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

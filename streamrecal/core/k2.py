@@ -1,0 +1,83 @@
+"""K2 recalibration by quadratic audits (`sec:l2recal`).
+
+Each grid point z has an auditor that forecasts the residual z − y, and its forecast u_z is the
+score. The paper's auditor mixes (N + 2)(2T + 1) experts, but its proof uses two tests alone: the
+constant, and f_z(q) = (ψ(z) − ψ(q)) / G. So ours is an online ridge regression on those two,
+clipped to [−1, 1]. It has the same O(log T) regret, and needs no horizon.
+
+The second feature is x = (ψ(z) − ψ(q)) / ψ'(z), about z − q for any loss. The prior is u_z = x:
+"the hint is right".
+"""
+
+from array import array
+from collections.abc import Sequence
+
+from streamrecal.core import curves, native
+from streamrecal.core.curves import Curve
+from streamrecal.core.oracle import GridStage
+from streamrecal.core.stage import Frame
+
+
+class K2Stage(GridStage):
+    """The state is five weighted sums a point: of 1, x, x², r and x r, where r = z − y − x.
+
+    `level_ridge` and `slope_ridge` are the penalties on the two coefficients.
+    """
+
+    def __init__(
+        self,
+        grid: Sequence[float],
+        curve: Curve,
+        seed: int,
+        randomize: bool,
+        level_ridge: float,
+        slope_ridge: float,
+    ) -> None:
+        arguments = (grid, curve, seed, randomize, level_ridge, slope_ridge)
+        self.declare(arguments, [0.0] * (5 * len(grid)), [], True, 0)
+        self.lay_grid(grid, curve, seed, randomize)
+        self.level_ridge = level_ridge
+        self.slope_ridge = slope_ridge
+        self.scale_table = array("d", grid)
+        self.scales = native.doubles(self.scale_table)
+        # Where a loss is flat, this floor on ψ' keeps |x| at most 4.
+        flattest = (self.curve.link(1.0) - self.curve.link(0.0)) / 4.0
+        for j in range(self.size):
+            low = max(j - 1, 0)
+            high = min(j + 1, self.size - 1)
+            slope = (self.links[high] - self.links[low]) / (self.points[high] - self.points[low])
+            self.scales[j] = 1.0 / max(slope, flattest)
+
+    def score(self, frame: Frame, j: int) -> float:
+        state = frame.state
+        at = 5 * j
+        x = (self.links[j] - frame.link) * self.scales[j]
+        total = state[at] + self.level_ridge
+        mean = state[at + 1] / total
+        level = state[at + 3] / total
+        spread = max(state[at + 2] - mean * state[at + 1], 0.0) + self.slope_ridge
+        slope = (state[at + 4] - mean * state[at + 3]) / spread
+        return curves.clip(x + level + slope * (x - mean), -1.0, 1.0)
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        self.ready(frame)
+        self.audit(frame, y, w)
+
+    def audit(self, frame: Frame, y: float, w: float) -> None:
+        """Teach both auditors of the solved action, each in proportion to its chance."""
+        state = frame.state
+        for side in range(2):
+            j = frame.cell + side
+            at = 5 * j
+            weight = w * (frame.upper if side else 1.0 - frame.upper)
+            x = (self.links[j] - frame.link) * self.scales[j]
+            residual = self.points[j] - y - x
+            state[at] += weight
+            state[at + 1] += weight * x
+            state[at + 2] += weight * x * x
+            state[at + 3] += weight * residual
+            state[at + 4] += weight * x * residual
+
+    def forecasts(self, frame: Frame) -> list[float]:
+        """Every auditor's forecast u_z, for the hint of the last prediction."""
+        return [self.score(frame, j) for j in range(self.size)]

@@ -1,0 +1,32 @@
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.string cimport memcpy
+
+cdef extern from "Python.h":
+    ctypedef struct PyThreadState
+    PyThreadState* release_gil "PyEval_SaveThread"() noexcept
+    void acquire_gil "PyEval_RestoreThread"(PyThreadState*) noexcept
+
+cdef inline bint is_compiled() noexcept:
+    return True
+
+cdef inline void* _address(object owner) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(owner, &view, PyBUF_SIMPLE)
+    cdef void* address = view.buf
+    PyBuffer_Release(&view)
+    return address
+
+cdef inline double* doubles(object owner) except? NULL:
+    return <double*>_address(owner)
+
+cdef inline long long* indices(object owner) except? NULL:
+    return <long long*>_address(owner)
+
+cdef inline unsigned long long float32_bits(double value) noexcept nogil:
+    cdef float rounded = <float>value
+    cdef unsigned int bits
+    memcpy(&bits, &rounded, 4)
+    return bits
+
+cdef inline Py_ssize_t whole(double value) noexcept nogil:
+    return <Py_ssize_t>value

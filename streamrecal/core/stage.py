@@ -1,0 +1,124 @@
+"""The interface of every algorithm, and the memory that it works on.
+
+A `Stage` holds settings alone, so many models share one. All that a model has learned is one flat
+array of floats: the stage's `head`, then one `row` for each hint name.
+"""
+
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+from streamrecal.core import native
+
+
+class Frame:
+    """One model's state, and the event in hand.
+
+    `hints[k]` belongs to the row that starts at `state[rows[k]]`, for k below `size`. `count` is
+    the number of labels learned. `work` and `marks` are the stage's scratch space, and so are
+    `hint`, `link`, `cell` and `upper`, which hold a recalibrator's mixed action.
+    """
+
+    def __init__(self, state: "array[float]") -> None:
+        self.size = 0
+        self.capacity = 0
+        self.count = 0
+        self.hint = self.link = self.upper = 0.0
+        self.cell = 0
+        self.prepared = False
+        self.set_state(state)
+
+    def set_state(self, state: "array[float]") -> None:
+        self.memory = state
+        self.state = native.doubles(state)
+        self.prepared = False
+
+    def reserve(self, hints: int, scratch: int) -> None:
+        """Make room for an event with this many hints, and `scratch` numbers for each."""
+        if hints <= self.capacity:
+            return
+        self.buffers = (
+            array("d", bytes(8 * hints)),
+            array("q", bytes(8 * hints)),
+            array("d", bytes(8 * hints)),
+            array("d", bytes(8 * hints * scratch)),
+            array("q", bytes(8 * hints * scratch)),
+        )
+        self.hints = native.doubles(self.buffers[0])
+        self.rows = native.indices(self.buffers[1])
+        self.out = native.doubles(self.buffers[2])
+        self.work = native.doubles(self.buffers[3])
+        self.marks = native.indices(self.buffers[4])
+        self.capacity = hints
+        self.prepared = False
+
+    def put(self, k: int, hint: float, row: int) -> None:
+        if self.hints[k] != hint or self.rows[k] != row:
+            self.hints[k] = hint
+            self.rows[k] = row
+            self.prepared = False
+
+    def close(self, size: int) -> None:
+        if self.size != size:
+            self.size = size
+            self.prepared = False
+
+
+class Stage:
+    """An algorithm. It maps each hint to a new one or, if it `pools`, all of them to one."""
+
+    def declare(
+        self,
+        arguments: tuple[Any, ...],
+        head: Sequence[float],
+        row: Sequence[float],
+        pools: bool,
+        scratch: int,
+    ) -> None:
+        """Record the constructor's arguments, the untrained state, and the shape of the work."""
+        self.arguments = arguments
+        self.head = array("d", head)
+        self.row = array("d", row)
+        self.pools = pools
+        self.scratch = scratch
+        self.single = False
+
+    def prepare(self, frame: Frame) -> None:
+        """Do the part of a prediction that learning repeats. It must not change the state."""
+
+    def emit(self, frame: Frame, salt: int) -> None:
+        """Finish a prepared prediction, into `frame.out`."""
+
+    def admits(self, frame: Frame) -> bool:
+        """Say whether there is room to learn this event."""
+        return True
+
+    def refusal(self) -> str:
+        """Say why `admits` said no."""
+        return ""
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        """Learn a label. `age` labels were learned since its prediction; −1 if that is unknown."""
+
+    def log_weights(self, row: Sequence[float]) -> dict[str, float]:
+        """For a stage that mixes: the log weight of each expert in one hint's row."""
+        return {}
+
+    def ready(self, frame: Frame) -> None:
+        """Prepare, unless the last call did so for the same hints and state."""
+        if not frame.prepared:
+            self.prepare(frame)
+            frame.prepared = True
+
+    def predict(self, frame: Frame, salt: int) -> None:
+        self.ready(frame)
+        self.emit(frame, salt)
+
+    def learn(self, frame: Frame, y: float, w: float, age: int) -> None:
+        if w > 0.0:
+            self.update(frame, y, w, age)
+            frame.count += 1
+            frame.prepared = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.arguments
