@@ -1,3 +1,72 @@
-"""Online recalibration of any model's probabilities."""
+"""Online recalibration of any model's probabilities.
+
+Names load on first use, so that the command line starts without River.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamrecal.core.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
+    from streamrecal.errors import (
+        InputError,
+        LimitError,
+        SettingError,
+        StateError,
+        StreamrecalError,
+    )
+    from streamrecal.steps.calibeater import Calibeater
+    from streamrecal.steps.classifier import CalibratedClassifier
+    from streamrecal.steps.compressor import HintCompressor
+    from streamrecal.steps.hint import Hint
+    from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
+    from streamrecal.steps.replay import replay
+    from streamrecal.steps.toplabel import TopLabel
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "BrierLoss",
+    "Calibeater",
+    "CalibratedClassifier",
+    "Hint",
+    "HintCompressor",
+    "InputError",
+    "K2Recalibrator",
+    "LimitError",
+    "LogLoss",
+    "ProperLoss",
+    "Recalibrator",
+    "SettingError",
+    "SphericalLoss",
+    "StateError",
+    "StreamrecalError",
+    "TopLabel",
+    "replay",
+]
+
+_MODULES = {
+    "core.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
+    "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
+    "steps.calibeater": ["Calibeater"],
+    "steps.classifier": ["CalibratedClassifier"],
+    "steps.compressor": ["HintCompressor"],
+    "steps.hint": ["Hint"],
+    "steps.recalibrators": ["K2Recalibrator", "Recalibrator"],
+    "steps.replay": ["replay"],
+    "steps.toplabel": ["TopLabel"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("metrics", "report", "theory"):
+        return importlib.import_module(f"{__name__}.{name}")
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

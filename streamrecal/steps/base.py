@@ -1,0 +1,94 @@
+"""What every step shares: River's interfaces, chaining, and batches."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from river import base
+
+from streamrecal.core.stage import Stage
+from streamrecal.core.unit import Unit
+from streamrecal.steps import options
+from streamrecal.steps.batches import Batch
+from streamrecal.steps.chains import Union, chain
+from streamrecal.steps.tables import Table, learn_rows
+
+
+class RowClassifier(base.MiniBatchClassifier):
+    """A classifier whose batch methods loop over the rows."""
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        learn_rows(self, Table(X), y, w)
+
+    def predict_proba_many(self, X: Any) -> Any:
+        table = Table(X)
+        return table.like_rows([self.predict_proba_one(x) for x in table.rows()])
+
+    def predict_many(self, X: Any) -> Any:
+        table = Table(X)
+        return table.like_series([self.predict_one(x) for x in table.rows()])
+
+
+# River's pipelines skip a step that is not a Transformer, and its unions look for the other two.
+class Step(  # type: ignore[misc]
+    RowClassifier,
+    base.SupervisedTransformer,
+    base.MiniBatchSupervisedTransformer,
+    base.MiniBatchTransformer,
+):
+    """A transformer in the middle of a pipeline, and a classifier at its end."""
+
+    def transform_many(self, X: Any) -> Any:
+        table = Table(X)
+        return table.like_rows([self.transform_one(x) for x in table.rows()])
+
+    def __or__(self, other: Any) -> Any:
+        return chain(self, other)
+
+    def __ror__(self, other: Any) -> Any:
+        return chain(other, self)
+
+    def __add__(self, other: Any) -> Any:
+        return Union(self) + other
+
+    def __radd__(self, other: Any) -> Any:
+        return Union(other, self)
+
+
+class HintStep(Step):
+    """A step that runs in the compiled core. `x` is a dict of named hints."""
+
+    def _start(self, stage: Stage, on: options.On, output: Hashable = None) -> None:
+        self._unit = Unit(stage, options.hint_names(on), output, type(self).__name__)
+
+    @property
+    def _compiled_unit(self) -> Unit | None:
+        """The unit, unless a subclass has changed what an event does."""
+        methods = ("learn_one", "transform_one", "predict_proba_one")
+        plain = all(getattr(type(self), name) is getattr(HintStep, name) for name in methods)
+        return self._unit if plain else None
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        self._unit.learn(x, y, w)
+
+    def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return self._unit.transform(x)
+
+    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return self._unit.predict(x)
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        Batch(self._unit, Table(X)).learn(y, w)
+
+    def transform_many(self, X: Any) -> Any:
+        table = Table(X)
+        return table.like(Batch(self._unit, table).transform())
+
+    def predict_proba_many(self, X: Any) -> Any:
+        table = Table(X)
+        p = Batch(self._unit, table).predict()
+        return table.like({False: 1.0 - p, True: p})
+
+    def predict_many(self, X: Any) -> Any:
+        table = Table(X)
+        p = Batch(self._unit, table).predict()
+        return table.like_series((p > 1.0 - p).tolist())

@@ -1,0 +1,87 @@
+"""What `|` and `+` build from our steps: River's pipeline and union, less their traps."""
+
+from typing import Any
+
+from river import compose
+
+from streamrecal.core.plan import Parallel, Plan, Series, merge_outputs, units_of
+from streamrecal.core.unit import Unit
+from streamrecal.steps.batches import Batch
+from streamrecal.steps.tables import Table, learn_rows
+
+
+class Chain(compose.Pipeline):
+    """A pipeline whose `learn_many` equals the loop, and gives the weights to every step."""
+
+    def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
+        learn_table(self, X, y, w)
+
+    def __add__(self, other: Any) -> Any:
+        return Union(self) + other
+
+
+class Union(compose.TransformerUnion):
+    """A union that keeps every output. A name that is taken gets its step's name as a suffix."""
+
+    def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
+        return merge_outputs({n: step.transform_one(x) for n, step in self.transformers.items()})
+
+    def transform_many(self, X: Any) -> Any:
+        table = Table(X)
+        # An array has no names to tell outputs apart, so its members get named columns.
+        source = table.columns if table.bare else X
+        outputs = {n: Table(s.transform_many(source)).columns for n, s in self.transformers.items()}
+        return table.like(merge_outputs(outputs))
+
+    def learn_one(self, x: dict[Any, Any], y: Any = None, w: float | None = None) -> None:
+        # A pipeline knows which members take a label and a weight.
+        compose.Pipeline(self).learn_one(x, y, **({} if w is None else {"w": w}))
+
+    def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
+        learn_table(self, X, y, w)
+
+    def __add__(self, other: Any) -> Any:
+        members = other.transformers.values() if isinstance(other, Union) else [other]
+        for member in list(members):
+            self._add_step(member)
+        return self
+
+    def __or__(self, other: Any) -> Any:
+        return chain(self, other)
+
+
+def chain(*parts: Any) -> Chain:
+    """Join steps and pipelines into one flat pipeline of the same step objects."""
+    steps: list[Any] = []
+    for part in parts:
+        steps += part.steps.items() if isinstance(part, compose.Pipeline) else [part]
+    return Chain(*steps)
+
+
+def learn_table(model: Any, X: Any, y: Any, w: Any) -> None:
+    plan = plan_of(model)
+    if plan is None:
+        learn_rows(model, Table(X), y, w)
+    else:
+        Batch(plan, Table(X)).learn(y, w)
+
+
+def plan_of(model: Any) -> Plan | None:
+    """The model's own units, composed; or None if some step of it has no compiled form."""
+    plan = _plan_of(model)
+    if plan is None:
+        return None
+    units = list(units_of(plan))
+    return plan if len({id(unit) for unit in units}) == len(units) else None
+
+
+def _plan_of(model: Any) -> Plan | None:
+    if type(model) in (Chain, compose.Pipeline):
+        steps = [_plan_of(step) for step in model.steps.values()]
+        return Series(steps) if steps and None not in steps else None
+    if type(model) in (Union, compose.TransformerUnion):
+        members = {name: _plan_of(step) for name, step in model.transformers.items()}
+        whole = members and None not in members.values()
+        return Parallel(members, type(model) is Union) if whole else None
+    unit = getattr(model, "_compiled_unit", None)
+    return unit if isinstance(unit, Unit) else None

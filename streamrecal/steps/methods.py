@@ -1,0 +1,38 @@
+"""The methods that the command line and the worker offer by name."""
+
+from typing import Any
+
+from streamrecal.core import losses
+from streamrecal.core.losses import ProperLoss
+from streamrecal.steps import options
+from streamrecal.steps.calibeater import Calibeater
+from streamrecal.steps.compressor import HintCompressor
+from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
+
+METHODS = ("k1", "k2", "calibeat", "calibeat+k1", "calibeat+k2")
+LOSSES = tuple(losses.LOSSES)
+
+
+def build_method(
+    method: str,
+    *,
+    seed: int | None = 0,
+    epsilon: float | None = None,
+    loss: str | ProperLoss = "brier",
+) -> Any:
+    """Return an untrained model that takes one hint or many.
+
+    >>> print(build_method("calibeat+k2"))
+    Calibeater | HintCompressor | K2Recalibrator
+    """
+    parts = options.choice("method", method, METHODS).split("+")
+    target = options.DEFAULT_EPSILON if epsilon is None else options.epsilon(epsilon)
+    # One hint passes through the compressor unchanged.
+    model = HintCompressor(loss=loss)
+    if "calibeat" in parts:
+        model = Calibeater() | model
+    if "k1" in parts:
+        model |= Recalibrator(target, loss=loss, seed=seed)
+    if "k2" in parts:
+        model |= K2Recalibrator(target, loss=loss, seed=seed)
+    return model

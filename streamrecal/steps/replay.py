@@ -1,0 +1,118 @@
+"""A whole stream through a model, in one call."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamrecal.core import arrays, toplabel
+from streamrecal.core.plan import Plan, first_units, units_of
+from streamrecal.errors import InputError
+from streamrecal.steps import options, wrapped
+from streamrecal.steps.batches import Batch
+from streamrecal.steps.chains import plan_of
+from streamrecal.steps.tables import Table
+from streamrecal.steps.toplabel import TopLabel
+
+
+def replay(
+    model: Any,
+    hints: Any,
+    labels: Any,
+    delay: int = 0,
+    *,
+    weights: Any = None,
+    names: Sequence[Hashable] | None = None,
+) -> arrays.Floats:
+    """Predict event t, then learn event t − delay, for each t. Return the probabilities of True.
+
+    The result and the trained model equal those of that loop, bit for bit. So the last `delay`
+    labels are not learned. A model made of our steps alone runs compiled and without the GIL, and
+    is unchanged if an event is refused. Any other runs in a Python loop.
+
+    Parameters
+    ----------
+    model
+        A step or a pipeline. A `TopLabel` takes a column for each class, and returns one for each.
+    hints
+        An array of shape (n,) or (n, m), a dict of columns, or a data frame.
+    labels
+        n binary labels. For a `TopLabel`, classes: the column names, or else column numbers.
+    delay
+        How many events late each label is. An `AutoCalibrator` should get the same `delay`.
+    weights
+        n weights.
+    names
+        The names of the columns. Without them, an array's columns stand for the hints that the
+        model knows or picks, in order; a new model takes its names from the next event it learns.
+
+    Examples
+    --------
+    >>> from streamrecal import Calibeater
+    >>> replay(Calibeater(), [0.9, 0.9, 0.9, 0.9], [1, 0, 0, 0], delay=1)
+    array([0.9, 0.9, 1. , 0.5])
+    """
+    lag = options.delay(delay)
+    table = Table(hints, names)
+    anonymous = table.bare and names is None
+    if isinstance(model, TopLabel):
+        classes = range(len(table.columns)) if anonymous else list(table.columns)
+        return _replay_classes(model, table, classes, labels, lag, weights)
+    plan = plan_of(model)
+    if plan is None:
+        return _replay_loop(model, table, labels, lag, weights)
+    known = _known_names(plan, len(table.columns)) if anonymous else None
+    if known is not None:
+        table = Table(hints, known)
+    out = Batch(plan, table).replay(labels, weights, lag)
+    if anonymous and known is None:
+        for unit in units_of(plan):
+            unit.forget_names()
+    return out
+
+
+def _known_names(plan: Plan, size: int) -> list[Hashable] | None:
+    units = list(first_units(plan))
+    names = list(dict.fromkeys(name for unit in units for name in unit.on or unit.rows))
+    if names and len(names) != size:
+        raise InputError(f"The model knows the hints {names}, and got {size} columns. Pass names=.")
+    return names or None
+
+
+def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any) -> arrays.Floats:
+    ys = arrays.label_vector(labels, table.size).astype(bool).tolist()
+    ws = arrays.weight_vector(weights, table.size)
+    out = np.empty(table.size)
+    late = table.rows()
+    for t, x in enumerate(table.rows()):
+        out[t] = wrapped.positive(model.predict_proba_one(x))
+        if t >= delay:
+            weight = {} if ws is None else {"w": float(ws[t - delay])}
+            model.learn_one(next(late), ys[t - delay], **weight)
+    return out
+
+
+def _replay_classes(
+    model: TopLabel,
+    table: Table,
+    classes: Sequence[Hashable],
+    labels: Any,
+    delay: int,
+    weights: Any,
+) -> arrays.Floats:
+    if len(classes) < 2:
+        raise InputError("TopLabel needs a column for each class, and got one column.")
+    probs = table.hints(list(table.columns))
+    totals = probs.sum(axis=1)
+    if table.size:
+        worst = int(np.abs(totals - 1).argmax())
+        toplabel.check_sum(totals[worst], f"Row {worst}: the")
+    ys = arrays.vector(labels, table.size, "labels").tolist()
+    for y in set(ys):
+        toplabel.check_class(y)
+    if ys and set(ys).isdisjoint(classes):
+        raise InputError(f"No label is one of the columns' classes, such as {classes[0]!r}.")
+    top = probs.argmax(axis=1)
+    right = [classes[k] == y for k, y in zip(top.tolist(), ys, strict=True)]
+    p = replay(model.step, probs.max(axis=1), right, delay, weights=weights, names=["hint"])
+    return toplabel.lift_rows(probs, top, p)

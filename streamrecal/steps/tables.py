@@ -1,0 +1,92 @@
+"""Batches in and out: any data frame that Narwhals reads, a dict of columns, or an array."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrecal.core import arrays
+from streamrecal.errors import InputError
+
+
+class Table:
+    """Named columns of equal length. An array's columns are "hint", or "hint_0", "hint_1", ..."""
+
+    def __init__(self, source: Any, names: Sequence[Hashable] | None = None) -> None:
+        self.source = source
+        self.frame = None
+        self.bare = False
+        columns: list[Any]
+        if isinstance(source, Mapping):
+            own, columns = list(source), [_column(column) for column in source.values()]
+        elif nw.dependencies.is_into_dataframe(source) and not isinstance(source, np.ndarray):
+            self.frame = nw.from_native(source, eager_only=True)
+            own = list(self.frame.columns)
+            columns = [column.to_numpy() for column in self.frame.iter_columns()]
+        else:
+            self.bare = True
+            matrix = _column(source)
+            if matrix.ndim not in (1, 2):
+                raise InputError(f"The hints have shape {matrix.shape}. Give (n,) or (n, m).")
+            columns = [matrix] if matrix.ndim == 1 else list(matrix.T)
+            own = ["hint"] if len(columns) == 1 else [f"hint_{k}" for k in range(len(columns))]
+        names = own if names is None else list(names)
+        if len(names) != len(columns) or len(set(names)) != len(names):
+            raise InputError(f"There are {len(columns)} columns, and these names: {names}.")
+        if not columns or any(c.ndim != 1 or len(c) != len(columns[0]) for c in columns):
+            raise InputError("A batch needs one or more columns, all of the same length.")
+        self.columns: dict[Hashable, NDArray[Any]] = dict(zip(names, columns, strict=True))
+        self.size = len(columns[0])
+
+    def hints(self, names: Sequence[Hashable]) -> arrays.Floats:
+        """Check these columns, and return them as one array."""
+        columns = [arrays.hint_matrix(self.columns[name][:, None], [name]) for name in names]
+        return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=1)
+
+    def rows(self) -> Iterator[dict[Hashable, Any]]:
+        for values in zip(*(column.tolist() for column in self.columns.values()), strict=True):
+            yield dict(zip(self.columns, values, strict=True))
+
+    def like(self, columns: Mapping[Any, Any]) -> Any:
+        """Return these columns in the source's kind of container."""
+        if self.frame is not None:
+            from river.utils.dataframe import to_native_frame
+
+            return to_native_frame(columns, like=self.frame)
+        if self.bare:
+            return np.column_stack(list(columns.values())) if columns else np.empty((self.size, 0))
+        return {name: np.asarray(column) for name, column in columns.items()}
+
+    def like_rows(self, rows: Sequence[Mapping[Any, float]]) -> Any:
+        """Turn dicts of probabilities into columns, with 0 where one lacks a key."""
+        names = dict.fromkeys(name for row in rows for name in row)
+        return self.like({name: np.array([row.get(name, 0.0) for row in rows]) for name in names})
+
+    def like_series(self, values: Sequence[Any]) -> Any:
+        if self.frame is None:
+            return np.asarray(values)
+        from river.utils.dataframe import to_native_series
+
+        return to_native_series(values, name=None, like=self.frame)
+
+
+def _column(values: Any) -> NDArray[Any]:
+    try:
+        column = np.asarray(values)
+    except ValueError:
+        raise InputError("The rows of the batch differ in length.") from None
+    # NumPy turns a list of numbers and text into text throughout, which would hide the culprit.
+    return np.asarray(values, dtype=object) if column.dtype.kind == "U" else column
+
+
+def learn_rows(model: Any, table: Table, y: Any, w: Any) -> None:
+    """Call `learn_one` for each row."""
+    labels = arrays.vector(_column(y), table.size, "labels").tolist()
+    weights = arrays.weight_vector(w, table.size)
+    for k, x in enumerate(table.rows()):
+        try:
+            model.learn_one(x, labels[k], **({} if weights is None else {"w": float(weights[k])}))
+        except InputError as error:
+            raise type(error)(f"Row {k}: {error} The rows before it were learned.") from None

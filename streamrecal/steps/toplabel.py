@@ -1,0 +1,80 @@
+"""Multiclass calibration as a step."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from streamrecal.core import checks, toplabel
+from streamrecal.core.hinted import Hinted
+from streamrecal.steps import wrapped
+from streamrecal.steps.base import Step
+from streamrecal.steps.calibeater import Calibeater
+
+
+class TopLabel(Step):
+    """Calibrate the top class's probability, and scale the others to fill the rest.
+
+    `x` maps classes to probabilities, and `y` is a class. Classes may appear at any time. Of tied
+    classes the first is the top. If the top has probability 1, the others share the rest evenly.
+    With fewer than two classes there is nothing to calibrate or learn.
+
+    The guarantees of `step` cover the question "is the hint's top class right?". The output may
+    have another top class, and they do not cover that.
+
+    Parameters
+    ----------
+    step
+        A binary step or pipeline. It sees one hint, named "hint".
+
+    Examples
+    --------
+    >>> model = TopLabel(Calibeater())
+    >>> for y in ("cat", "dog"):
+    ...     model.learn_one({"cat": 0.75, "dog": 0.125, "fox": 0.125}, y)
+    >>> model.predict_proba_one({"cat": 0.125, "dog": 0.125, "fox": 0.75})
+    {'cat': 0.25, 'dog': 0.25, 'fox': 0.5}
+
+    References
+    ----------
+    Hu, Tian and Yang, "Optimal Recalibration of an Online Predictor", section "Multiclass
+    classification".
+    """
+
+    def __init__(self, step: Any) -> None:
+        wrapped.check_classifier(step, "TopLabel")
+        self.step = step
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        learn_classes(self.step, x, y, w)
+
+    def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return predict_classes(self.step, x)
+
+    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return predict_classes(self.step, x)
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"step": Calibeater()}
+
+
+def predict_classes(step: Any, probs: Any) -> Hinted:
+    if probs == {}:
+        return Hinted()
+    clean = toplabel.checked(probs)
+    top, hint = toplabel.project(clean)
+    result = Hinted(toplabel.lift(clean, top, step.predict_proba_one({"hint": hint})[True]))
+    result.hint = probs.hint if isinstance(probs, Hinted) else clean
+    return result
+
+
+def learn_classes(step: Any, probs: Any, y: Any, w: float) -> None:
+    toplabel.check_class(y)
+    weight = checks.weight(w)
+    clean = {} if probs == {} else toplabel.checked(probs)
+    if len(clean) > 1:
+        top, hint = toplabel.project(clean)
+        wrapped.teach(step, {"hint": hint}, bool(y == top), weight)
