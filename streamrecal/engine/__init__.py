@@ -1,1 +1,1 @@
-"""Events in, predictions out. No I/O."""
+"""Events in, predictions out: segments, the label join and saved state. No I/O."""

@@ -1,0 +1,64 @@
+"""Engines and event streams for the engine's tests."""
+
+import contextlib
+
+from hypothesis import strategies as st
+
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.fields import EventReader
+from streamrecal.engine.settings import JoinRule, Limits
+from streamrecal.errors import InputError
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import METHODS, build_method
+
+BLUEPRINT = Blueprint(build_method(METHODS[0]))
+_READER = EventReader()
+
+
+def event(**fields):
+    return _READER.read(fields)
+
+
+def engine(timeout=10, on_timeout="drop", limits=None, blueprint=BLUEPRINT, **options):
+    rule = JoinRule(timeout=timeout, on_timeout=on_timeout)
+    return Engine(blueprint, rule, Limits(**(limits or {})), **options)
+
+
+def nonzero_counts(engine):
+    counts = engine.counts
+    return {name: getattr(counts, name) for name in counts.__slots__ if getattr(counts, name)}
+
+
+def feed(engine, fields, on_labels=False):
+    """The prediction, or "refused"."""
+    with contextlib.suppress(InputError):
+        return (engine.process_label if on_labels else engine.process)(event(**fields))
+    return "refused"
+
+
+_probability = st.floats(0, 1)
+_id = st.integers(0, 12)
+_extras = {"segment": st.sampled_from("abc"), "weight": st.sampled_from([0.5, 2])}
+_hints = st.dictionaries(st.sampled_from("xyz"), _probability, min_size=1)
+_probs = _probability.map(lambda p: {"cat": p, "dog": 1 - p})
+_records = st.one_of(
+    st.fixed_dictionaries({"hint": _probability, "label": st.booleans()}, optional=_extras),
+    st.fixed_dictionaries(
+        {"hint": _probability, "id": _id}, optional={**_extras, "label": st.booleans()}
+    ),
+    st.fixed_dictionaries({"hints": _hints, "id": _id}, optional=_extras),
+    st.fixed_dictionaries({"probs": _probs, "id": _id}, optional={"label": st.just("dog")}),
+    st.fixed_dictionaries({"id": _id, "label": st.booleans()}),
+    st.fixed_dictionaries({"id": _id, "label": st.sampled_from([0, 1, "cat"])}),
+)
+
+
+@st.composite
+def mixed_streams(draw):
+    """Pairs of an event's fields and whether it comes from the labels source."""
+    now, stream = 0, []
+    steps = st.tuples(_records, st.integers(-2, 5), st.booleans())
+    for fields, step, apart in draw(st.lists(steps, min_size=10, max_size=60)):
+        now += step
+        stream.append(({**fields, "time": now}, apart and "label" in fields))
+    return stream
