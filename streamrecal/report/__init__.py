@@ -1,1 +1,29 @@
-"""Tables and plots."""
+"""Tables and plots. `compare` gathers the evidence that the other functions take."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from streamrecal.report.evidence import Evidence, compare
+from streamrecal.report.judgement import verdict
+
+if TYPE_CHECKING:
+    from streamrecal.report.page import to_html
+    from streamrecal.report.plots import plot_over_time, plot_reliability, plot_weights
+
+__all__ = [
+    "Evidence",
+    "compare",
+    "plot_over_time",
+    "plot_reliability",
+    "plot_weights",
+    "to_html",
+    "verdict",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import Matplotlib only when something is drawn."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "page" if name == "to_html" else "plots"
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -1,0 +1,153 @@
+"""All that a report says about a stream, gathered in bounded memory."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamrecal.errors import InputError
+from streamrecal.report.groups import Groups, GroupScores
+from streamrecal.report.profile import Profile
+from streamrecal.report.scored import Scored
+from streamrecal.report.summary import MAX_HINTS_SHOWN
+
+RARE = 0.05
+"""Below this rate of positives, reliability is judged on log axes."""
+_MOST_WINDOWS = 512
+_MOST_SHARE_SAMPLES = 256
+
+
+class Evidence:
+    """Scores of hints ("before") and of their calibrated values ("after"), in stream order.
+
+    With several hints, "before" is their mean, and `hints` has each on its own.
+    """
+
+    def __init__(self) -> None:
+        self.before = Profile()
+        self.after = Profile()
+        self.hints: dict[str, Profile] = {}
+        self.segment_names: dict[str, int] = {}
+        self.shares: list[tuple[int, dict[str, float]]] = []
+        """The hints' weights in the mix, after so many labelled events."""
+        self._segments = Groups()
+        self._windows = Groups()
+        self._window_size = 1
+        self._gain = 0.0
+        self._gain_variance = 0.0
+
+    def add(self, scored: Scored) -> None:
+        if not len(scored.labels):
+            return
+        before, after, y, w = scored.before(), scored.published, scored.labels, scored.weights
+        position = self.before.count + np.arange(len(y))
+        self.before.add(before, y, w)
+        self.after.add(after, y, w)
+        for name, column in zip(scored.names, scored.hints.T, strict=True):
+            present = ~np.isnan(column)
+            if present.any() and (name in self.hints or len(self.hints) < MAX_HINTS_SHOWN):
+                if name not in self.hints:
+                    self.hints[name] = Profile()
+                self.hints[name].add(column[present], y[present], w[present])
+
+        while self.before.count > _MOST_WINDOWS * self._window_size:
+            self._windows = self._windows.merged(2)
+            self._window_size *= 2
+        self._windows.add(position // self._window_size, before, after, y, w)
+
+        segments = scored.segments or [""] * len(y)
+        for name in dict.fromkeys(segments):
+            self.segment_names.setdefault(name, len(self.segment_names))
+        codes = np.fromiter(map(self.segment_names.__getitem__, segments), np.intp, len(y))
+        self._segments.add(codes, before, after, y, w)
+
+        gain = w * ((before - y) ** 2 - (after - y) ** 2)
+        self._gain += float(gain.sum())
+        self._gain_variance += float((gain * gain).sum())
+
+    def add_shares(self, shares: Mapping[str, float], events: int | None = None) -> None:
+        """Note the hints' weights after so many events; by default, those added so far."""
+        events = self.before.count if events is None else events
+        if shares:
+            self.shares.append((events, dict(shares)))
+        if len(self.shares) > _MOST_SHARE_SAMPLES:
+            step = events / (_MOST_SHARE_SAMPLES // 2) or 1
+            self.shares = list({at // step: (at, mix) for at, mix in self.shares}.values())
+
+    @property
+    def is_rare(self) -> bool:
+        return 0 < self.before.observed < RARE
+
+    @property
+    def gain_z(self) -> float:
+        """By how many standard errors the Brier score is lower after than before."""
+        return self._gain / math.sqrt(self._gain_variance) if self._gain_variance else 0.0
+
+    def segments(self) -> GroupScores:
+        """In the order of `segment_names`."""
+        return self._segments.scores()
+
+    def over_time(self) -> GroupScores:
+        """Consecutive stretches, each long enough for its ECE to mean something."""
+        wanted = np.clip(min(self.before.count // 250, min(self.before.outcomes) // 40), 4, 30)
+        run = math.ceil(len(self._windows) / wanted) or 1
+        return self._windows.merged(run).scores()
+
+
+def compare(
+    hints: Any,
+    calibrated: Any,
+    labels: Any,
+    *,
+    weights: Any = None,
+    segments: Iterable[object] | None = None,
+) -> Evidence:
+    """Evidence from arrays in stream order, for `verdict`, the plots and `to_html`.
+
+    `hints` has shape (n,) or (n, m), or maps names to columns, as a data frame does.
+    A NaN is an absent hint, or an unknown label.
+
+    >>> evidence = compare([0.9, 0.9], [0.5, 0.5], [1, 0])
+    >>> round(evidence.before.ece, 2), evidence.after.ece
+    (0.4, 0.0)
+    """
+    y = _array(labels, "labels", 0, 1, gaps=True)
+    if y.ndim != 1 or ((y > 0) & (y < 1)).any():
+        raise InputError("labels must be one column of 0 and 1, or of False and True.")
+    if isinstance(hints, Mapping) or hasattr(hints, "columns"):
+        keys = list(getattr(hints, "columns", hints))
+        names = [str(key) for key in keys]
+        matrix = _array([hints[key] for key in keys], "hints", 0, 1, gaps=True).T
+    else:
+        matrix = _array(hints, "hints", 0, 1, gaps=True)
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        width = matrix.shape[-1] if matrix.ndim else 0
+        names = ["hint"] if width == 1 else [f"hint_{k}" for k in range(width)]
+    after = _array(calibrated, "calibrated", 0, 1)
+    w = np.ones(len(y)) if weights is None else _array(weights, "weights", 0, 1e15)
+    groups = None if segments is None else [str(segment) for segment in segments]
+    shapes = {
+        matrix.shape[:-1],
+        after.shape,
+        w.shape,
+        y.shape if groups is None else (len(groups),),
+    }
+    if shapes != {y.shape}:
+        raise InputError(f"Each argument needs one entry for each of the {len(y):,} labels.")
+    if (empty := np.isnan(matrix).all(axis=1)).any():
+        raise InputError(f"Row {int(empty.argmax())} has no hint.")
+    evidence = Evidence()
+    evidence.add(Scored.from_columns(names, matrix, after, y, w, groups))
+    return evidence
+
+
+def _array(values: Any, name: str, low: float, high: float, gaps: bool = False) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold only numbers, in columns of one length.") from None
+    bad = ~((array >= low) & (array <= high) | (gaps & np.isnan(array)))
+    if bad.any():
+        raise InputError(f"{name} holds {array[bad][0]}, which is not from {low} to {high:g}.")
+    return array

@@ -1,0 +1,179 @@
+"""One self-contained HTML page. Every text that comes from a user's file is escaped here."""
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import streamrecal
+from streamrecal.report import plots
+from streamrecal.report.evidence import Evidence
+from streamrecal.report.judgement import percent, verdict
+from streamrecal.report.profile import Profile
+from streamrecal.report.summary import printable
+
+MOST_SEGMENTS_SHOWN = 30
+
+
+def to_html(
+    evidence: Evidence,
+    *,
+    title: str = "Calibration report",
+    method: str = "calibrated",
+    rivals: Mapping[str, Profile] | None = None,
+    hint_name: str = "hint",
+    facts: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> str:
+    """The report. `method` names what gave "after", and `rivals` are other methods' scores."""
+    answer = verdict(evidence, hint_name=hint_name)
+    sections = []
+    if evidence.before.weight:
+        sections = [
+            _reliability(evidence),
+            _over_time(evidence),
+            _methods(evidence, method, rivals or {}, hint_name),
+            _segments(evidence),
+            _weights(evidence),
+        ]
+    files = resources.files(__package__)
+    return Template(files.joinpath("page.html").read_text("utf-8")).substitute(
+        style=files.joinpath("page.css").read_text("utf-8"),
+        title=_text(title),
+        kind=answer.kind.replace(" ", "-"),
+        headline=_text(answer.headline),
+        details=_paragraphs(answer.details),
+        warnings=_paragraphs([f"Warning: {warning}" for warning in warnings], "warning"),
+        sections="\n".join(sections),
+        facts=_paragraphs([*facts, f"Made by streamrecal {streamrecal.__version__}."]),
+    )
+
+
+def _reliability(evidence: Evidence) -> str:
+    note = (
+        "Events are grouped by their prediction. Calibrated groups lie on the dashed line, "
+        "within their band. Above the line the prediction is too low; below it, too high."
+    )
+    if evidence.is_rare:
+        note += " Positives are rare, so the axes are logarithmic; a rate of 0 sits on the floor."
+    figures = {
+        f"reliability-{side}": plots.plot_reliability(evidence, [side]) for side in plots.SIDES
+    }
+    return _section("Reliability", note, _figures(figures))
+
+
+def _over_time(evidence: Evidence) -> str:
+    note = (
+        f"Each point covers about {evidence.over_time().events[0]:,.0f} events, in the order in "
+        "which their labels became known. Lower is better. Over so short a stretch, chance makes "
+        "the ECE higher than it is for the whole."
+    )
+    figures = {
+        f"{one}-over-time": plots.plot_over_time(evidence, [one]) for one in ("brier", "ece")
+    }
+    return _section("Over time", note, _figures(figures))
+
+
+def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hint_name: str) -> str:
+    rows = [
+        (f"{hint_name if name == 'hint' else name} (raw)", profile)
+        for name, profile in sorted(evidence.hints.items())
+    ]
+    if len(rows) > 1:
+        rows.append(("mean of the hints (before)", evidence.before))
+    chosen = len(rows)
+    rows += [(f"{method} (after)", evidence.after), *rivals.items()]
+    scores = np.array([[p.brier, p.log_loss, p.ece, p.auc] for _, p in rows])
+    whole = np.array([profile.count == evidence.after.count for _, profile in rows])
+    best = np.fmin.reduce(scores[whole] * [1, 1, 1, -1]) * [1, 1, 1, -1]
+    cells = []
+    for (name, profile), row, comparable in zip(rows, scores, whole, strict=True):
+        texts = list(map(_score, row))
+        for k in np.flatnonzero(comparable & (row == best)):
+            texts[k] = f"<strong>{texts[k]}</strong>"
+        partly = "" if comparable else f", in {profile.count:,} events"
+        cells.append([_text(name + partly), *texts])
+    note = (
+        "Each method ran online, and predicted every event before it saw that label. Lower is "
+        "better, except for AUC. The best of each column is in bold."
+    )
+    table = _table(["", "Brier score", "Log loss", "ECE", "AUC"], cells, marked=chosen)
+    return _section("Methods on this data", note, table)
+
+
+def _segments(evidence: Evidence) -> str:
+    names, scores = list(evidence.segment_names), evidence.segments()
+    if names == [""]:
+        note = "There are none. To give each group its own model, name a column with --segment."
+        return _section("Segments", note)
+    largest = np.argsort(-scores.events, kind="stable")[:MOST_SEGMENTS_SHOWN]
+    cells = [
+        [
+            _text(names[k]) or "<em>none</em>",
+            f"{scores.events[k]:,.0f}",
+            "–" if math.isnan(scores.observed[k]) else percent(scores.observed[k]),
+            *map(_score, (*scores.brier[k], *scores.ece[k])),
+        ]
+        for k in sorted(largest, key=names.__getitem__)
+    ]
+    note = "Each segment has its own model. In a small one, much of the ECE is chance."
+    if len(names) > len(cells):
+        note += f" These are the {len(cells)} largest of {len(names):,}."
+    header = ["", "Events", "Positive", "Brier before", "Brier after", "ECE before", "ECE after"]
+    return _section("Segments", note, _table(header, cells))
+
+
+def _weights(evidence: Evidence) -> str:
+    title = "The hints' weights"
+    if len(evidence.hints) < 2:
+        note = "There is one hint. Repeat --hint to mix several models, and see which is trusted."
+        return _section(title, note)
+    if not evidence.shares:
+        return _section(title, "No weights were recorded.")
+    note = "Weight moves to the hints that have lately predicted best."
+    if len(evidence.segment_names) > 1:
+        note += " This is the mean over the largest segments."
+    return _section(title, note, _figures({"weights-of-hints": plots.plot_weights(evidence)}))
+
+
+def _section(title: str, note: str, body: str = "") -> str:
+    return f"<section>\n<h2>{title}</h2>\n{_paragraphs([note], 'note')}\n{body}\n</section>"
+
+
+def _figures(figures: Mapping[str, Figure]) -> str:
+    shown = (
+        f'<figure id="{name}" role="img" aria-label="{name.replace("-", " ")}">'
+        f"{plots.to_svg(figure, name)}</figure>"
+        for name, figure in figures.items()
+    )
+    return f'<div class="plots">{"".join(shown)}</div>'
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]], marked: int = -1) -> str:
+    """The cells are HTML already."""
+    lines = ["<tr>" + "".join(f'<th scope="col">{name}</th>' for name in header) + "</tr>"]
+    for index, (name, *cells) in enumerate(rows):
+        opening = '<tr class="chosen">' if index == marked else "<tr>"
+        data = "".join(f"<td>{cell}</td>" for cell in cells)
+        lines.append(f'{opening}<th scope="row">{name}</th>{data}</tr>')
+    body = "\n".join(lines)
+    return f'<div class="table" tabindex="0"><table>\n{body}\n</table></div>'
+
+
+def _paragraphs(texts: Sequence[str], kind: str = "") -> str:
+    opening = f'<p class="{kind}">' if kind else "<p>"
+    return "\n".join(f"{opening}{_text(text)}</p>" for text in texts)
+
+
+def _score(value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    return f"{value:.4f}" if value >= 0.01 or value == 0 else f"{value:.6f}"
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))

@@ -1,0 +1,49 @@
+"""The before-and-after table that ends a run."""
+
+import numpy as np
+
+from streamrecal.report.scored import Scored
+from streamrecal.report.tally import Tally
+
+MAX_HINTS_SHOWN = 64
+
+
+class Summary:
+    """Scores of each hint, and of what was published."""
+
+    def __init__(self) -> None:
+        self.hints: dict[str, Tally] = {}
+        self.published = Tally()
+
+    def add(self, scored: Scored) -> None:
+        self.published.add(scored.published, scored.labels, scored.weights)
+        for name, column in zip(scored.names, scored.hints.T, strict=True):
+            if name not in self.hints and len(self.hints) < MAX_HINTS_SHOWN:
+                self.hints[name] = Tally()
+            if name in self.hints:
+                absent = np.isnan(column)
+                rows = ~absent if absent.any() else slice(None)
+                self.hints[name].add(column[rows], scored.labels[rows], scored.weights[rows])
+
+    def table(self, hint_name: str = "hint") -> str:
+        """Plain text. `hint_name` stands for a hint that came without a name."""
+        rows = [
+            (f"before ({printable(hint_name if name == 'hint' else name)})", tally)
+            for name, tally in sorted(self.hints.items())
+            if tally.weight > 0
+        ]
+        rows.append(("after (calibrated)", self.published))
+        cells = [["", "events", "Brier", "log loss", "ECE", "predicted", "observed"]]
+        for name, t in rows:
+            scores = (t.brier, t.log_loss, t.ece, t.predicted, t.observed)
+            cells.append([name, f"{t.count:,}", *(f"{score:.5f}" for score in scores)])
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join(
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in cells
+        )
+
+
+def printable(name: str) -> str:
+    """A user's name for something, with control characters spelled out."""
+    return name if name.isprintable() else repr(name)[1:-1]
