@@ -1,0 +1,225 @@
+"""What `calibrate` and `report` share: their options, the run over the file, and the summary."""
+
+import argparse
+import contextlib
+import copy
+import dataclasses
+import os
+import re
+import signal
+import sys
+import threading
+import unicodedata
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from streamrecal.engine.diagnosis import join_warning
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.fields import EventReader
+from streamrecal.engine.records import Record
+from streamrecal.engine.settings import Fields
+from streamrecal.errors import SettingError, StateError
+from streamrecal.report.summary import Summary, printable
+
+from ..files.rejects import Rejects
+from ..files.run import Run, Step
+from ..files.source import Source
+from . import options
+from .progress import Progress
+
+_JOIN_COUNTS = {
+    "joined": "labels joined",
+    "duplicate_labels": "duplicate labels",
+    "duplicate_hints": "duplicate hints",
+    "late_labels": "labels too late",
+    "unmatched_labels": "labels with no hint",
+    "unusable_labels": "labels that did not fit their hint",
+    "expired_hints": "hints dropped with no label",
+    "assumed_negative": "hints learned as negatives",
+    "unlearnable": "events with too many hint names to learn",
+}
+
+
+def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="CSV, JSON lines or Parquet, in time order; - for a pipe")
+    add("--state", metavar="FILE", help=state_help)
+    add("--delay", type=int, default=0, metavar="N", help="learn each label N events late")
+    add("--encoding", metavar="NAME", help="the file's code page, such as cp1251")
+    add(
+        "--on-error",
+        choices=("stop", "skip"),
+        default="stop",
+        help="what a bad row does (default: stop)",
+    )
+    add("--rejects", metavar="FILE", help="where skipped rows go (default: *.rejects.jsonl)")
+    options.add_engine_options(parser)
+
+
+class FileJob:
+    """One pass over a file. Files opened on `closer` appear only if the whole job succeeds."""
+
+    def __init__(
+        self, args: argparse.Namespace, fields: Fields, closer: contextlib.ExitStack
+    ) -> None:
+        self.summary = Summary()
+        self.rows = 0
+        self._args = args
+        self._closer = closer
+        if args.rejects and args.on_error != "skip":
+            raise SettingError("--rejects has no effect without --on-error skip.")
+        skips = args.on_error == "skip"
+        self.rejects = Rejects(_rejects_path(args), closer) if skips else None
+        _check_distinct(args, self.rejects)
+        reader = EventReader(fields, options.limits_from(args), options.spelling_from(args))
+        self.engine = self.new_engine()
+        self._before = copy.copy(self.engine.counts)
+        self._source = Source(args.file, reader, args.encoding)
+        closer.enter_context(_ending_cleanly())
+
+    def new_engine(self, method: str | None = None) -> Engine:
+        args = self._args
+        return Engine(
+            options.blueprint_from(args, method),
+            options.rule_from(args),
+            options.limits_from(args),
+            delay=args.delay,
+            incremental=False,
+        )
+
+    def restore(self, records: list[Record]) -> None:
+        try:
+            self.engine.restore(records)
+        except StateError as error:
+            raise StateError(f"{self._args.state}: {error}") from None
+        self._before = copy.copy(self.engine.counts)
+
+    def open(self) -> Source:
+        return self._closer.enter_context(self._source)
+
+    def steps(
+        self,
+        rivals: Sequence[Engine] = (),
+        *,
+        small_steps: bool = False,
+        show_progress: bool = True,
+    ) -> Iterator[Step]:
+        progress = Progress(show_progress)
+        self._closer.callback(progress.clear)
+        run = Run(self._source, [self.engine, *rivals], self.rejects)
+        for step in run.steps(small_steps):
+            self.summary.add(step.scored[0])
+            self.rows = run.rows
+            progress.show(self.rows, self._source.share_read())
+            yield step
+        if self.rejects is not None:
+            self.rejects.sync()
+
+    @property
+    def hint_name(self) -> str:
+        hints = self._source.rows.used.get("hint", [])
+        return hints[0] if len(hints) == 1 else "hint"
+
+    def facts(self) -> list[str]:
+        """What was read, and what became of it."""
+        engine, used = self.engine, self._source.rows.used
+        before = dataclasses.asdict(self._before)
+        counts = {name: n - before[name] for name, n in dataclasses.asdict(engine.counts).items()}
+        first = (
+            f"{self.rows:,} rows: {counts['predicted']:,} predicted, {counts['learned']:,} learned"
+        )
+        if len(engine.models) > 1:
+            first += f", in {len(engine.models):,} segments"
+        if engine.delayed:
+            first += f"; {engine.delayed:,} labels are still delayed"
+        facts = [f"{first}."]
+        if used:
+            roles = (f"{role} = {', '.join(map(printable, used[role]))}" for role in used)
+            facts.append(f"Columns: {'; '.join(roles)}.")
+        joins = [f"{text}: {counts[name]:,}" for name, text in _JOIN_COUNTS.items() if counts[name]]
+        if joins or engine.held:
+            facts.append(f"Join: {'; '.join([*joins, f'still waiting: {engine.held:,}'])}.")
+        return facts
+
+    def warnings(self) -> list[str]:
+        found = [*self._source.warnings, join_warning(self.engine.counts, self._before)]
+        found += [self._label_warning(), _segment_warning(list(self.engine.models))]
+        if self.rejects is not None and self.rejects.count:
+            rows = (
+                "1 bad row was"
+                if self.rejects.count == 1
+                else f"{self.rejects.count:,} bad rows were"
+            )
+            found.append(
+                f"{rows} skipped, and kept in {self.rejects.path}. "
+                f"The first is {self._source.rows.unit} {self.rejects.first}"
+            )
+        return [warning for warning in found if warning]
+
+    def print_summary(self) -> None:
+        lines = self.facts()
+        if self.summary.published.weight > 0:
+            lines += ["", self.summary.table(self.hint_name)]
+        lines += [f"streamrecal: warning: {warning}" for warning in self.warnings()]
+        print("\n".join(lines), file=sys.stderr)
+
+    def _label_warning(self) -> str | None:
+        tally, positive = self.summary.published, self._args.positive
+        if not self.rows:
+            return "the file has no rows."
+        if not tally.count:
+            if self._args.label == "" or self.engine.held:
+                return None
+            return "no prediction has a label, so there is nothing to score."
+        if positive is not None and tally.observed < 1e-12:
+            return f"no label is {positive!r}, so all were read as negative. Check --positive."
+        if tally.count >= 20 and tally.observed > 1 - 1e-12:
+            return (
+                "every label is positive. If only positives are reported, give the others "
+                "a 0, or use --on-timeout negative with ids and times."
+            )
+        return None
+
+
+def _segment_warning(segments: list[str]) -> str | None:
+    seen: dict[str, str] = {}
+    for segment in segments:
+        look = re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", segment).casefold())
+        if (other := seen.setdefault(look, segment)) != segment:
+            return f"the segments {other!r} and {segment!r} look alike, but each has its own model."
+    return None
+
+
+def _rejects_path(args: argparse.Namespace) -> str:
+    if args.rejects:
+        return args.rejects
+    if args.output not in (None, "-") and not args.output.startswith("/dev/"):
+        beside = Path(args.output)
+    else:
+        beside = Path("stdin" if args.file == "-" else Path(args.file).name)
+    return str(beside.parent / f"{Path(beside.name.removesuffix('.gz')).stem}.rejects.jsonl")
+
+
+def _check_distinct(args: argparse.Namespace, rejects: Rejects | None) -> None:
+    paths = {"the input": args.file, "the output": args.output, "the state": args.state}
+    seen: dict[str, str] = {}
+    for role, path in {**paths, "the rejects": rejects and rejects.path}.items():
+        if path == "":
+            raise SettingError(f"The name of {role} file is empty.")
+        if path in (None, "-", os.devnull):
+            continue
+        if (other := seen.setdefault(os.path.realpath(path), role)) != role:
+            raise SettingError(f"{path} is both {other} and {role}. Give each its own file.")
+
+
+@contextlib.contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """Make SIGTERM unwind as Ctrl-C does, so that no half-written file is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,107 @@
+"""The options that the file commands and the worker share.
+
+Every one is None unless given, so that a caller can layer other sources of settings beneath the
+flags. The functions that build settings from them supply the defaults.
+"""
+
+import argparse
+from typing import Any
+
+from streamrecal.engine import settings
+from streamrecal.engine.settings import Fields, JoinRule, Limits, Spelling
+from streamrecal.engine.times import read_duration
+from streamrecal.errors import SettingError
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import LOSSES, METHODS, build_method
+
+DEFAULT_METHOD = "auto" if "auto" in METHODS else "k2"
+
+
+def add_engine_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fields (an empty name turns one off)").add_argument
+    add(
+        "--hint",
+        action="append",
+        metavar="NAME",
+        help="the model's probability; repeat for several (default: hint, or every hint_*)",
+    )
+    for role, meaning in (
+        ("label", "the outcome"),
+        ("segment", "what has a model of its own"),
+        ("id", "what joins a label to its hint"),
+        ("weight", "the event's weight"),
+        ("time", "the event's time"),
+        ("hints", "a JSON object of named hints"),
+        ("probs", "a JSON object of class probabilities"),
+        ("calibrated", "the field to add"),
+    ):
+        add(f"--{role}", metavar="NAME", help=f"{meaning} (default: {role})")
+
+    add = parser.add_argument_group("values").add_argument
+    add("--positive", metavar="LABEL", help="the positive label; all others are negative")
+    add("--scale", choices=settings.SCALES, help="what bare hints are (default: probability)")
+    add("--date-order", choices=settings.DATE_ORDERS, help="how to read a date like 01/02/2024")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--method", choices=METHODS, help=f"default: {DEFAULT_METHOD}")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--epsilon", type=float, metavar="E", help="the target calibration error")
+    add("--loss", choices=LOSSES, help="the loss to keep low (default: brier)")
+
+    add = parser.add_argument_group("labels that come after their hint").add_argument
+    add(
+        "--label-timeout",
+        type=duration,
+        metavar="DURATION",
+        help="how long a hint waits, in event time: 90s, 15m, 36h, 7d (default: 1d)",
+    )
+    add(
+        "--on-timeout",
+        choices=settings.TIMEOUT_RULES,
+        help="what a hint with no label becomes (default: drop)",
+    )
+
+    add = parser.add_argument_group("limits").add_argument
+    for flag, what, default in (
+        ("held", "events waiting to be joined", Limits.held),
+        ("segments", "segments", Limits.segments),
+        ("hints", "hints in one event", Limits.hints),
+        ("record-bytes", "bytes in one record or line", Limits.record_bytes),
+    ):
+        add(f"--max-{flag}", type=int, metavar="N", help=f"{what} (default: {default})")
+
+
+def duration(text: str) -> float:
+    """Seconds, for argparse."""
+    try:
+        return read_duration(text)
+    except SettingError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def blueprint_from(args: argparse.Namespace, method: str | None = None) -> Blueprint:
+    chosen = _given(args, seed="seed", epsilon="epsilon", loss="loss")
+    return Blueprint(build_method(method or args.method or DEFAULT_METHOD, **chosen))
+
+
+def fields_from(args: argparse.Namespace) -> Fields:
+    roles = ("label", "segment", "id", "weight", "time", "hints", "probs", "calibrated")
+    return Fields(hint=tuple(args.hint or ()), **_given(args, **{role: role for role in roles}))
+
+
+def spelling_from(args: argparse.Namespace) -> Spelling:
+    return Spelling(**_given(args, positive="positive", scale="scale", date_order="date_order"))
+
+
+def rule_from(args: argparse.Namespace) -> JoinRule:
+    return JoinRule(**_given(args, timeout="label_timeout", on_timeout="on_timeout"))
+
+
+def limits_from(args: argparse.Namespace) -> Limits:
+    names = ("held", "segments", "hints", "record_bytes")
+    return Limits(**_given(args, **{name: f"max_{name}" for name in names}))
+
+
+def _given(args: argparse.Namespace, **sources: str) -> dict[str, Any]:
+    values = {name: getattr(args, source) for name, source in sources.items()}
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,56 @@
+"""What every input format gives the run: its rows, a few thousand at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from streamrecal.engine.event import Batch, Event
+
+
+class Chunk(ABC):
+    """Rows of a file. A row's index counts from the chunk's start."""
+
+    numbers: Sequence[int]
+    """Each row's line, or row number, in the file."""
+
+    def batch(self) -> Batch | None:
+        """All the rows as columns, if each is valid and has a hint."""
+        return None
+
+    @abstractmethod
+    def event(self, index: int) -> Event:
+        """One row's event. Raises `InputError` for a bad row."""
+
+    @abstractmethod
+    def text(self, index: int) -> str:
+        """A row as the file had it."""
+
+    @abstractmethod
+    def json_lines(self, keep: Sequence[int]) -> list[bytes]:
+        """These rows as JSON objects."""
+
+    def cells(self, keep: Sequence[int]) -> list[list[str]]:
+        """These rows as text cells. Only a file with a header has them."""
+        raise NotImplementedError
+
+    def csv_lines(self) -> list[str] | None:
+        """All the rows as standard CSV, if the file has them in that form already."""
+        return None
+
+    @abstractmethod
+    def label_words(self) -> set[str]:
+        """At least which of "0" and "-1" occur as labels."""
+
+
+@dataclass
+class Rows:
+    """An open input file."""
+
+    chunks: Iterator[Chunk]
+    header: list[str] | None = None
+    """None for JSON lines, where each row has its own fields."""
+    used: dict[str, list[str]] = field(default_factory=dict)
+    """The columns that play each role."""
+    unit: str = "line"
+    schema: object = None
+    """A Parquet file's column types."""

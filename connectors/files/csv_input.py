@@ -1,0 +1,216 @@
+"""CSV files, in any of the usual dialects."""
+
+import csv
+import dataclasses
+import io
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+
+import msgspec
+
+from streamrecal.engine.event import Batch, Event
+from streamrecal.engine.fields import EventReader
+from streamrecal.errors import InputError
+
+from . import columns
+from .cells import ColumnReader
+from .chunk import Chunk, Rows
+from .dialect import Dialect, find_dialect
+from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
+
+
+def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str], None]) -> Rows:
+    csv.field_size_limit(2**31 - 1)
+    dialect, blocks = find_dialect(blocks, reader.fields)
+    if dialect.titled:
+        warn(f"the header is on line {dialect.first_line}. What is above it was left out.")
+    cells = ColumnReader(reader, columns.locate(dialect.header, reader.fields))
+    chunks = _Splitter(dialect, cells).chunks(blocks)
+    return Rows(_settle_decimal_mark(chunks, cells), dialect.header, cells.used(dialect.header))
+
+
+class CsvChunk(Chunk):
+    """Holds every row's cells in one list. A row that has none of its own is in `faults`."""
+
+    def __init__(
+        self,
+        header: list[str],
+        reader: ColumnReader,
+        flat: list[str],
+        stride: int,
+        numbers: Sequence[int],
+        texts: list[str],
+        faults: dict[int, str] | None = None,
+        is_standard: bool = False,
+    ) -> None:
+        self.numbers = numbers
+        self._header = header
+        self._reader = reader
+        self._flat = flat
+        self._stride = stride
+        self._texts = texts
+        self._faults = faults or {}
+        self._is_standard = is_standard
+
+    def column(self, position: int) -> list[str]:
+        return self._flat[position :: self._stride]
+
+    def batch(self) -> Batch | None:
+        return None if self._faults else self._reader.batch(self.column, len(self.numbers))
+
+    def event(self, index: int) -> Event:
+        if index in self._faults:
+            raise InputError(self._faults[index])
+        start, flat = index * self._stride, self._flat
+        record = {name: flat[start + k] for name, k in self._reader.positions.items()}
+        return self._reader.reader.read(record)
+
+    def text(self, index: int) -> str:
+        return self._texts[index].rstrip("\r\n")
+
+    def cells(self, keep: Sequence[int]) -> list[list[str]]:
+        flat, stride, width = self._flat, self._stride, len(self._header)
+        return [flat[index * stride : index * stride + width] for index in keep]
+
+    def json_lines(self, keep: Sequence[int]) -> list[bytes]:
+        keys = self._keys
+        return [msgspec.json.encode(dict(zip(keys, row, strict=True))) for row in self.cells(keep)]
+
+    def csv_lines(self) -> list[str] | None:
+        return self._texts if self._is_standard else None
+
+    def label_words(self) -> set[str]:
+        return self._reader.label_words(self.column)
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        return columns.distinct(self._header)
+
+
+class _Splitter:
+    def __init__(self, dialect: Dialect, reader: ColumnReader) -> None:
+        self._dialect = dialect
+        self._reader = reader
+        self._width = len(dialect.header)
+        self._named_width = max(k for k, name in enumerate(dialect.header) if name.strip()) + 1
+        self._limit = reader.reader.limits.record_bytes
+
+    def chunks(self, blocks: Iterator[Block]) -> Iterator[CsvChunk]:
+        unfinished: Block | None = None
+        for block in blocks:
+            if unfinished is not None:
+                block = Block(unfinished.first_line, unfinished.text + block.text)
+            chunk, unfinished = self._split_unquoted(block) or self._split_regular(block), None
+            if chunk is None:
+                chunk, unfinished = self._split_with_care(block, is_last=False)
+            if chunk.numbers:
+                yield chunk
+        if unfinished is not None:
+            yield self._split_with_care(unfinished, is_last=True)[0]
+
+    def _split_unquoted(self, block: Block) -> CsvChunk | None:
+        """With no quotes, splitting the whole block at once is several times faster."""
+        text, delimiter, width = block.text, self._dialect.delimiter, self._width
+        if '"' in text or self._dialect.padded or has_stray_bytes(text):
+            return None
+        lines = split_lines(text)
+        flat = f"{delimiter}\n{delimiter}".join(lines).split(delimiter)
+        ends = flat[width :: width + 1]
+        if len(flat) != len(lines) * (width + 1) - 1 or ends.count("\n") != len(ends):
+            return None
+        if self._may_have_empty_rows(flat, width + 1):
+            return None
+        is_standard = delimiter == ","
+        numbers = range(block.first_line, block.first_line + len(lines))
+        header = self._dialect.header
+        return CsvChunk(header, self._reader, flat, width + 1, numbers, lines, None, is_standard)
+
+    def _split_regular(self, block: Block) -> CsvChunk | None:
+        """For a block with one whole row on each line."""
+        lines = split_lines(block.text)
+        try:
+            rows = list(self._dialect.reader(lines))
+        except csv.Error:
+            return None
+        if len(rows) != len(lines) or set(map(len, rows)) != {self._width}:
+            return None
+        flat = list(chain.from_iterable(rows))
+        if has_stray_bytes(block.text) or self._may_have_empty_rows(flat, self._width):
+            return None
+        numbers = range(block.first_line, block.first_line + len(lines))
+        return CsvChunk(self._dialect.header, self._reader, flat, self._width, numbers, lines)
+
+    def _may_have_empty_rows(self, flat: list[str], stride: int) -> bool:
+        first_hints = flat[self._reader.positions[self._reader.hints[0]] :: stride]
+        return not all(map(str.strip, first_hints))
+
+    def _split_with_care(self, block: Block, is_last: bool) -> tuple[CsvChunk, Block | None]:
+        """Also returns the start of a row whose quoted cell runs on into the next block."""
+        lines = list(io.StringIO(block.text, newline=""))
+        flat: list[str] = []
+        numbers: list[int] = []
+        texts: list[str] = []
+        faults: dict[int, str] = {}
+        unfinished = None
+        for start, end, cells, fault in self._records(lines):
+            text = "".join(lines[start:end])
+            if fault == _OPEN_QUOTE and not is_last:
+                rest = "".join(lines[start:])
+                if len(rest) <= self._limit:
+                    unfinished = Block(block.first_line + start, rest)
+                    break
+            if fault is None and not "".join(cells).strip():
+                continue
+            fault = NOT_TEXT if has_stray_bytes(text) else fault or self._fit(cells)
+            if fault:
+                faults[len(numbers)] = fault
+            flat += [""] * self._width if fault else cells
+            numbers.append(block.first_line + start)
+            texts.append(text)
+        header = self._dialect.header
+        return CsvChunk(header, self._reader, flat, self._width, numbers, texts, faults), unfinished
+
+    def _records(self, lines: list[str]) -> Iterator[tuple[int, int, list[str], str | None]]:
+        """Each row's lines and cells. Bad quoting costs one line, and reading goes on below it."""
+        start = 0
+        while start < len(lines):
+            base = start
+            reader = self._dialect.reader(map(lines.__getitem__, range(base, len(lines))))
+            try:
+                for cells in reader:
+                    yield start, base + reader.line_num, cells, None
+                    start = base + reader.line_num
+            except csv.Error as error:
+                fault = _OPEN_QUOTE if "end of data" in str(error) else _STRAY_QUOTE
+                yield start, start + 1, [], fault
+                start += 1
+
+    def _fit(self, cells: list[str]) -> str | None:
+        """Add or drop empty cells at the row's end, where they have no name. Else the fault."""
+        found = len(cells)
+        if found >= self._named_width and not "".join(cells[self._width :]).strip():
+            cells[self._width :] = []
+            cells += [""] * (self._width - len(cells))
+            return None
+        advice = "Is the row cut short?"
+        if found > self._width:
+            advice = f"Put quotes around any cell that holds {self._dialect.delimiter!r}."
+        cell_or_cells = "cell" if found == 1 else "cells"
+        return f"the row has {found:,} {cell_or_cells}, and the header has {self._width}. {advice}"
+
+
+_OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
+_STRAY_QUOTE = 'a quoted cell goes on after its closing quote. Write a quote inside one as "".'
+
+
+def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: ColumnReader) -> Iterator[Chunk]:
+    """The first hints that have a decimal mark show which one the file uses."""
+    for chunk in chunks:
+        hints = "".join(chunk.column(cells.positions[cells.hints[0]]))
+        if "," in hints and "." not in hints:
+            cells.reader.spelling = dataclasses.replace(cells.reader.spelling, decimal_comma=True)
+        yield chunk
+        if "," in hints or "." in hints:
+            break
+    yield from chunks

@@ -1,0 +1,233 @@
+"""Write rows with their predictions, as UTF-8, in the format that the file's name asks for."""
+
+import contextlib
+import csv
+import gzip
+import json
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import PurePath
+from types import SimpleNamespace
+from typing import Any, Protocol
+
+import msgspec
+
+from streamrecal.engine.codec import Codec
+from streamrecal.engine.event import Prediction
+from streamrecal.engine.settings import Fields
+from streamrecal.errors import SettingError
+
+from . import columns
+from .chunk import Chunk, Rows
+from .parquet import ParquetChunk, load_pyarrow
+
+FORMATS = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".json": "json",
+    ".parquet": "parquet",
+}
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".html", ".xml", ".zip", ".bz2", ".xz", ".zst")
+_raw_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+
+
+class Writer(Protocol):
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+def format_of(path: str | None) -> str | None:
+    """None if the name does not say. Then the output is of the input's kind."""
+    suffix = PurePath((path or "").lower().removesuffix(".gz")).suffix
+    if suffix in _OTHER_FORMATS:
+        raise SettingError(
+            f"{path}: cannot write {suffix} files. Use one of {', '.join(FORMATS)}, or add .gz."
+        )
+    if suffix == ".parquet":
+        load_pyarrow()
+    return FORMATS.get(suffix)
+
+
+@contextlib.contextmanager
+def writing(path: str | None, stream: Any, rows: Rows, fields: Fields) -> Iterator[Writer]:
+    """A writer to `stream`, or to standard output if that is None."""
+    field = fields.calibrated
+    kind = format_of(path) or ("jsonl" if rows.header is None else "csv")
+    with contextlib.ExitStack() as closer:
+        if stream is None:
+            stream = sys.stdout.buffer
+        elif path and path.lower().endswith(".gz"):
+            stream = closer.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
+
+        def table_for(header: list[str]) -> _Csv | _Parquet:
+            if kind == "parquet":
+                return closer.enter_context(_Parquet(stream, header, field, rows.schema))
+            return _Csv(stream, [*header, field], "\t" if kind == "tsv" else ",")
+
+        writer: Writer
+        if kind in ("json", "jsonl"):
+            writer = _Json(stream, fields, as_array=kind == "json")
+        elif rows.header is None:
+            writer = _Flattener(closer.enter_context(tempfile.TemporaryFile()), table_for)
+        else:
+            writer = table_for(rows.header)
+        yield writer
+        writer.finish()
+
+
+def csv_lines(rows: Iterable[Sequence[str]], delimiter: str = ",") -> list[str]:
+    lines: list[str] = []
+    # The csv module quotes the line ends that it is told to write, so it is told to write both.
+    sink = SimpleNamespace(write=lines.append)
+    csv.writer(sink, delimiter=delimiter, lineterminator="\r\n").writerows(rows)
+    return [line[:-2] for line in lines]
+
+
+class _Csv:
+    def __init__(self, stream: Any, header: list[str], delimiter: str) -> None:
+        self._stream = stream
+        self._delimiter = delimiter
+        self._unwritten = csv_lines([header], delimiter)[0] + "\n"
+
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+        lines = chunk.csv_lines() if self._delimiter == "," else None
+        if lines is None or len(keep) < len(lines):
+            self.write_cells(chunk.cells(keep), predictions)
+        else:
+            self._write_lines(lines, predictions)
+
+    def write_cells(self, rows: list[list[str]], predictions: list[Prediction]) -> None:
+        self._write_lines(csv_lines(rows, self._delimiter), predictions)
+
+    def finish(self) -> None:
+        self._write_lines([], [])
+
+    def _write_lines(self, lines: list[str], predictions: list[Prediction]) -> None:
+        numbers = msgspec.json.encode(predictions).decode()[1:-1]
+        if "{" in numbers:
+            objects = ([msgspec.json.encode(prediction).decode()] for prediction in predictions)
+            texts = csv_lines(objects, self._delimiter)
+        else:
+            texts = numbers.split(",") if numbers else []
+        parts = ["", self._delimiter, "", "\n"] * len(lines)
+        parts[0::4], parts[2::4] = lines, texts
+        self._stream.write((self._unwritten + "".join(parts)).encode(errors="backslashreplace"))
+        self._unwritten = ""
+
+
+class _Json:
+    def __init__(self, stream: Any, fields: Fields, as_array: bool) -> None:
+        self._stream = stream
+        self._encode = Codec(fields).encode
+        self._as_array = as_array
+        self._opening = b"[\n"
+
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+        lines = list(map(self._encode, chunk.json_lines(keep), predictions))
+        if lines and self._as_array:
+            self._stream.write(self._opening + b",\n".join(lines))
+            self._opening = b",\n"
+        elif lines:
+            self._stream.write(b"\n".join(lines) + b"\n")
+
+    def finish(self) -> None:
+        if self._as_array:
+            self._stream.write(b"[]\n" if self._opening == b"[\n" else b"\n]\n")
+
+
+class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
+    """Columns keep their types if they came from Parquet, and are text otherwise."""
+
+    def __init__(self, stream: Any, header: list[str], field: str, schema: Any) -> None:
+        self._arrow = arrow = load_pyarrow()
+        self._stream = stream
+        self._field = field
+        texts = [(name, arrow.string()) for name in columns.distinct(header)]
+        self._schema = arrow.schema(texts) if schema is None else schema
+        self._type: Any = None
+        self._writer: Any = None
+
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+        if isinstance(chunk, ParquetChunk):
+            whole = len(keep) == len(chunk.numbers)
+            indices = self._arrow.array(keep, self._arrow.int64())
+            self._write(chunk.table if whole else chunk.table.take(indices), predictions)
+        else:
+            self.write_cells(chunk.cells(keep), predictions)
+
+    def write_cells(self, rows: list[list[str]], predictions: list[Prediction]) -> None:
+        if rows:
+            cells = [list(column) for column in zip(*rows, strict=True)]
+            self._write(self._arrow.record_batch(cells, schema=self._schema), predictions)
+
+    def finish(self) -> None:
+        if self._writer is None:
+            self._start(has_classes=False)
+
+    def __exit__(self, *error: object) -> None:
+        if self._writer is not None:
+            self._writer.close()
+
+    def _start(self, has_classes: bool) -> None:
+        arrow = self._arrow
+        self._type = arrow.map_(arrow.string(), arrow.float64()) if has_classes else arrow.float64()
+        schema = self._schema.append(arrow.field(self._field, self._type))
+        self._writer = arrow.parquet.ParquetWriter(self._stream, schema)
+
+    def _write(self, table: Any, predictions: list[Prediction]) -> None:
+        if not predictions:
+            return
+        if self._writer is None:
+            self._start(isinstance(predictions[0], dict))
+        if len(set(map(type, predictions))) > 1 or isinstance(predictions[0], dict) == (
+            self._type == self._arrow.float64()
+        ):
+            raise SettingError("Parquet cannot hold both hints and probs events. Write .jsonl.")
+        added = self._arrow.array(predictions, self._type)
+        self._writer.write(
+            self._arrow.record_batch([*table.columns, added], schema=self._writer.schema)
+        )
+
+
+class _Flattener:
+    """JSON lines as a table. A late line may bring a new column, so rows wait in a spool."""
+
+    def __init__(self, spool: Any, table_for: Callable[[list[str]], _Csv | _Parquet]) -> None:
+        self._spool = spool
+        self._table_for = table_for
+        self._header: dict[str, None] = {}
+
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+        records = [_cells_of(line) for line in chunk.json_lines(keep)]
+        for record in records:
+            self._header.update(dict.fromkeys(record))
+        columns.check_width(len(self._header))
+        self._spool.write(json.dumps([records, predictions]).encode() + b"\n")
+
+    def finish(self) -> None:
+        table = self._table_for(list(self._header))
+        self._spool.seek(0)
+        for records, predictions in map(json.loads, self._spool):
+            rows = [[record.get(name, "") for name in self._header] for record in records]
+            table.write_cells(rows, predictions)
+        table.finish()
+
+
+def _cells_of(line: bytes) -> dict[str, str]:
+    """Each field's text. Numbers and nested values stay as they were written."""
+    try:
+        texts = {name: bytes(raw).decode() for name, raw in _raw_fields(line).items()}
+    except (msgspec.DecodeError, ValueError):
+        texts = {_encodable(name): json.dumps(value) for name, value in json.loads(line).items()}
+    return {
+        name: _encodable(json.loads(text)) if text[0] == '"' else "" if text == "null" else text
+        for name, text in texts.items()
+    }
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,117 @@
+"""Parquet files, through the optional pyarrow."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Any, BinaryIO
+
+import msgspec
+
+from streamrecal.engine.event import Batch, Event
+from streamrecal.engine.fields import EventReader
+from streamrecal.errors import InputError, SettingError
+
+from . import columns
+from .cells import ColumnReader
+from .chunk import Chunk, Rows
+
+_BATCH_ROWS = 16_384
+_to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
+
+
+def load_pyarrow() -> Any:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise SettingError(
+            'Parquet needs pyarrow. In a clone of streamrecal, run: pip install ".[parquet]"'
+        ) from None
+    return pyarrow
+
+
+def open_parquet(stream: BinaryIO, reader: EventReader) -> Rows:
+    arrow = load_pyarrow()
+    if not stream.seekable():
+        raise InputError("Parquet cannot be read from a pipe. Give the file's name.")
+    try:
+        file = arrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+    except (arrow.ArrowException, OSError) as error:
+        raise _damaged(error) from None
+    header = file.schema_arrow.names
+    cells = ColumnReader(reader, columns.locate(header, reader.fields, nested=True))
+
+    def chunks() -> Iterator[Chunk]:
+        row = 1
+        try:
+            for table in file.iter_batches(_BATCH_ROWS):
+                if table.num_rows:
+                    yield ParquetChunk(table, cells, row)
+                row += table.num_rows
+        except (arrow.ArrowException, OSError) as error:
+            raise _damaged(error) from None
+
+    return Rows(chunks(), header, cells.used(header), "row", file.schema_arrow)
+
+
+class ParquetChunk(Chunk):
+    def __init__(self, table: Any, reader: ColumnReader, first_row: int) -> None:
+        self.table = table
+        self.numbers = range(first_row, first_row + table.num_rows)
+        self._reader = reader
+        self._columns: dict[int, list[Any]] = {}
+
+    def batch(self) -> Batch | None:
+        return self._reader.batch(self._column, len(self.numbers))
+
+    def event(self, index: int) -> Event:
+        positions = self._reader.positions
+        record = {name: self._column(position)[index] for name, position in positions.items()}
+        return self._reader.reader.read(record)
+
+    def text(self, index: int) -> str:
+        return self.json_lines([index])[0].decode()
+
+    def cells(self, keep: Sequence[int]) -> list[list[str]]:
+        return [list(map(_cell, self._rows[index])) for index in keep]
+
+    def json_lines(self, keep: Sequence[int]) -> list[bytes]:
+        keys = columns.distinct(self.table.schema.names)
+        return [_to_json(dict(zip(keys, self._rows[index], strict=True))) for index in keep]
+
+    def label_words(self) -> set[str]:
+        return self._reader.label_words(self._column)
+
+    def _column(self, position: int) -> list[Any]:
+        if position not in self._columns:
+            cells = _values(self.table.column(position))
+            if load_pyarrow().types.is_decimal(self.table.schema.types[position]):
+                cells = [None if cell is None else str(cell) for cell in cells]
+            self._columns[position] = cells
+        return self._columns[position]
+
+    @functools.cached_property
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*map(_values, self.table.columns), strict=True))
+
+
+def _values(column: Any) -> list[Any]:
+    arrow = load_pyarrow()
+    if arrow.types.is_temporal(column.type):
+        # As text they keep their nanoseconds, which Python's own times cannot hold.
+        column = column.cast(arrow.string())
+    if arrow.types.is_map(column.type):
+        return [None if pairs is None else dict(pairs) for pairs in column.to_pylist()]
+    return column.to_pylist()
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str | float | Decimal):
+        return str(value)
+    return _to_json(value).decode().strip('"')
+
+
+def _damaged(error: Exception) -> InputError:
+    return InputError(f"the Parquet file is damaged or cut short ({str(error).splitlines()[0]}).")

@@ -1,0 +1,108 @@
+"""Drive engines over a file."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.event import Batch, Event, Prediction
+from streamrecal.errors import InputError
+from streamrecal.report.scored import Scored
+
+from .chunk import Chunk
+from .rejects import Rejects
+from .source import Source
+
+
+class Step(NamedTuple):
+    """What became of some rows of a chunk."""
+
+    chunk: Chunk
+    keep: Sequence[int]
+    """The rows that have a prediction. The others are bad, or hold only a label."""
+    predictions: list[Prediction]
+    scored: list[Scored]
+    """For each engine, the predictions whose label is now known."""
+
+
+class Run:
+    """The first engine's predictions are the output. The others see the rows that it took.
+
+    A bad row goes to `rejects`. With none, it ends the run.
+    """
+
+    def __init__(self, source: Source, engines: Sequence[Engine], rejects: Rejects | None) -> None:
+        self.rows = 0
+        self._source = source
+        self._engines = engines
+        self._rejects = rejects
+
+    def steps(self, small: bool = False) -> Iterator[Step]:
+        """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
+        source, rejects = self._source, self._rejects
+        words: set[str] = set()
+        for engine in self._engines:
+            engine.take_outcomes()
+        for chunk in source.chunks():
+            words |= chunk.label_words() & {"0", "-1"}
+            batch, left = chunk.batch(), range(len(chunk.numbers))
+            while left:
+                size = max(8, self.rows // 32) if small else len(left)
+                rows, left = left[:size], left[size:]
+                self.rows += len(rows)
+                step = None if batch is None else self._at_once(chunk, rows, batch)
+                yield step or self._one_by_one(chunk, rows)
+        if rejects is not None and 0 < self.rows == rejects.count:
+            raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
+        if len(words) == 2:
+            source.warnings.append(
+                "the labels include both 0 and -1, and both were read as negative. "
+                "If one of them means 'not known', leave those cells empty."
+            )
+
+    def _at_once(self, chunk: Chunk, rows: range, batch: Batch) -> Step | None:
+        if len(rows) < len(chunk.numbers):
+            part = slice(rows.start, rows.stop)
+            batch = Batch(batch.names, *(None if c is None else c[part] for c in batch[1:]))  # type: ignore[arg-type]
+        published = []
+        for engine in self._engines:
+            try:
+                predictions = engine.replay(batch)
+            except InputError as error:
+                raise self._placed(error, chunk.numbers[rows.start], "from ") from None
+            if predictions is None:
+                # The engines differ only in their models, so the first declines if any does.
+                return None
+            published.append(predictions)
+        names, hints, labels, weights, _, segments = batch
+        scored = [
+            Scored.from_columns(names, hints, p, labels, weights, segments) for p in published
+        ]
+        return Step(chunk, rows, published[0].tolist(), scored)
+
+    def _one_by_one(self, chunk: Chunk, rows: range) -> Step:
+        keep: list[int] = []
+        predictions: list[Prediction] = []
+        events: list[Event] = []
+        process = self._engines[0].process
+        for index in rows:
+            try:
+                event = chunk.event(index)
+                prediction = process(event)
+            except InputError as error:
+                if self._rejects is None:
+                    raise self._placed(error, chunk.numbers[index]) from None
+                self._rejects.add(chunk.numbers[index], str(error), chunk.text(index))
+                continue
+            events.append(event)
+            if prediction is not None:
+                keep.append(index)
+                predictions.append(prediction)
+        for engine in self._engines[1:]:
+            for event in events:
+                engine.process(event)
+        scored = [Scored.from_outcomes(engine.take_outcomes()) for engine in self._engines]
+        return Step(chunk, keep, predictions, scored)
+
+    def _placed(self, error: InputError, number: int, lead: str = "") -> InputError:
+        source = self._source
+        return type(error)(f"{source.name}, {lead}{source.rows.unit} {number}: {error}")
