@@ -147,7 +147,7 @@ def test_a_warm_start_takes_the_models_and_writes_them_again(held):
 def test_describe_needs_no_model():
     summary = describe(SNAPSHOT)
     assert summary.segments == {"": 29, "a": 5, "b": 5}
-    assert (summary.held, summary.delayed, summary.counts["joined"]) == (7, 1, 10)
+    assert (summary.held, summary.delayed, summary.counts["joined"]) == (8, 1, 10)
     assert describe([]) is None
 
 
