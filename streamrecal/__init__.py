@@ -15,17 +15,21 @@ if TYPE_CHECKING:
         StateError,
         StreamrecalError,
     )
+    from streamrecal.steps.auto import AutoCalibrator
     from streamrecal.steps.calibeater import Calibeater
     from streamrecal.steps.classifier import CalibratedClassifier
     from streamrecal.steps.compressor import HintCompressor
     from streamrecal.steps.hint import Hint
     from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
     from streamrecal.steps.replay import replay
+    from streamrecal.steps.scaler import BetaScaler
     from streamrecal.steps.toplabel import TopLabel
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AutoCalibrator",
+    "BetaScaler",
     "BrierLoss",
     "Calibeater",
     "CalibratedClassifier",
@@ -48,12 +52,14 @@ __all__ = [
 _MODULES = {
     "core.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
+    "steps.auto": ["AutoCalibrator"],
     "steps.calibeater": ["Calibeater"],
     "steps.classifier": ["CalibratedClassifier"],
     "steps.compressor": ["HintCompressor"],
     "steps.hint": ["Hint"],
     "steps.recalibrators": ["K2Recalibrator", "Recalibrator"],
     "steps.replay": ["replay"],
+    "steps.scaler": ["BetaScaler"],
     "steps.toplabel": ["TopLabel"],
 }
 

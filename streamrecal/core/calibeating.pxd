@@ -5,7 +5,7 @@ cdef class BinStage(Stage):
     cdef Py_ssize_t bins
     cdef Py_ssize_t bin_of(self, double hint) noexcept nogil
     cdef double value(self, double* state, Py_ssize_t row, double hint) noexcept nogil
-    cdef void count(self, double* state, Py_ssize_t row, double hint, double y, double w) noexcept nogil
+    cdef void count(self, double* state, Py_ssize_t row, Py_ssize_t sums, double hint, double y, double w) noexcept nogil
     cdef void prepare(self, Frame frame) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
 

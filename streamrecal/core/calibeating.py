@@ -14,8 +14,11 @@ class BinStage(Stage):
     """Bins of equal width. A row has their means (−1 if unseen), label sums, then weights."""
 
     def __init__(self, bins: int) -> None:
-        self.declare((bins,), [], [-1.0] * bins + [0.0] * (2 * bins), False, 0)
+        self.declare((bins,), 0, bins, False, 0)
         self.bins = bins
+
+    def new_row(self) -> list[float]:
+        return [-1.0] * self.bins + [0.0] * (2 * self.bins)
 
     def bin_of(self, hint: float) -> int:
         return min(native.whole(hint * self.bins), self.bins - 1)
@@ -25,11 +28,12 @@ class BinStage(Stage):
         mean = state[row + self.bin_of(hint)]
         return hint if mean < 0.0 else mean
 
-    def count(self, state: Doubles, row: int, hint: float, y: float, w: float) -> None:
-        at = row + self.bin_of(hint)
-        state[at + self.bins] += w * y
-        state[at + 2 * self.bins] += w
-        state[at] = state[at + self.bins] / state[at + 2 * self.bins]
+    def count(self, state: Doubles, row: int, sums: int, hint: float, y: float, w: float) -> None:
+        """Learn a label. The means start at `state[row]`, and the rest at `state[sums]`."""
+        j = self.bin_of(hint)
+        state[sums + j] += w * y
+        state[sums + self.bins + j] += w
+        state[row + j] = state[sums + j] / state[sums + self.bins + j]
 
     def prepare(self, frame: Frame) -> None:
         for k in range(frame.size):
@@ -37,7 +41,7 @@ class BinStage(Stage):
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         for k in range(frame.size):
-            self.count(frame.state, frame.rows[k], frame.hints[k], y, w)
+            self.count(frame.state, frame.rows[k], frame.rows[k] + self.bins, frame.hints[k], y, w)
 
 
 class ValueStage(Stage):
@@ -47,8 +51,11 @@ class ValueStage(Stage):
     """
 
     def __init__(self, limit: int) -> None:
-        self.declare((limit,), [], [0.0] * (1 + 3 * limit), False, 1)
+        self.declare((limit,), 0, 1, False, 1)  # an untrained row is read no further than its 0
         self.limit = limit
+
+    def new_row(self) -> list[float]:
+        return [0.0] * (1 + 3 * self.limit)
 
     def used(self, state: Doubles, row: int) -> int:
         # Clipped, so that no restored state can lead an index out of the row.

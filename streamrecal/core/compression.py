@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 
 from streamrecal.core.curves import Curve
-from streamrecal.core.native import Doubles, Indices
+from streamrecal.core.native import Doubles
 from streamrecal.core.stage import Frame, Stage
 
 
@@ -22,65 +22,82 @@ def _coarse(term: float, size: int) -> float:
     return (term + shift) - shift
 
 
-class MixStage(Stage):
-    """A row is one number: the logarithm of the hint's weight.
+def _largest(values: Doubles, at: int, size: int) -> float:
+    top = values[at]
+    for i in range(at + 1, at + size):
+        top = max(top, values[i])
+    return top
 
-    `mix` and `reweigh` take `size` experts, who said `values` and whose log weights are at
-    `state[marks[i]]`.
-    """
+
+def total(weights: Doubles, at: int, size: int) -> float:
+    """The sum of some positive weights. It does not depend on their order."""
+    top = _largest(weights, at, size)
+    scale = 1.0 / top
+    result = 0.0
+    for i in range(at, at + size):
+        result += _coarse(weights[i] * scale, size)
+    return result * top
+
+
+def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, size: int) -> float:
+    """The aggregating algorithm's prediction, from the experts' weights and predictions."""
+    scale = 1.0 / _largest(weights, 0, size)
+    lowest = values[0]
+    highest = values[0]
+    if_zero = 0.0
+    if_one = 0.0
+    for i in range(size):
+        value = values[i]
+        weight = weights[i] * scale
+        if_zero += _coarse(weight * math.exp(-rate * curve.value(value, 0.0)), size)
+        if_one += _coarse(weight * math.exp(-rate * curve.value(value, 1.0)), size)
+        lowest = min(lowest, value)
+        highest = max(highest, value)
+    mixed = curve.inverse(math.log(max(if_one, 1e-300) / max(if_zero, 1e-300)) / rate)
+    # Only rounding can leave the experts' range.
+    return min(max(mixed, lowest), highest)
+
+
+class MixStage(Stage):
+    """A row is one number: the logarithm of the hint's weight, which never underflows."""
 
     def __init__(self, curve: Curve, rate: float) -> None:
-        self.declare((curve, rate), [], [0.0], True, 0)
+        self.declare((curve, rate), 0, 1, True, 1)
         self.curve = curve
         self.rate = rate
 
-    def heaviest(self, state: Doubles, marks: Indices, size: int) -> float:
-        top = state[marks[0]]
-        for i in range(1, size):
-            top = max(top, state[marks[i]])
+    def new_row(self) -> list[float]:
+        return [0.0]
+
+    def gather(self, frame: Frame) -> float:
+        """Put the weights in the scratch space, the largest as 1, and return its logarithm."""
+        for k in range(frame.size):
+            frame.work[k] = frame.state[frame.rows[k]]
+        top = _largest(frame.work, 0, frame.size)
+        for k in range(frame.size):
+            frame.work[k] = math.exp(frame.work[k] - top)
         return top
 
-    def mix(self, state: Doubles, marks: Indices, values: Doubles, size: int) -> float:
-        top = self.heaviest(state, marks, size)
-        lowest = values[0]
-        highest = values[0]
-        if_zero = 0.0
-        if_one = 0.0
-        for i in range(size):
-            value = values[i]
-            weight = state[marks[i]] - top
-            if_zero += _coarse(math.exp(weight - self.rate * self.curve.value(value, 0.0)), size)
-            if_one += _coarse(math.exp(weight - self.rate * self.curve.value(value, 1.0)), size)
-            lowest = min(lowest, value)
-            highest = max(highest, value)
-        mixed = self.curve.inverse(math.log(if_one / if_zero) / self.rate)
-        # Only rounding can leave the experts' range. One expert alone comes back unchanged.
-        return min(max(mixed, lowest), highest)
-
-    def mass(self, state: Doubles, marks: Indices, size: int) -> float:
-        """The logarithm of the experts' total weight."""
-        top = self.heaviest(state, marks, size)
-        total = 0.0
-        for i in range(size):
-            total += _coarse(math.exp(state[marks[i]] - top), size)
-        return top + math.log(total)
-
-    def reweigh(
-        self, state: Doubles, marks: Indices, values: Doubles, size: int, y: float, w: float
-    ) -> None:
-        before = self.mass(state, marks, size)
-        for i in range(size):
-            state[marks[i]] -= w * self.rate * self.curve.value(values[i], y)
-        shift = before - self.mass(state, marks, size)
-        for i in range(size):
-            state[marks[i]] += shift
+    def log_mass(self, frame: Frame) -> float:
+        top = self.gather(frame)
+        return top + math.log(total(frame.work, 0, frame.size))
 
     def prepare(self, frame: Frame) -> None:
-        frame.out[0] = self.mix(frame.state, frame.rows, frame.hints, frame.size)
+        if frame.size == 1:
+            frame.out[0] = frame.hints[0]
+            return
+        self.gather(frame)
+        frame.out[0] = substitute(self.curve, self.rate, frame.work, frame.hints, frame.size)
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
-        if frame.size > 1:
-            self.reweigh(frame.state, frame.rows, frame.hints, frame.size, y, w)
+        if frame.size == 1:
+            return
+        before = self.log_mass(frame)
+        for k in range(frame.size):
+            frame.state[frame.rows[k]] -= w * self.rate * self.curve.value(frame.hints[k], y)
+        shift = before - self.log_mass(frame)
+        for k in range(frame.size):
+            frame.state[frame.rows[k]] += shift
 
     def log_weights(self, row: Sequence[float]) -> dict[str, float]:
         return {"hint": row[0]}

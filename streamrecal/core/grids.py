@@ -3,9 +3,7 @@
 import math
 from functools import lru_cache
 
-# The dense grid ends this far from 0 and 1. In its tails each point is this share below the next.
-DENSE_END = 1e-6
-_TAIL_STEP = 0.25
+DENSE_END = 1e-6  # the dense grid ends this far from 0 and 1
 
 
 @lru_cache(maxsize=32)
@@ -24,7 +22,8 @@ def dense_grid(epsilon: float) -> tuple[float, ...]:
     lower = []
     point = 0.5
     while True:
-        point -= min(epsilon * math.sqrt(point * (1 - point)), _TAIL_STEP * point)
+        tail_step = 0.2 if point > 1e-4 else 0.35
+        point -= min(epsilon * math.sqrt(point * (1 - point)), tail_step * point)
         if point <= DENSE_END:
             break
         lower.append(point)

@@ -36,9 +36,10 @@ class K1Stage(GridStage):
         epsilon: float,
         lipschitz: float,
     ) -> None:
-        arguments = (grid, curve, seed, randomize, theorem, epsilon, lipschitz)
-        self.declare(arguments, [0.0] * (3 + 2 * len(grid)), [], True, 0)
         self.lay_grid(grid, curve, seed, randomize)
+        arguments = (self.grid, curve, seed, randomize, theorem, epsilon, lipschitz)
+        self.declare(arguments, 3 + 2 * len(grid), 0, True, 0)
+        self.single = True
         self.theorem = theorem
         self.inner_rate = epsilon / 16.0 if theorem else INNER_RATE
         self.outer_rate = (epsilon / (4.0 * lipschitz)) ** 2 if theorem else OUTER_RATE

@@ -3,9 +3,10 @@ from streamrecal.core.oracle cimport GridStage
 from streamrecal.core.stage cimport Frame
 
 cdef class K2Stage(GridStage):
-    cdef readonly double level_ridge, slope_ridge
+    cdef readonly double level_ridge, tail, slope_ridge
     cdef readonly object scale_table
     cdef double* scales
+    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil
     cdef double score(self, Frame frame, Py_ssize_t j) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
     cdef void audit(self, Frame frame, double y, double w) noexcept nogil

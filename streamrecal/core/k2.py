@@ -21,7 +21,8 @@ from streamrecal.core.stage import Frame
 class K2Stage(GridStage):
     """The state is five weighted sums a point: of 1, x, x², r and x r, where r = z − y − x.
 
-    `level_ridge` and `slope_ridge` are the penalties on the two coefficients.
+    The penalty on the constant's coefficient is level_ridge / (z (1 − z) + tail). It grows towards
+    0 and 1, where a single label would otherwise outweigh the hint. On x's it is slope_ridge.
     """
 
     def __init__(
@@ -31,12 +32,15 @@ class K2Stage(GridStage):
         seed: int,
         randomize: bool,
         level_ridge: float,
+        tail: float,
         slope_ridge: float,
     ) -> None:
-        arguments = (grid, curve, seed, randomize, level_ridge, slope_ridge)
-        self.declare(arguments, [0.0] * (5 * len(grid)), [], True, 0)
         self.lay_grid(grid, curve, seed, randomize)
+        arguments = (self.grid, curve, seed, randomize, level_ridge, tail, slope_ridge)
+        self.declare(arguments, 5 * len(grid), 0, True, 0)
+        self.single = True
         self.level_ridge = level_ridge
+        self.tail = tail
         self.slope_ridge = slope_ridge
         self.scale_table = array("d", grid)
         self.scales = native.doubles(self.scale_table)
@@ -48,11 +52,14 @@ class K2Stage(GridStage):
             slope = (self.links[high] - self.links[low]) / (self.points[high] - self.points[low])
             self.scales[j] = 1.0 / max(slope, flattest)
 
+    def ridge_at(self, j: int) -> float:
+        return self.level_ridge / (self.points[j] * (1.0 - self.points[j]) + self.tail)
+
     def score(self, frame: Frame, j: int) -> float:
         state = frame.state
         at = 5 * j
         x = (self.links[j] - frame.link) * self.scales[j]
-        total = state[at] + self.level_ridge
+        total = state[at] + self.ridge_at(j)
         mean = state[at + 1] / total
         level = state[at + 3] / total
         spread = max(state[at + 2] - mean * state[at + 1], 0.0) + self.slope_ridge

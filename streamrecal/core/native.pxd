@@ -30,3 +30,6 @@ cdef inline unsigned long long float32_bits(double value) noexcept nogil:
 
 cdef inline Py_ssize_t whole(double value) noexcept nogil:
     return <Py_ssize_t>value
+
+cdef inline double* after(double* values, Py_ssize_t count) noexcept nogil:
+    return values + count

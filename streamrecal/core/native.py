@@ -44,3 +44,8 @@ def acquire_gil(thread: Any) -> None:
 
 def whole(value: float) -> int:
     return int(value)
+
+
+def after(values: Doubles, count: int) -> Doubles:
+    """Point past the first `count` values."""
+    return values[count:]

@@ -47,7 +47,6 @@ class GridStage(Stage):
     """
 
     def lay_grid(self, grid: Sequence[float], curve: Curve, seed: int, randomize: bool) -> None:
-        self.single = True
         self.curve = curve
         self.seed = seed & _MASK
         self.randomize = randomize

@@ -23,7 +23,8 @@ def pack(units: Sequence[Unit]) -> bytes:
     parts = [bytes([LAYOUT])]
     for unit in units:
         # An untrained row says nothing, and whether it exists depends on how events were batched.
-        trained = [name for name, row in unit.rows.items() if unit.row_at(row) != unit.stage.row]
+        untrained = array("d", unit.stage.new_row())
+        trained = [name for name, row in unit.rows.items() if unit.row_at(row) != untrained]
         count, names, values = unit.save(sorted(trained))
         text = json.dumps(names).encode()
         floats = np.frombuffer(values).astype("<f8", copy=False).tobytes()

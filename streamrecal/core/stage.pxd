@@ -10,7 +10,7 @@ cdef class Frame:
     cdef double* work
     cdef long long* marks
     cdef Py_ssize_t size, capacity, cell
-    cdef double hint, link, upper
+    cdef double mixed, hint, link, upper
     cdef public long long count
     cdef bint prepared
     cpdef set_state(self, state)
@@ -20,7 +20,7 @@ cdef class Frame:
 
 cdef class Stage:
     cdef tuple arguments
-    cdef readonly object head, row
+    cdef readonly Py_ssize_t head, reads
     cdef readonly bint pools, single
     cdef Py_ssize_t scratch
     cdef void prepare(self, Frame frame) noexcept nogil

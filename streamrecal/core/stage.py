@@ -1,7 +1,7 @@
 """The interface of every algorithm, and the memory that it works on.
 
 A `Stage` holds settings alone, so many models share one. All that a model has learned is one flat
-array of floats: the stage's `head`, then one `row` for each hint name.
+array of floats: the stage's head, then one row for each hint name.
 """
 
 from array import array
@@ -16,14 +16,14 @@ class Frame:
 
     `hints[k]` belongs to the row that starts at `state[rows[k]]`, for k below `size`. `count` is
     the number of labels learned. `work` and `marks` are the stage's scratch space, and so are
-    `hint`, `link`, `cell` and `upper`, which hold a recalibrator's mixed action.
+    `mixed`, and `hint`, `link`, `cell` and `upper`, which hold a recalibrator's mixed action.
     """
 
     def __init__(self, state: "array[float]") -> None:
         self.size = 0
         self.capacity = 0
         self.count = 0
-        self.hint = self.link = self.upper = 0.0
+        self.mixed = self.hint = self.link = self.upper = 0.0
         self.cell = 0
         self.prepared = False
         self.set_state(state)
@@ -68,20 +68,22 @@ class Stage:
     """An algorithm. It maps each hint to a new one or, if it `pools`, all of them to one."""
 
     def declare(
-        self,
-        arguments: tuple[Any, ...],
-        head: Sequence[float],
-        row: Sequence[float],
-        pools: bool,
-        scratch: int,
+        self, arguments: tuple[Any, ...], head: int, reads: int, pools: bool, scratch: int
     ) -> None:
-        """Record the constructor's arguments, the untrained state, and the shape of the work."""
+        """Record the constructor's arguments, and the shape of the state and the work.
+
+        The head starts as `head` zeros. A prediction reads the first `reads` numbers of a row.
+        """
         self.arguments = arguments
-        self.head = array("d", head)
-        self.row = array("d", row)
+        self.head = head
+        self.reads = reads
         self.pools = pools
         self.scratch = scratch
         self.single = False
+
+    def new_row(self) -> list[float]:
+        """An untrained row."""
+        return []
 
     def prepare(self, frame: Frame) -> None:
         """Do the part of a prediction that learning repeats. It must not change the state."""

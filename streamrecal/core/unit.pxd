@@ -10,7 +10,7 @@ cdef class Unit:
     cdef readonly str title
     cdef readonly dict rows
     cdef readonly list unnamed
-    cdef Py_ssize_t blank, width
+    cdef Py_ssize_t blank, first, width
     cdef bint strangers, busy
     cpdef dict pick(self, x)
     cpdef check_size(self, Py_ssize_t size)

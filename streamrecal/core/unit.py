@@ -19,9 +19,10 @@ Saved = tuple[int, list[Any], "array[float]"]
 class Unit:
     """One step's model.
 
-    The first row stays untrained, and stands in for any name that has no row yet. Rows that were
-    trained on bare arrays have no names: the first event with as many hints takes them over, in
-    order. `on` picks hints by name, `output` names a pooled output, and `title` is for messages.
+    After the head comes the start of an untrained row, which stands in for any name that has no
+    row yet. Rows that were trained on bare arrays have no names: the first event with as many hints
+    takes them over, in order. `on` picks hints by name, `output` names a pooled output, and `title`
+    is for messages.
     """
 
     def __init__(
@@ -31,9 +32,11 @@ class Unit:
         self.on = on
         self.output = output
         self.title = title
-        self.blank = len(stage.head)
-        self.width = len(stage.row)
-        self.frame = Frame(stage.head + stage.row)
+        row = stage.new_row()
+        self.width = len(row)
+        self.blank = stage.head
+        self.first = stage.head + stage.reads
+        self.frame = Frame(array("d", bytes(8 * stage.head)) + array("d", row[: stage.reads]))
         self.rows: dict[Any, int] = {}
         self.unnamed: list[int] = []
         self.strangers = False
@@ -98,7 +101,7 @@ class Unit:
         if new:
             for k, name in enumerate(new):
                 self.rows[name] = len(self.frame.memory) + k * self.width
-            self.frame.set_state(self.frame.memory + self.stage.row * len(new))
+            self.frame.set_state(self.frame.memory + array("d", self.stage.new_row()) * len(new))
 
     def forget_names(self) -> None:
         self.unnamed = list(self.rows.values())
@@ -182,9 +185,10 @@ class Unit:
         count, names, values = saved
         if len(values) != self.blank + len(names) * self.width or len(set(names)) != len(names):
             raise StateError(f"The saved state does not have the size of this {self.title}.")
-        self.frame.set_state(values[: self.blank] + self.stage.row + values[self.blank :])
+        untrained = self.frame.memory[self.blank : self.first]
+        self.frame.set_state(values[: self.blank] + untrained + values[self.blank :])
         self.frame.count = count
-        self.rows = {name: self.blank + (k + 1) * self.width for k, name in enumerate(names)}
+        self.rows = {name: self.first + k * self.width for k, name in enumerate(names)}
         self.unnamed = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -195,7 +199,7 @@ class Unit:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         count, rows, unnamed, memory = state
-        if len(memory) != self.blank + (1 + len(rows) + len(unnamed)) * self.width:
+        if len(memory) != self.first + (len(rows) + len(unnamed)) * self.width:
             raise StateError(f"This {self.title} was pickled by a release with another layout.")
         self.frame.set_state(memory)
         self.frame.count = count

@@ -8,8 +8,8 @@ from river import base
 from streamrecal.core import checks, toplabel
 from streamrecal.core.hinted import Hinted
 from streamrecal.steps import wrapped
+from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.base import RowClassifier
-from streamrecal.steps.recalibrators import K2Recalibrator
 from streamrecal.steps.toplabel import TopLabel, learn_classes, predict_classes
 
 
@@ -25,7 +25,7 @@ class CalibratedClassifier(RowClassifier):
     classifier
         A classifier, or a pipeline that ends in one. It gets weights if its `learn_one` has a `w`.
     calibrator
-        A step or a pipeline of steps. By default, a `K2Recalibrator`.
+        A step or a pipeline of steps. By default, an `AutoCalibrator`.
 
     Examples
     --------
@@ -36,13 +36,13 @@ class CalibratedClassifier(RowClassifier):
     ...     evaluate.progressive_val_score(datasets.Phishing(), model, metrics.ECE()).get()
     ...     for model in (bayes.clone(), CalibratedClassifier(bayes))
     ... )
-    >>> after < before
+    >>> after < before / 2
     True
     """
 
     def __init__(self, classifier: base.Classifier, calibrator: Any = None) -> None:
         self.classifier = classifier
-        self.calibrator = K2Recalibrator() if calibrator is None else calibrator
+        self.calibrator = AutoCalibrator() if calibrator is None else calibrator
         wrapped.check_classifier(self.classifier, "CalibratedClassifier")
         wrapped.check_classifier(self.calibrator, "CalibratedClassifier's calibrator")
 

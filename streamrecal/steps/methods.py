@@ -5,11 +5,12 @@ from typing import Any
 from streamrecal.core import losses
 from streamrecal.core.losses import ProperLoss
 from streamrecal.steps import options
+from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.calibeater import Calibeater
 from streamrecal.steps.compressor import HintCompressor
 from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
 
-METHODS = ("k1", "k2", "calibeat", "calibeat+k1", "calibeat+k2")
+METHODS = ("auto", "k1", "k2", "calibeat", "calibeat+k1", "calibeat+k2")
 LOSSES = tuple(losses.LOSSES)
 
 
@@ -27,8 +28,10 @@ def build_method(
     """
     parts = options.choice("method", method, METHODS).split("+")
     target = options.DEFAULT_EPSILON if epsilon is None else options.epsilon(epsilon)
+    if "auto" in parts:
+        return AutoCalibrator(target, loss=loss, seed=seed)
     # One hint passes through the compressor unchanged.
-    model = HintCompressor(loss=loss)
+    model: Any = HintCompressor(loss=loss)
     if "calibeat" in parts:
         model = Calibeater() | model
     if "k1" in parts:

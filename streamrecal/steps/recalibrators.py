@@ -12,9 +12,8 @@ from streamrecal.errors import SettingError
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
 
-# The auditors' ridge penalties, on the constant and on the hint's test.
-LEVEL_RIDGE = 10.0
-SLOPE_RIDGE = 1.0
+# The auditors' ridge penalties, as `K2Stage` defines them.
+LEVEL_RIDGE, RIDGE_TAIL, SLOPE_RIDGE = 2.0, 0.01, 1.0
 MAX_CELLS = 2_000_000
 
 
@@ -158,6 +157,7 @@ class K2Recalibrator(GridStep):
             options.seed(seed),
             randomize,
             LEVEL_RIDGE,
+            RIDGE_TAIL,
             SLOPE_RIDGE,
         )
         self._start(stage, on, "calibrated")

@@ -1,0 +1,50 @@
+"""Feedback that pays back the errors made so far, in each range of probabilities.
+
+A fit removes future bias, but leaves past errors on the books. This keeps, for each of seven knots,
+the sum S of its own errors y − p and the weight W behind it. It moves the link ψ by 3 S / (W + 50),
+interpolated between knots, and never by more than half the way to 0 or 1.
+
+It costs little on any stream. For a proper loss, a move of Δψ costs at most −Δψ (y − p), and that
+telescopes in S² to a total of at most 11 log(1 + T / 350).
+"""
+
+from streamrecal.core import curves, native
+from streamrecal.core.curves import Curve
+from streamrecal.core.native import Doubles
+
+_CELLS = 6
+_GAIN = 3.0
+_PATIENCE = 50.0
+
+
+def state_size() -> int:
+    return 2 * (_CELLS + 1)
+
+
+def push_of(state: Doubles, at: int, hint: float) -> float:
+    """The move in ψ that the sums ask for."""
+    j = min(native.whole(hint * _CELLS), _CELLS - 1)
+    part = hint * _CELLS - j
+    low = state[at + 2 * j] / (state[at + 2 * j + 1] + _PATIENCE)
+    high = state[at + 2 * j + 2] / (state[at + 2 * j + 3] + _PATIENCE)
+    return _GAIN * (low + part * (high - low))
+
+
+def pushed(curve: Curve, hint: float, push: float) -> float:
+    room = 0.5 * min(hint, 1.0 - hint)
+    return curves.clip(curve.inverse(curve.link(hint) + push), hint - room, hint + room)
+
+
+def settle(state: Doubles, at: int, curve: Curve, hint: float, y: float, w: float) -> None:
+    push = push_of(state, at, hint)
+    p = pushed(curve, hint, push)
+    # The bound needs the error counted in the same proportion as the push was applied.
+    applied = 1.0
+    if abs(push) > 1e-9:
+        applied = curves.clip((curve.link(p) - curve.link(hint)) / push, 0.0, 1.0)
+    j = min(native.whole(hint * _CELLS), _CELLS - 1)
+    part = hint * _CELLS - j
+    for side in range(2):
+        weight = w * (part if side else 1.0 - part)
+        state[at + 2 * (j + side)] += weight * applied * (y - p)
+        state[at + 2 * (j + side) + 1] += weight
