@@ -113,7 +113,7 @@ class FileJob:
             progress.show(self.rows, self._source.share_read())
             yield step
         if self.rejects is not None:
-            self.rejects.sync()
+            self.rejects.finish()
 
     @property
     def hint_name(self) -> str:

@@ -14,7 +14,7 @@ from streamrecal.errors import SettingError
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
 
-DEFAULT_METHOD = "auto" if "auto" in METHODS else "k2"
+DEFAULT_METHOD = "auto"
 
 
 def add_engine_options(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 import heapq
 import shutil
 import sys
@@ -33,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, title: str | None = None) -> int:
     # No column is added, so the file may have one of any name.
-    fields = dataclasses.replace(options.fields_from(args), calibrated="\0")
+    args.calibrated = "\0"
+    fields = options.fields_from(args)
     method = args.method or options.DEFAULT_METHOD
     evidence = report.Evidence()
     with contextlib.ExitStack() as closer:

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from streamrecal.engine import values
-from streamrecal.engine.event import Batch
+from streamrecal.engine.event import Batch, Event, Hints
 from streamrecal.engine.fields import EventReader
 from streamrecal.engine.settings import MAX_NAME_BYTES
+from streamrecal.engine.times import read_time
 from streamrecal.errors import InputError
 
 from .columns import ROLES
 
-_floats = msgspec.json.Decoder(list[float]).decode
+ColumnAt = Callable[[int], Sequence[Any]]
+_parse_numbers = msgspec.json.Decoder(list[float]).decode
 
 
 class ColumnReader:
@@ -37,45 +40,95 @@ class ColumnReader:
             if found[0] in self.positions
         }
 
-    def batch(self, column_at: Callable[[int], Sequence[Any]], rows: int) -> Batch | None:
-        fields = self.reader.fields
-
-        def column(name: str) -> Sequence[Any] | None:
-            return column_at(self.positions[name]) if name in self.positions else None
-
+    def batch(self, column_at: ColumnAt, rows: int) -> Batch | None:
+        """None if a row has no hint, or anything is amiss."""
         try:
-            if len(self.hints) > self.reader.limits.hints:
+            hints = self._hint_matrix(column_at, rows)
+            if hints is None or np.isnan(hints).all(axis=1).any():
                 return None
-            hints = np.empty((rows, len(self.hints)))
-            for k, name in enumerate(self.hints):
-                values.check_name(name, name)
-                hints[:, k] = self._hints(column_at(self.positions[name]))
-            if np.isnan(hints).all(axis=1).any():
-                return None
-            labels, weights = column(fields.label), column(fields.weight)
-            ids, segments = column(fields.id), column(fields.segment)
+            labels, ids, segments, weights = (self._cells(column_at, role) for role in ROLES[:4])
             return Batch(
                 ["hint"] if self._single else self.hints,
                 hints,
-                np.full(rows, math.nan) if labels is None else _each(self._label, labels),
-                None if weights is None else _each(self._weight, weights),
+                np.full(rows, math.nan) if labels is None else _floats(self._label, labels),
+                None if weights is None else _floats(self._weight, weights),
                 None if ids is None else _names(ids),
                 None if segments is None else _names(segments),
             )
         except (InputError, TypeError):  # A cell that holds a list or an object has no hash.
             return None
 
-    def label_words(self, column_at: Callable[[int], Sequence[Any]]) -> set[str]:
-        position = self.positions.get(self.reader.fields.label)
-        cells = () if position is None else column_at(position)
-        return {values.label_word(text) for text in set(map(str, cells))}
+    def events(self, column_at: ColumnAt, rows: int) -> list[Event] | None:
+        """None if anything is amiss."""
+        spelling, blank = self.reader.spelling, [None] * rows
+        labels, ids, segments, weights, times = (
+            self._cells(column_at, role) or blank for role in ROLES
+        )
+        try:
+            matrix = self._hint_matrix(column_at, rows)
+            if matrix is None:
+                return None
+            read = (
+                self._by_row(matrix),
+                _each(lambda cell: values.read_label(cell, "", spelling), labels),
+                _names(ids),
+                _names(segments),
+                _each(lambda cell: values.read_weight(cell, "", spelling), weights),
+                _each(lambda cell: read_time(cell, "", spelling.date_order), times),
+            )
+        except (InputError, TypeError):
+            return None
+        events = []
+        for hints, (label, label_class), name, segment, weight, time in zip(*read, strict=True):
+            if hints is None:
+                if not name or label_class is None:
+                    return None
+            elif label is None and label_class is not None:
+                return None
+            else:
+                label_class = None
+            events.append(
+                Event(hints, label, name or None, segment, weight, time, False, label_class)
+            )
+        return events
+
+    def label_words(self, column_at: ColumnAt) -> set[str]:
+        cells = self._cells(column_at, "label") or [""]
+        texts = set(cells if isinstance(cells[0], str) else map(str, cells))
+        return {values.label_word(text) for text in texts if text}
+
+    def _cells(self, column_at: ColumnAt, role: str) -> Sequence[Any] | None:
+        position = self.positions.get(getattr(self.reader.fields, role))
+        return None if position is None else column_at(position)
+
+    def _hint_matrix(self, column_at: ColumnAt, rows: int) -> np.ndarray | None:
+        if len(self.hints) > self.reader.limits.hints:
+            return None
+        hints = np.empty((rows, len(self.hints)))
+        for k, name in enumerate(self.hints):
+            values.check_name(name, name)
+            hints[:, k] = self._hints(column_at(self.positions[name]))
+        return hints
+
+    def _by_row(self, matrix: np.ndarray) -> list[Hints | None]:
+        if self._single:
+            return [None if math.isnan(hint) else hint for hint in matrix[:, 0].tolist()]
+        return [
+            {name: h for name, h in zip(self.hints, row, strict=True) if not math.isnan(h)} or None
+            for row in matrix.tolist()
+        ]
 
     def _hints(self, cells: Sequence[Any]) -> np.ndarray:
         if self.reader.spelling.scale == "probability":
             numbers = _plain_numbers(cells)
             if numbers is not None and numbers.min() >= 0 and numbers.max() <= 1:
                 return np.abs(numbers)
-        return _each(self._hint, cells)
+            present = np.fromiter((cell not in ("", None) for cell in cells), bool, len(cells))
+            if present.any() and not present.all():
+                hints = np.full(len(cells), math.nan)
+                hints[present] = self._hints(list(compress(cells, present.tolist())))
+                return hints
+        return _floats(self._hint, cells)
 
     def _hint(self, cell: object) -> float:
         if values.is_blank(cell):
@@ -101,15 +154,19 @@ def _plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
     if joined.count(",") >= len(cells):
         joined = "\0".join(cells).replace(",", ".").replace("\0", ",")
     try:
-        numbers = _floats(f"[{joined}]")
+        numbers = _parse_numbers(f"[{joined}]")
     except (msgspec.DecodeError, ValueError):
         return None
     return np.fromiter(numbers, float, len(numbers)) if len(numbers) == len(cells) else None
 
 
-def _each(read: Callable[[Any], float], cells: Sequence[Any]) -> np.ndarray:
+def _each(read: Callable[[Any], Any], cells: Sequence[Any]) -> list[Any]:
     known = {cell: read(cell) for cell in set(cells)}
-    return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    return list(map(known.__getitem__, cells))
+
+
+def _floats(read: Callable[[Any], float], cells: Sequence[Any]) -> np.ndarray:
+    return np.fromiter(_each(read, cells), float, len(cells))
 
 
 def _names(cells: Sequence[Any]) -> list[str]:
@@ -118,5 +175,4 @@ def _names(cells: Sequence[Any]) -> list[str]:
             return list(map(str.strip, cells))
     except TypeError:
         pass
-    known = {cell: values.read_name(cell, "") or "" for cell in set(cells)}
-    return list(map(known.__getitem__, cells))
+    return _each(lambda cell: values.read_name(cell, "") or "", cells)

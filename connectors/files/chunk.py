@@ -17,6 +17,10 @@ class Chunk(ABC):
         """All the rows as columns, if each is valid and has a hint."""
         return None
 
+    def events(self) -> list[Event] | None:
+        """All the rows' events, if each is valid and they are quicker to read together."""
+        return None
+
     @abstractmethod
     def event(self, index: int) -> Event:
         """One row's event. Raises `InputError` for a bad row."""
@@ -29,8 +33,8 @@ class Chunk(ABC):
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
         """These rows as JSON objects."""
 
-    def cells(self, keep: Sequence[int]) -> list[list[str]]:
-        """These rows as text cells. Only a file with a header has them."""
+    def columns(self, keep: Sequence[int]) -> list[list[str]]:
+        """These rows as columns of text. Only a file with a header has them."""
         raise NotImplementedError
 
     def csv_lines(self) -> list[str] | None:

@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import io
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from itertools import chain
 
 import msgspec
@@ -13,11 +12,15 @@ from streamrecal.engine.event import Batch, Event
 from streamrecal.engine.fields import EventReader
 from streamrecal.errors import InputError
 
-from . import columns
 from .cells import ColumnReader
 from .chunk import Chunk, Rows
+from .columns import distinct, locate
 from .dialect import Dialect, find_dialect
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
+
+_MARK = "\x01"
+_OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
+_STRAY_QUOTE = 'a quoted cell goes on after its closing quote. Write a quote inside one as "".'
 
 
 def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str], None]) -> Rows:
@@ -25,7 +28,7 @@ def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str],
     dialect, blocks = find_dialect(blocks, reader.fields)
     if dialect.titled:
         warn(f"the header is on line {dialect.first_line}. What is above it was left out.")
-    cells = ColumnReader(reader, columns.locate(dialect.header, reader.fields))
+    cells = ColumnReader(reader, locate(dialect.header, reader.fields))
     chunks = _Splitter(dialect, cells).chunks(blocks)
     return Rows(_settle_decimal_mark(chunks, cells), dialect.header, cells.used(dialect.header))
 
@@ -41,7 +44,7 @@ class CsvChunk(Chunk):
         stride: int,
         numbers: Sequence[int],
         texts: list[str],
-        faults: dict[int, str] | None = None,
+        faults: dict[int, str],
         is_standard: bool = False,
     ) -> None:
         self.numbers = numbers
@@ -50,7 +53,7 @@ class CsvChunk(Chunk):
         self._flat = flat
         self._stride = stride
         self._texts = texts
-        self._faults = faults or {}
+        self._faults = faults
         self._is_standard = is_standard
 
     def column(self, position: int) -> list[str]:
@@ -58,6 +61,9 @@ class CsvChunk(Chunk):
 
     def batch(self) -> Batch | None:
         return None if self._faults else self._reader.batch(self.column, len(self.numbers))
+
+    def events(self) -> list[Event] | None:
+        return None if self._faults else self._reader.events(self.column, len(self.numbers))
 
     def event(self, index: int) -> Event:
         if index in self._faults:
@@ -69,23 +75,21 @@ class CsvChunk(Chunk):
     def text(self, index: int) -> str:
         return self._texts[index].rstrip("\r\n")
 
-    def cells(self, keep: Sequence[int]) -> list[list[str]]:
-        flat, stride, width = self._flat, self._stride, len(self._header)
-        return [flat[index * stride : index * stride + width] for index in keep]
+    def columns(self, keep: Sequence[int]) -> list[list[str]]:
+        whole = [self.column(position) for position in range(len(self._header))]
+        if len(keep) == len(self.numbers):
+            return whole
+        return [list(map(column.__getitem__, keep)) for column in whole]
 
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
-        keys = self._keys
-        return [msgspec.json.encode(dict(zip(keys, row, strict=True))) for row in self.cells(keep)]
+        keys, rows = distinct(self._header), zip(*self.columns(keep), strict=True)
+        return [msgspec.json.encode(dict(zip(keys, row, strict=True))) for row in rows]
 
     def csv_lines(self) -> list[str] | None:
         return self._texts if self._is_standard else None
 
     def label_words(self) -> set[str]:
         return self._reader.label_words(self.column)
-
-    @cached_property
-    def _keys(self) -> list[str]:
-        return columns.distinct(self._header)
 
 
 class _Splitter:
@@ -101,7 +105,7 @@ class _Splitter:
         for block in blocks:
             if unfinished is not None:
                 block = Block(unfinished.first_line, unfinished.text + block.text)
-            chunk, unfinished = self._split_unquoted(block) or self._split_regular(block), None
+            chunk, unfinished = self._split_regular(block), None
             if chunk is None:
                 chunk, unfinished = self._split_with_care(block, is_last=False)
             if chunk.numbers:
@@ -109,41 +113,37 @@ class _Splitter:
         if unfinished is not None:
             yield self._split_with_care(unfinished, is_last=True)[0]
 
-    def _split_unquoted(self, block: Block) -> CsvChunk | None:
-        """With no quotes, splitting the whole block at once is several times faster."""
-        text, delimiter, width = block.text, self._dialect.delimiter, self._width
-        if '"' in text or self._dialect.padded or has_stray_bytes(text):
-            return None
-        lines = split_lines(text)
-        flat = f"{delimiter}\n{delimiter}".join(lines).split(delimiter)
-        ends = flat[width :: width + 1]
-        if len(flat) != len(lines) * (width + 1) - 1 or ends.count("\n") != len(ends):
-            return None
-        if self._may_have_empty_rows(flat, width + 1):
-            return None
-        is_standard = delimiter == ","
-        numbers = range(block.first_line, block.first_line + len(lines))
-        header = self._dialect.header
-        return CsvChunk(header, self._reader, flat, width + 1, numbers, lines, None, is_standard)
-
     def _split_regular(self, block: Block) -> CsvChunk | None:
-        """For a block with one whole row on each line."""
-        lines = split_lines(block.text)
-        try:
-            rows = list(self._dialect.reader(lines))
-        except csv.Error:
+        """For a block with one whole row on each line, as a mark put after each line shows."""
+        text, dialect, stride = block.text, self._dialect, self._width + 1
+        if _MARK in text or has_stray_bytes(text):
             return None
-        if len(rows) != len(lines) or set(map(len, rows)) != {self._width}:
+        lines, delimiter = split_lines(text), dialect.delimiter
+        is_bare = '"' not in text and not dialect.padded
+        if is_bare:
+            flat = f"{delimiter}{_MARK}{delimiter}".join(lines).split(delimiter)
+            flat.append(_MARK)
+        else:
+            try:
+                rows = dialect.reader([f"{line}{delimiter}{_MARK}" for line in lines])
+                flat = list(chain.from_iterable(rows))
+            except csv.Error:
+                return None
+        if len(flat) != len(lines) * stride or flat[stride - 1 :: stride].count(_MARK) != len(
+            lines
+        ):
             return None
-        flat = list(chain.from_iterable(rows))
-        if has_stray_bytes(block.text) or self._may_have_empty_rows(flat, self._width):
+        if self._has_empty_rows(flat, stride):
             return None
         numbers = range(block.first_line, block.first_line + len(lines))
-        return CsvChunk(self._dialect.header, self._reader, flat, self._width, numbers, lines)
+        is_standard = is_bare and delimiter == ","
+        return CsvChunk(dialect.header, self._reader, flat, stride, numbers, lines, {}, is_standard)
 
-    def _may_have_empty_rows(self, flat: list[str], stride: int) -> bool:
-        first_hints = flat[self._reader.positions[self._reader.hints[0]] :: stride]
-        return not all(map(str.strip, first_hints))
+    def _has_empty_rows(self, flat: list[str], stride: int) -> bool:
+        if all(map(str.strip, flat[::stride])):
+            return False
+        starts = range(0, len(flat), stride)
+        return not all("".join(flat[start : start + self._width]).strip() for start in starts)
 
     def _split_with_care(self, block: Block, is_last: bool) -> tuple[CsvChunk, Block | None]:
         """Also returns the start of a row whose quoted cell runs on into the next block."""
@@ -198,10 +198,6 @@ class _Splitter:
             advice = f"Put quotes around any cell that holds {self._dialect.delimiter!r}."
         cell_or_cells = "cell" if found == 1 else "cells"
         return f"the row has {found:,} {cell_or_cells}, and the header has {self._width}. {advice}"
-
-
-_OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
-_STRAY_QUOTE = 'a quoted cell goes on after its closing quote. Write a quote inside one as "".'
 
 
 def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: ColumnReader) -> Iterator[Chunk]:

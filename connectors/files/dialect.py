@@ -109,7 +109,7 @@ def _has_row_names(dialect: Dialect, lines: list[str]) -> bool:
 def _no_header(lines: list[str], fields: Fields) -> InputError:
     if not any(line.strip() for line in lines):
         return InputError("the file is empty. It needs a header and rows, or JSON lines.")
-    if "\0" in lines[0] or has_stray_bytes(lines[0]):
+    if any("\0" in line for line in lines[:5]) or has_stray_bytes(lines[0]):
         return InputError(f"line 1: {NOT_TEXT}")
     widest = max(_readings(lines), key=lambda reading: len(reading.header), default=None)
     if widest is None:

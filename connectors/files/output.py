@@ -1,14 +1,12 @@
 """Write rows with their predictions, as UTF-8, in the format that the file's name asks for."""
 
 import contextlib
-import csv
 import gzip
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
-from types import SimpleNamespace
 from typing import Any, Protocol
 
 import msgspec
@@ -79,43 +77,51 @@ def writing(path: str | None, stream: Any, rows: Rows, fields: Fields) -> Iterat
         writer.finish()
 
 
-def csv_lines(rows: Iterable[Sequence[str]], delimiter: str = ",") -> list[str]:
-    lines: list[str] = []
-    # The csv module quotes the line ends that it is told to write, so it is told to write both.
-    sink = SimpleNamespace(write=lines.append)
-    csv.writer(sink, delimiter=delimiter, lineterminator="\r\n").writerows(rows)
-    return [line[:-2] for line in lines]
+def quoted(cells: list[str], delimiter: str = ",") -> list[str]:
+    """Cells as RFC 4180 writes them. A column at a time is several times faster than `csv`."""
+    joined = "".join(cells)
+    if not any(mark in joined for mark in (delimiter, '"', "\n", "\r")):
+        return cells
+    return [
+        '"' + cell.replace('"', '""') + '"'
+        if delimiter in cell or '"' in cell or "\n" in cell or "\r" in cell
+        else cell
+        for cell in cells
+    ]
 
 
 class _Csv:
     def __init__(self, stream: Any, header: list[str], delimiter: str) -> None:
         self._stream = stream
         self._delimiter = delimiter
-        self._unwritten = csv_lines([header], delimiter)[0] + "\n"
+        self._unwritten = delimiter.join(quoted(header, delimiter)) + "\n"
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
         lines = chunk.csv_lines() if self._delimiter == "," else None
-        if lines is None or len(keep) < len(lines):
-            self.write_cells(chunk.cells(keep), predictions)
+        if lines is None:
+            self.write_columns(chunk.columns(keep), predictions)
         else:
-            self._write_lines(lines, predictions)
+            whole = len(keep) == len(lines)
+            self._write([lines if whole else [lines[index] for index in keep]], predictions)
 
-    def write_cells(self, rows: list[list[str]], predictions: list[Prediction]) -> None:
-        self._write_lines(csv_lines(rows, self._delimiter), predictions)
+    def write_columns(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
+        self._write([quoted(column, self._delimiter) for column in cells], predictions)
 
     def finish(self) -> None:
-        self._write_lines([], [])
+        self._write([], [])
 
-    def _write_lines(self, lines: list[str], predictions: list[Prediction]) -> None:
+    def _write(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
         numbers = msgspec.json.encode(predictions).decode()[1:-1]
         if "{" in numbers:
-            objects = ([msgspec.json.encode(prediction).decode()] for prediction in predictions)
-            texts = csv_lines(objects, self._delimiter)
+            objects = [msgspec.json.encode(prediction).decode() for prediction in predictions]
+            added = quoted(objects, self._delimiter)
         else:
-            texts = numbers.split(",") if numbers else []
-        parts = ["", self._delimiter, "", "\n"] * len(lines)
-        parts[0::4], parts[2::4] = lines, texts
-        self._stream.write((self._unwritten + "".join(parts)).encode(errors="backslashreplace"))
+            added = numbers.split(",") if numbers else []
+        row = ["", self._delimiter] * len(cells) + ["", "\n"]
+        parts = row * len(added)
+        for position, column in enumerate([*cells, added]):
+            parts[2 * position :: len(row)] = column
+        self._stream.write((self._unwritten + "".join(parts)).encode())
         self._unwritten = ""
 
 
@@ -157,12 +163,10 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
             indices = self._arrow.array(keep, self._arrow.int64())
             self._write(chunk.table if whole else chunk.table.take(indices), predictions)
         else:
-            self.write_cells(chunk.cells(keep), predictions)
+            self.write_columns(chunk.columns(keep), predictions)
 
-    def write_cells(self, rows: list[list[str]], predictions: list[Prediction]) -> None:
-        if rows:
-            cells = [list(column) for column in zip(*rows, strict=True)]
-            self._write(self._arrow.record_batch(cells, schema=self._schema), predictions)
+    def write_columns(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
+        self._write(self._arrow.record_batch(cells, schema=self._schema), predictions)
 
     def finish(self) -> None:
         if self._writer is None:
@@ -212,8 +216,8 @@ class _Flattener:
         table = self._table_for(list(self._header))
         self._spool.seek(0)
         for records, predictions in map(json.loads, self._spool):
-            rows = [[record.get(name, "") for name in self._header] for record in records]
-            table.write_cells(rows, predictions)
+            cells = [[record.get(name, "") for record in records] for name in self._header]
+            table.write_columns(cells, predictions)
         table.finish()
 
 

@@ -11,9 +11,9 @@ from streamrecal.engine.event import Batch, Event
 from streamrecal.engine.fields import EventReader
 from streamrecal.errors import InputError, SettingError
 
-from . import columns
 from .cells import ColumnReader
 from .chunk import Chunk, Rows
+from .columns import distinct, locate
 
 _BATCH_ROWS = 16_384
 _to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
@@ -39,7 +39,7 @@ def open_parquet(stream: BinaryIO, reader: EventReader) -> Rows:
     except (arrow.ArrowException, OSError) as error:
         raise _damaged(error) from None
     header = file.schema_arrow.names
-    cells = ColumnReader(reader, columns.locate(header, reader.fields, nested=True))
+    cells = ColumnReader(reader, locate(header, reader.fields, nested=True))
 
     def chunks() -> Iterator[Chunk]:
         row = 1
@@ -64,6 +64,9 @@ class ParquetChunk(Chunk):
     def batch(self) -> Batch | None:
         return self._reader.batch(self._column, len(self.numbers))
 
+    def events(self) -> list[Event] | None:
+        return self._reader.events(self._column, len(self.numbers))
+
     def event(self, index: int) -> Event:
         positions = self._reader.positions
         record = {name: self._column(position)[index] for name, position in positions.items()}
@@ -72,11 +75,12 @@ class ParquetChunk(Chunk):
     def text(self, index: int) -> str:
         return self.json_lines([index])[0].decode()
 
-    def cells(self, keep: Sequence[int]) -> list[list[str]]:
-        return [list(map(_cell, self._rows[index])) for index in keep]
+    def columns(self, keep: Sequence[int]) -> list[list[str]]:
+        positions = range(self.table.num_columns)
+        return [[_cell(self._rows[index][k]) for index in keep] for k in positions]
 
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
-        keys = columns.distinct(self.table.schema.names)
+        keys = distinct(self.table.schema.names)
         return [_to_json(dict(zip(keys, self._rows[index], strict=True))) for index in keep]
 
     def label_words(self) -> set[str]:

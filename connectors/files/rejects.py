@@ -2,9 +2,10 @@
 
 import contextlib
 import json
+import os
 
 from .atomic import AtomicFile
-from .output import csv_lines
+from .output import quoted
 
 
 class Rejects:
@@ -19,19 +20,23 @@ class Rejects:
         self._file: AtomicFile | None = None
 
     def add(self, line: int, reason: str, text: str) -> None:
-        if self._file is None:
-            self._file = self._closer.enter_context(AtomicFile(self.path))
-            self.first = f"{line}: {reason}"
-            if self._as_csv:
-                self._file.stream.write(b"line,reason,text\n")
+        self.first = self.first or f"{line}: {reason}"
         text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
         if self._as_csv:
-            entry = csv_lines([[str(line), reason, text]])[0]
+            entry = ",".join(quoted([str(line), reason, text]))
         else:
             entry = json.dumps({"line": line, "reason": reason, "text": text}, ensure_ascii=False)
-        self._file.stream.write(entry.encode(errors="backslashreplace") + b"\n")
+        self._opened().stream.write(entry.encode(errors="backslashreplace") + b"\n")
         self.count += 1
 
-    def sync(self) -> None:
-        if self._file is not None:
-            self._file.sync()
+    def finish(self) -> None:
+        """An earlier run's file is emptied, so that its rows are not taken for this run's."""
+        if self.count or os.path.isfile(self.path):
+            self._opened().sync()
+
+    def _opened(self) -> AtomicFile:
+        if self._file is None:
+            self._file = self._closer.enter_context(AtomicFile(self.path))
+            if self._as_csv:
+                self._file.stream.write(b"line,reason,text\n")
+        return self._file

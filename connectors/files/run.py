@@ -1,6 +1,6 @@
 """Drive engines over a file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamrecal.engine.engine import Engine
@@ -9,6 +9,7 @@ from streamrecal.errors import InputError
 from streamrecal.report.scored import Scored
 
 from .chunk import Chunk
+from .doubts import Doubts
 from .rejects import Rejects
 from .source import Source
 
@@ -39,25 +40,29 @@ class Run:
     def steps(self, small: bool = False) -> Iterator[Step]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
         source, rejects = self._source, self._rejects
-        words: set[str] = set()
+        doubts = Doubts()
         for engine in self._engines:
             engine.take_outcomes()
         for chunk in source.chunks():
-            words |= chunk.label_words() & {"0", "-1"}
-            batch, left = chunk.batch(), range(len(chunk.numbers))
+            doubts.watch(chunk)
+            batch = chunk.batch() if self._engines[0].takes_batches else None
+            events, left = None, range(len(chunk.numbers))
             while left:
                 size = max(8, self.rows // 32) if small else len(left)
                 rows, left = left[:size], left[size:]
                 self.rows += len(rows)
                 step = None if batch is None else self._at_once(chunk, rows, batch)
-                yield step or self._one_by_one(chunk, rows)
+                if step is None:
+                    events = (chunk.events() or []) if events is None else events
+                    step = self._one_by_one(
+                        chunk, rows, events.__getitem__ if events else chunk.event
+                    )
+                yield step
         if rejects is not None and 0 < self.rows == rejects.count:
             raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
-        if len(words) == 2:
-            source.warnings.append(
-                "the labels include both 0 and -1, and both were read as negative. "
-                "If one of them means 'not known', leave those cells empty."
-            )
+        engine = self._engines[0]
+        joined = engine.held + engine.counts.labels + engine.counts.assumed_negative > 0
+        source.warnings += doubts.warnings(joined)
 
     def _at_once(self, chunk: Chunk, rows: range, batch: Batch) -> Step | None:
         if len(rows) < len(chunk.numbers):
@@ -79,14 +84,14 @@ class Run:
         ]
         return Step(chunk, rows, published[0].tolist(), scored)
 
-    def _one_by_one(self, chunk: Chunk, rows: range) -> Step:
+    def _one_by_one(self, chunk: Chunk, rows: range, event_at: Callable[[int], Event]) -> Step:
         keep: list[int] = []
         predictions: list[Prediction] = []
         events: list[Event] = []
         process = self._engines[0].process
         for index in rows:
             try:
-                event = chunk.event(index)
+                event = event_at(index)
                 prediction = process(event)
             except InputError as error:
                 if self._rejects is None:

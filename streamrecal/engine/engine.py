@@ -60,6 +60,10 @@ class Engine:
         """Each segment's model, to read. Events with no segment are in ""."""
         return self._models
 
+    @property
+    def takes_batches(self) -> bool:
+        return not (self._waiting or self._delayed or self._delay.events)
+
     def take_outcomes(self) -> list[Outcome]:
         """The predictions whose label has become known since the last call.
 
@@ -121,7 +125,7 @@ class Engine:
 
         Returns None, having done nothing, if the events must be taken one by one.
         """
-        if self._waiting or self._delayed or self._delay.events:
+        if not self.takes_batches:
             return None
         if batch.ids is not None and (self._join.learns_at_close or np.isnan(batch.labels).any()):
             return None

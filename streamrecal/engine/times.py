@@ -7,6 +7,7 @@ from streamrecal.engine.values import is_blank, shown
 from streamrecal.errors import InputError, SettingError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = datetime(1970, 1, 1)
 _MILLISECOND = timedelta(milliseconds=1)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -50,7 +51,7 @@ def read_time(value: object, field: str, date_order: str | None = None) -> int |
     """
     try:
         if isinstance(value, str):
-            return None if is_blank(value) else _from_text(value.strip(), date_order)
+            return _from_text(value.strip(), date_order)
         if isinstance(value, int | float) and not isinstance(value, bool):
             if date_order == "ymd" and 10_000_101 <= value <= 99_991_231:
                 return _from_text(str(int(value)), date_order)
@@ -79,16 +80,19 @@ def from_unix(number: float) -> int:
     raise ValueError(number)
 
 
-def _from_text(text: str, date_order: str | None) -> int:
-    if _NUMBER.fullmatch(text.lower()) and not (date_order == "ymd" and len(text) == 8):
-        return from_unix(int(text) if text.isdigit() else float(text.replace(",", ".")))
+def _from_text(text: str, date_order: str | None) -> int | None:
+    if text[4:5] != "-" and not (date_order == "ymd" and len(text) == 8):
+        if text.isdigit() and len(text) <= 20:
+            return from_unix(int(text))
+        if _NUMBER.fullmatch(text.lower()):
+            return from_unix(float(text.replace(",", ".")))
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
+        if is_blank(text):
+            return None
         moment = _from_words(" ".join(text[:80].lower().split()), date_order)
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=UTC)
-    return (moment - _EPOCH) // _MILLISECOND
+    return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _MILLISECOND
 
 
 def _from_words(text: str, date_order: str | None) -> datetime:

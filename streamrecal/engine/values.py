@@ -20,6 +20,7 @@ BINARY_LABELS = {
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)([.,]0*)?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)")
 
 
 def shown(value: object) -> str:
@@ -64,7 +65,8 @@ def read_weight(value: object, field: str, spelling: Spelling) -> float | None:
             f"{field} is {shown(value)}, where {grouped[1]!r} may mark thousands or decimals. "
             "Write it with no thousands separator, and with the hints' decimal mark."
         )
-    number = _read_number(value, field)
+    groups = isinstance(value, str) and _GROUPS_AND_DECIMALS.fullmatch(value.strip())
+    number = _read_number(groups[1].replace(groups[2], "") + groups[3] if groups else value, field)
     if number < 0:
         raise InputError(f"{field} is {shown(value)}. A weight cannot be negative.")
     if number > MAX_WEIGHT:
