@@ -1,0 +1,151 @@
+"""Speed and memory of `streamrecal calibrate`, and of the engine with many held events.
+
+python -m benchmarks.files [speed] [memory] [join] [segments]
+"""
+
+import argparse
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+import numpy as np
+from streamrecal.connectors.cli.options import DEFAULT_METHOD
+
+from streamrecal.engine.codec import Codec
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.settings import JoinRule
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import build_method
+
+COPY_LOOP = """
+import csv, sys
+with open(sys.argv[1], newline="") as source, open(sys.argv[2], "w", newline="") as target:
+    writer = csv.writer(target)
+    for row in csv.reader(source):
+        writer.writerow(row)
+"""
+# A child's peak as its parent sees it includes the parent's own, so the child reports it.
+CALIBRATE = """
+import re, sys
+from streamrecal.connectors.cli.main import main
+assert main(["calibrate", sys.argv[1], "-o", sys.argv[2]]) == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+LAYOUTS = {
+    "hint, label": ("hint,label", "{p!r},{y}"),
+    "six digits": ("hint,label", "{p:.6f},{y}"),
+    "with id, time, 20 segments": (
+        "id,time,segment,hint,label",
+        "e{i},2024-03-01T12:00:00Z,shop{s},{p:.6f},{y}",
+    ),
+    "with quoted text": ("name,hint,label", '"Shop {s}, North",{p:.6f},{y}'),
+    "semicolons, decimal commas": ("hint;label", "0,{digits:06};{y}"),
+    "hints and labels to join": ("id,time,hint,label", "{i},{i},{p:.6f},\n{late},{i},,{y}"),
+    "three hints": ("hint_a,hint_b,hint_c,label", "{p!r},{q!r},{r!r},{y}"),
+}
+
+
+def write_scores(path: Path, layout: str, rows: int) -> None:
+    header, line = LAYOUTS[layout]
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        print(header, file=file)
+        for start in range(0, rows, 100_000):
+            hints = rng.random(min(100_000, rows - start))
+            labels = (rng.random(len(hints)) < hints**2).astype(int)
+            file.writelines(
+                line.format(
+                    i=i, s=i % 20, late=i - 100, digits=int(p * 1e6), p=p, q=p * p, r=p**0.5, y=y
+                )
+                + "\n"
+                for i, (p, y) in enumerate(zip(hints.tolist(), labels.tolist(), strict=True), start)
+            )
+
+
+def run_script(script: str, scores: Path) -> tuple[float, float, str]:
+    """A whole process's seconds on the clock and on the CPU, and what it printed."""
+    start, before = time.perf_counter(), os.times()
+    command = [sys.executable, "-c", script, scores, scores.with_name("out.csv")]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    after = os.times()
+    cpu = sum(after[2:4]) - sum(before[2:4])
+    return time.perf_counter() - start, cpu, done.stdout
+
+
+def speed(scores: Path, rows: int) -> None:
+    print(f"calibrate beside a csv read-and-write loop, {rows:,} rows, best of 3, start included")
+    for layout in LAYOUTS:
+        write_scores(scores, layout, rows)
+        runs = [[run_script(one, scores)[:2] for one in (COPY_LOOP, CALIBRATE)] for _ in range(3)]
+        loop, ours = np.min(runs, axis=0)
+        print(
+            f"  {layout:28} {ours[0]:5.2f} s against {loop[0]:5.2f} s: "
+            f"{ours[0] / loop[0]:.2f}x (CPU time {ours[1] / loop[1]:.2f}x)"
+        )
+
+
+def memory(scores: Path, rows: int) -> None:
+    print("calibrate's peak memory")
+    for count in (1_000_000, 10_000_000):
+        write_scores(scores, "with id, time, 20 segments", count)
+        print(f"  {count:>10,} rows: {int(run_script(CALIBRATE, scores)[2]) / 1000:.0f} MB")
+
+
+def new_engine() -> Engine:
+    return Engine(Blueprint(build_method(DEFAULT_METHOD)), JoinRule(timeout=1e6), two_sources=True)
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+
+
+def join(scores: Path, rows: int) -> None:
+    print("held events, with UUIDs as ids and a commit every 1,000")
+    engine, codec, commits = new_engine(), Codec(), []
+    empty = resident_megabytes()
+    for i in range(1_000_000):
+        record = b'{"id":"%s","hint":0.25}' % str(uuid.UUID(int=i)).encode()
+        engine.process(codec.decode(record, 1_700_000_000_000 + i))
+        if i % 1000 == 999:
+            start = time.process_time()
+            engine.changes()
+            commits.append(1000 * (time.process_time() - start))
+    print(f"  {engine.held:,} held take {resident_megabytes() - empty:.0f} MB")
+    first, last = statistics.median(commits[:50]), statistics.median(commits[-50:])
+    print(f"  a commit takes {first:.2f} ms at first, and {last:.2f} ms at the end")
+    saved, start = list(engine.snapshot()), time.process_time()
+    new_engine().restore(saved)
+    print(f"  a restore takes {time.process_time() - start:.1f} s")
+
+
+def segments(scores: Path, rows: int) -> None:
+    engine, codec, empty = new_engine(), Codec(), resident_megabytes()
+    for i in range(100_000):
+        engine.process(codec.decode(b'{"hint":0.25,"label":1,"segment":%d}' % (i % 10_000)))
+    used, start = resident_megabytes() - empty, time.process_time()
+    size = sum(len(value or b"") for _, value in engine.changes())
+    print(
+        f"{len(engine.models):,} segments take {used:.0f} MB; saving them all takes "
+        f"{time.process_time() - start:.2f} s and {size / 1e6:.0f} MB"
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (segments, join, speed, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--rows", type=int, default=2_000_000, help="for the speed part")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in args.parts or parts:
+            parts[name](Path(folder, "scores.csv"), args.rows)
+
+
+if __name__ == "__main__":
+    main()
