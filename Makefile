@@ -4,10 +4,14 @@ BIN := .venv/bin
 CORE := $(wildcard streamrecal/core/*.py streamrecal/core/*.pxd)
 BUILD := pyproject.toml setup.py constraints.txt $(CORE)
 
-.PHONY: demo test lint bench broker clean
+.PHONY: demo demo-kafka test lint bench broker clean
 
 demo: .venv/.plain
 	$(BIN)/streamrecal demo
+
+demo-kafka: .venv/.dev
+	@exec $(BIN)/python -m tests.integration.broker -- \
+		$(BIN)/python -m streamrecal.connectors.cli.demo_kafka {}
 
 test: .venv/.dev
 	$(BIN)/python -m pytest $(ARGS)

@@ -1,0 +1,62 @@
+"""The demo through a broker, for `make demo-kafka`. Its one argument is HOST:PORT."""
+
+import json
+import sys
+import uuid
+from contextlib import closing
+
+import kafka
+
+from streamrecal.errors import StreamrecalError
+from streamrecal.report.scored import Scored
+from streamrecal.report.summary import Summary
+
+from ..kafka import logs
+from ..kafka.client import load_client
+from ..kafka.cluster import Cluster
+from ..kafka.settings import Settings
+from ..kafka.worker import Worker
+from .demo import DESCRIPTION, demo_stream
+
+
+def run(address: str) -> None:
+    name = f"demo-{uuid.uuid4().hex[:6]}"
+    settings = Settings(
+        bootstrap_servers=address,
+        group=name,
+        input=f"{name}-scores",
+        output=f"{name}-calibrated",
+        exit_at_end=True,
+    )
+    logs.configure()
+    with closing(Cluster(settings)) as cluster:
+        cluster.create(settings.input, partitions=1, replicas=-1, config={})
+        print(DESCRIPTION, f"Its scores go to the topic {settings.input}.", file=sys.stderr)
+        with kafka.KafkaProducer(bootstrap_servers=address, linger_ms=100) as producer:
+            for hint, label in demo_stream():
+                producer.send(settings.input, json.dumps({"hint": hint, "label": label}).encode())
+        Worker(settings).run()
+        outputs = _read_output(settings, cluster)
+    summary = Summary()
+    outcomes = [(row["hint"], row["calibrated"], row["label"], 1.0, "") for row in outputs]
+    summary.add(Scored.from_outcomes(outcomes))
+    print(f"\nRead back from {settings.output}:\n{summary.table()}")
+
+
+def _read_output(settings: Settings, cluster: Cluster) -> list[dict]:
+    place = (settings.output, 0)
+    end, outputs = cluster.ends([place])[place], []
+    with closing(load_client(settings.client).reader(settings, settings.group)) as reader:
+        reader.read_from({place: 0})
+        while reader.position(place) < end:
+            records = reader.poll(0.1, 10_000).get(place, [])
+            outputs += [json.loads(value) for _, _, _, value, _ in records if value]
+    return outputs
+
+
+if __name__ == "__main__":
+    try:
+        (address,) = sys.argv[1:]
+        run(address)
+    except StreamrecalError as error:
+        sys.exit(f"streamrecal: {error}")

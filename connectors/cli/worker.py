@@ -1,0 +1,125 @@
+"""`streamrecal worker`."""
+
+import argparse
+import gc
+import logging
+import os
+import signal
+from collections.abc import Mapping
+from typing import Any
+
+from streamrecal.errors import SettingError, StreamrecalError
+
+from ..kafka import connection, logs
+from ..kafka.settings import Settings
+from . import layers
+from .options import add_engine_options, duration
+
+REQUIRED = ("bootstrap_servers", "group", "input", "output")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Each flag is also a variable (--label-timeout is STREAMRECAL_LABEL_TIMEOUT) and a key of "
+        "the --config file (label_timeout). A flag beats a variable, which beats the file."
+    )
+    add = parser.add_argument_group("topics").add_argument
+    add("--group", metavar="G", help="the consumer group; its state is in the topic G-changelog")
+    add("--input", metavar="TOPIC", help="hints, with or without their labels")
+    add("--output", metavar="TOPIC", help="where predictions go; created if missing")
+    add("--labels", metavar="TOPIC", help="labels, keyed like their hints")
+    add("--dead-letters", metavar="TOPIC", help="refused records (default: G-dead-letters)")
+    add_connection_options(parser)
+    add_engine_options(parser)
+
+    add = parser.add_argument_group("running").add_argument
+    add("--warm-start", metavar="FILE", help="a state file for partitions that have no state yet")
+    add(
+        "--exit-at-end",
+        action="store_const",
+        const=True,
+        help="stop once all that was there at the start is committed",
+    )
+    for flag, meaning in (
+        ("idle-timeout", "silence after which windows close without a topic (default: 5m)"),
+        ("commit-interval", "the pause between transactions (default: 100ms)"),
+        ("session-timeout", "silence after which a worker counts as dead (default: 10s)"),
+    ):
+        add(f"--{flag}", type=duration, metavar="DURATION", help=meaning)
+    add("--metrics-port", type=int, metavar="PORT", help="serve /metrics, /healthz and /readyz")
+    add("--metrics-host", metavar="HOST", help="where to serve them (default: 127.0.0.1)")
+    add("--log-format", choices=logs.FORMATS, help="default: text")
+    add("--log-level", choices=logs.LEVELS, help="default: info")
+
+
+def add_connection_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("connection").add_argument
+    add("--bootstrap-servers", metavar="HOST:PORT", help="brokers, with commas between them")
+    add("--config", metavar="FILE", help="a TOML file of settings")
+    add("--client", choices=connection.CLIENTS, help="default: kafka-python")
+    add(
+        "--broker-timeout",
+        type=duration,
+        metavar="DURATION",
+        help="the longest wait for an answer (default: 15s)",
+    )
+    add("--security-protocol", type=str.upper, choices=connection.PROTOCOLS)
+    add(
+        "--ssl-ca-file", metavar="FILE", help="authorities to trust, in PEM (default: the system's)"
+    )
+    add("--ssl-cert-file", metavar="FILE", help="this client's certificate, in PEM")
+    add("--ssl-key-file", metavar="FILE", help="this client's key, in PEM")
+    add("--sasl-mechanism", type=str.upper, choices=connection.MECHANISMS)
+    add("--sasl-username", metavar="NAME")
+    for secret in layers.SECRETS:
+        flag = f"--{secret.replace('_', '-')}"
+        add(flag, action=layers.RefuseSecret, help=argparse.SUPPRESS)
+        add(f"{flag}-file", metavar="FILE", help=f"or set {layers.PREFIX}{secret.upper()}")
+
+
+def given_settings(
+    args: argparse.Namespace, environ: Mapping[str, str], required: tuple[str, ...]
+) -> dict[str, Any]:
+    """The worker's settings from all layers. `args` may hold only some of its flags."""
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    given = layers.gather(parser, parser.parse_args([], args), environ)
+    if missing := [f"--{name.replace('_', '-')}" for name in required if name not in given]:
+        raise SettingError(
+            f"Missing {', '.join(missing)}. Give each as a flag, as a {layers.PREFIX} variable "
+            "or in the --config file."
+        )
+    return given
+
+
+def run(args: argparse.Namespace) -> int:
+    given = given_settings(args, os.environ, REQUIRED)
+    log_format, level = given.pop("log_format", "text"), given.pop("log_level", "info")
+    settings = Settings(**{**given, "hint": tuple(given.get("hint", ()))})
+    logs.configure(log_format, level, settings.secrets)
+
+    from ..kafka.worker import Worker
+
+    worker = Worker(settings)
+
+    def stop(number: int, _: object) -> None:
+        worker.stop()
+        signal.signal(number, signal.SIG_DFL)  # A second signal ends it at once, which is safe.
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    relax_collector()
+    try:
+        worker.run()
+    except StreamrecalError as error:
+        if log_format != "json":
+            raise
+        logging.getLogger("streamrecal.worker").error("%s", error)
+        return 2 if isinstance(error, ValueError) else 1
+    return 0
+
+
+def relax_collector() -> None:
+    """A batch is many short-lived tuples, which the collector would scan again and again."""
+    gc.freeze()
+    gc.set_threshold(100_000, 10, 10)

@@ -1,0 +1,132 @@
+"""The small interface that the worker needs from a Kafka client library."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from streamrecal.errors import SettingError, StreamrecalError
+
+from .connection import Connection
+
+Place = tuple[str, int]
+"""A topic and one of its partitions."""
+
+Headers = list[tuple[str, Any]]
+Record = tuple[int, int, bytes | None, bytes | None, Headers | None]
+"""Offset, timestamp in milliseconds (-1 if none), key, value, headers. A plain tuple, for speed.
+
+A producer ignores the offset.
+"""
+
+BATCH_BYTES = 512 * 1024
+"""Producers fill batches up to this size: half of what a broker takes by default."""
+
+MAX_REQUEST_BYTES = 8 * 1024 * 1024
+
+
+class BrokerError(StreamrecalError):
+    """Kafka refused something, and will refuse it again until a person steps in."""
+
+
+class Interrupted(StreamrecalError):
+    """A call to Kafka failed or timed out. The clients are spent; new ones may succeed."""
+
+
+class Committed(NamedTuple):
+    offset: int
+    note: str
+
+
+END_OF_NOTE = "\0"
+"""confluent-kafka ends an offset's metadata with a NUL, and reads on until it finds one."""
+
+
+def note_in(metadata: str | None) -> str:
+    return (metadata or "").partition(END_OF_NOTE)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """What one rebalance gave this member. Each rebalance makes a new one."""
+
+    places: frozenset[Place]
+    proof: Any
+    """The member's id and generation then. The broker refuses a commit with stale proof."""
+
+
+class Consumer(Protocol):
+    """Reads committed records as bytes, from offsets that the caller gives."""
+
+    assignment: Assignment | None
+    """None until the member has joined, and during a rebalance. It changes only within `poll`."""
+
+    def committed(self, places: Iterable[Place], /) -> dict[Place, Committed]:
+        """The group's offsets, once no open transaction could change them."""
+
+    def read_from(self, offsets: Mapping[Place, int], /) -> None:
+        """Read exactly these places: the whole assignment, or any for a reader."""
+
+    def poll(self, seconds: float, limit: int, /) -> dict[Place, list[Record]]: ...
+
+    def position(self, place: Place, /) -> int:
+        """The next offset to read. It moves past transaction markers and aborted records."""
+
+    def pause(self, place: Place, /) -> None: ...
+
+    def resume(self, place: Place, /) -> None: ...
+
+    def close(self) -> None:
+        """Leave the group. Never raises, and never waits for long."""
+
+
+class Producer(Protocol):
+    """Writes transactions. Making one fences every earlier producer with the same id."""
+
+    def begin(self) -> None: ...
+
+    def send(self, topic: str, partition: int | None, records: Iterable[Record], /) -> None:
+        """With no partition, choose it from the key as Java producers do."""
+
+    def commit(self, offsets: Mapping[Place, Committed], assignment: Assignment, /) -> None:
+        """Returns only if everything was committed. After a failure, only `close` may be called."""
+
+    def close(self) -> None:
+        """Abort what is open. Never raises, and never waits for long."""
+
+
+class Client(Protocol):
+    def member(
+        self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
+    ) -> Consumer:
+        """A consumer that joins the group. It reads nothing before `read_from`."""
+
+    def reader(self, connection: Connection, group: str) -> Consumer:
+        """A consumer of the group's changelog. It joins nothing and commits nothing."""
+
+    def producer(
+        self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
+    ) -> Producer: ...
+
+
+def load_client(name: str) -> Client:
+    if name == "kafka-python":
+        from . import kafka_python
+
+        return kafka_python
+    try:
+        from . import librdkafka
+    except ImportError:
+        raise SettingError(
+            '--client librdkafka needs confluent-kafka. In a clone: pip install ".[librdkafka]"'
+        ) from None
+    return librdkafka
+
+
+def transaction_timeout_ms(connection: Connection) -> int:
+    """Long enough for a slow commit. Takeover does not wait for it: the new owner fences."""
+    return round(max(60.0, 4 * connection.broker_timeout) * 1000)
+
+
+def heartbeat_ms(session_timeout: float) -> int:
+    """Members hear of a rebalance by heartbeat, so a short one makes rebalances short."""
+    return round(min(500.0, session_timeout * 1000 / 5))

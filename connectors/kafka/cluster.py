@@ -1,0 +1,164 @@
+"""Questions about topics and offsets. They go through kafka-python whichever client moves data."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from kafka import KafkaAdminClient, TopicPartition, errors
+from kafka.admin import ConfigResource, OffsetSpec
+
+from .client import BrokerError, Committed, Interrupted, Place, note_in
+from .connection import Connection
+from .guards import within
+from .kafka_python import common_config, producer, translated
+
+_BOOTSTRAP_FAILURE = re.compile(r"Bootstrap connection to \S+ failed: (.*) \(backoff")
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    partitions: int
+    replicas: int
+    cleanup_policy: frozenset[str]
+    max_message_bytes: int
+
+
+class Cluster:
+    """Connects at once. Every call has a deadline."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._timeout = connection.broker_timeout
+        config = common_config(connection)
+        with _bootstrap_failures() as causes:
+            try:
+                self._admin = KafkaAdminClient(**config)
+            except errors.KafkaError as error:
+                raise _unreachable(connection, causes[0] if causes else str(error)) from None
+
+    def close(self) -> None:
+        with suppress(Exception):
+            within(2, self._admin.close)
+
+    def topic(self, name: str) -> Topic | None:
+        return self._ask(f"describe the topic {name}", self._describe, name)
+
+    def create(self, name: str, partitions: int, replicas: int, config: Mapping[str, str]) -> Topic:
+        wanted = {"num_partitions": partitions, "replication_factor": replicas, "configs": config}
+
+        def create() -> Topic:
+            response = self._admin.create_topics({name: wanted}, raise_errors=False)["topics"][0]
+            error = errors.for_code(response["error_code"])
+            # Another worker may have been quicker.
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                if issubclass(error, errors.RetriableError):
+                    raise error()
+                raise BrokerError(
+                    f"Kafka refused to create the topic {name}: "
+                    f"{response['error_message'] or error.__name__} Create it yourself, with "
+                    f"{partitions} partitions{f' and {dict(config)}' if config else ''}."
+                )
+            topic = self._describe(name)
+            if topic is None:
+                raise errors.UnknownTopicOrPartitionError()
+            return topic
+
+        return self._ask(f"create the topic {name}", create)
+
+    def starts(self, places: Iterable[Place]) -> dict[Place, int]:
+        return self._offsets(places, OffsetSpec.EARLIEST, "read_uncommitted")
+
+    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """The high watermarks: past open transactions too."""
+        return self._offsets(places, OffsetSpec.LATEST, "read_uncommitted")
+
+    def stable_ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """How far a reader of committed records can go now."""
+        return self._offsets(places, OffsetSpec.LATEST, "read_committed")
+
+    def committed(self, group: str) -> dict[Place, Committed]:
+        found = self._ask("read the group's offsets", self._admin.list_group_offsets, group)
+        return {
+            place: Committed(entry.offset, note_in(entry.metadata))
+            for place, entry in found[group].items()
+            if entry.offset >= 0
+        }
+
+    def fence(self, transactional_ids: Iterable[str]) -> None:
+        """Abort the open transactions of these ids, and shut out their producers."""
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(lambda name: producer(self._connection, name).close(), transactional_ids))
+
+    def _offsets(self, places: Iterable[Place], which: Any, isolation: str) -> dict[Place, int]:
+        wanted = {TopicPartition(*place): which for place in places}
+        found = self._ask("list offsets", self._admin.list_partition_offsets, wanted, isolation)
+        return {place: entry.offset for place, entry in found.items()}
+
+    def _describe(self, name: str) -> Topic | None:
+        (found,) = self._admin.describe_topics([name])
+        error = errors.for_code(found["error_code"])
+        if error is errors.UnknownTopicOrPartitionError:
+            return None
+        if error is not errors.NoError:
+            raise error(name)
+        resource = ConfigResource("topic", name, ["cleanup.policy", "max.message.bytes"])
+        config = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
+        if not config:
+            raise errors.UnknownTopicOrPartitionError(f"no settings for {name}: may I describe it?")
+        return Topic(
+            name,
+            partitions=len(found["partitions"]),
+            replicas=len(found["partitions"][0]["replica_nodes"]),
+            cleanup_policy=frozenset(config["cleanup.policy"]["value"].replace(",", " ").split()),
+            max_message_bytes=int(config["max.message.bytes"]["value"]),
+        )
+
+    def _ask(self, doing: str, call: Callable[..., Any], *args: Any) -> Any:
+        """The admin client retries nothing, not even a coordinator that is still loading."""
+        deadline = time.monotonic() + self._timeout
+        with translated(doing):
+            while True:
+                try:
+                    return within(self._timeout, call, *args)
+                except errors.RetriableError:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.1)
+
+
+@contextmanager
+def _bootstrap_failures() -> Iterator[list[str]]:
+    """Whatever kept it out, kafka-python raises a timeout. The cause is only in its log."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if failure := _BOOTSTRAP_FAILURE.match(record.getMessage()):
+                messages.append(failure[1])
+
+    logger, collector = logging.getLogger("kafka.net"), Collector(logging.WARNING)
+    logger.addHandler(collector)
+    try:
+        yield messages
+    finally:
+        logger.removeHandler(collector)
+
+
+def _unreachable(connection: Connection, cause: str) -> Interrupted:
+    advice = "Check the address, and that the broker is up."
+    # A broker that turns a client away hangs up, often before its reason has been read.
+    if "Authentication" in cause or "disconnected" in cause or "RESET" in cause.upper():
+        credentials = ", this mechanism, username and password" if connection.uses_sasl else ""
+        advice = f"Check that this port takes {connection.security_protocol}{credentials}."
+    elif "certificate" in cause:
+        advice = "Check --ssl-ca-file, and that the certificate names this host."
+    return Interrupted(
+        f"Cannot reach Kafka at {connection.bootstrap_servers} within "
+        f"{connection.broker_timeout:g} s: {cause.rstrip('.')}. {advice}"
+    )

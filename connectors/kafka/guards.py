@@ -1,0 +1,128 @@
+"""Guards against defects of kafka-python 3.0, each confirmed on a real broker.
+
+`tests/integration/test_defects.py` shows each defect in the bare library, then its guard. When a
+release mends one, that test fails, and the guard can go.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from kafka.consumer.fetcher import Fetcher
+
+from .client import Headers, Interrupted
+
+T = TypeVar("T")
+
+RAW_BYTES = {"key_deserializer": None, "value_deserializer": None}
+"""After a deserializer raises, `poll` spins on that record. So the worker decodes for itself."""
+
+
+def check_sends(futures: Iterable[Any]) -> None:
+    """Call after a flush, before a commit.
+
+    When a send fails on its epoch or sequence, the producer quietly starts afresh, and
+    `commit_transaction` can then return normally with nothing committed.
+    """
+    for future in futures:
+        if not future.succeeded():
+            raise future.exception or Interrupted("a record was not acknowledged")
+
+
+class SingleUse:
+    """Refuses a producer once one of its transactions has failed.
+
+    The offsets of a failed transaction stay in the producer and are committed with the next one,
+    which would skip input.
+    """
+
+    def __init__(self) -> None:
+        self._spent = False
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        if self._spent:
+            raise Interrupted("this producer has failed a transaction, and cannot be used again")
+        self._spent = True
+        yield
+        self._spent = False
+
+
+class BoundedTransactions:
+    """Send-offsets, commit and abort with a deadline.
+
+    The library's own methods are these same steps, but wait for ever when the broker is down.
+    """
+
+    def __init__(self, producer: Any) -> None:
+        self._producer = producer
+        self._transactions = producer._transaction_manager
+
+    def send_offsets(self, offsets: Any, group_metadata: Any, seconds: float) -> None:
+        self._wait(self._transactions.send_offsets_to_transaction(offsets, group_metadata), seconds)
+
+    def commit(self, seconds: float) -> None:
+        self._wait(self._transactions.begin_commit(), seconds)
+
+    def abort(self, seconds: float) -> None:
+        self._wait(self._transactions.begin_abort(), seconds)
+
+    def _wait(self, result: Any, seconds: float) -> None:
+        self._producer._sender.wakeup()
+        if not result.wait(timeout_ms=seconds * 1000):
+            raise Interrupted(f"the broker did not answer within {seconds:g} s")
+
+
+def within(seconds: float, call: Callable[..., T], *args: Any) -> T:
+    """`call(*args)`, with a deadline. On a timeout the caller must discard the client.
+
+    For calls that take no timeout, or overstay it, as librdkafka's send-offsets does.
+    """
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(call(*args))
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, name="streamrecal-deadline", daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if errors:
+        raise errors[0]
+    if not results:
+        raise Interrupted(f"the broker did not answer within {seconds:g} s")
+    return results[0]
+
+
+def poll_through_rebalance(consumer: Any, assigned: Callable[[], bool], polls: int = 10) -> None:
+    """Poll back to back until the member has its partitions, or for about a second.
+
+    A join that completes between two polls is thrown away and begun again, so a member that does
+    anything else between short polls may never join, and keeps the whole group rebalancing.
+    """
+    for _ in range(polls):
+        if assigned():
+            return
+        consumer.poll(timeout_ms=100)
+
+
+def tolerate_empty_control_batches() -> None:
+    """Compaction can leave a transaction marker's batch with no record, and the fetcher raises.
+
+    This patches the library for the whole process. It changes nothing but that case.
+    """
+
+    def contains_abort_marker(_: Any, batch: Any) -> bool:
+        marker = next(batch, None) if batch.is_control_batch else None
+        return marker is not None and marker.abort
+
+    Fetcher.PartitionRecords._contains_abort_marker = contains_abort_marker
+
+
+def without_null_values(headers: Headers) -> Headers:
+    """Kafka allows a header with no value, and `send` refuses it. It goes out as an empty one."""
+    return [(name, b"" if value is None else value) for name, value in headers]

@@ -1,0 +1,276 @@
+"""The client interface on kafka-python, the default."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import kafka
+from kafka import errors
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.structs import OffsetAndMetadata, TopicPartition
+
+from streamrecal.errors import StreamrecalError
+
+from . import guards
+from .client import (
+    BATCH_BYTES,
+    END_OF_NOTE,
+    MAX_REQUEST_BYTES,
+    Assignment,
+    BrokerError,
+    Committed,
+    Interrupted,
+    Place,
+    Record,
+    heartbeat_ms,
+    note_in,
+    transaction_timeout_ms,
+)
+from .connection import Connection
+
+_REFUSALS = (
+    errors.AuthorizationError,
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedVersionError,
+    errors.InconsistentGroupProtocolError,
+    errors.InvalidSessionTimeoutError,
+    errors.InvalidTransactionTimeoutError,
+    errors.InvalidRecordError,
+    errors.InvalidTimestampError,
+)
+
+
+@contextmanager
+def translated(doing: str) -> Iterator[None]:
+    """Turn whatever the library raises into `BrokerError` or `Interrupted`."""
+    try:
+        yield
+    except Interrupted as error:
+        raise Interrupted(f"Could not {doing}: {error}") from None
+    except StreamrecalError:
+        raise
+    except errors.UnsupportedCodecError as error:
+        raise BrokerError(
+            f"Could not {doing}: {error}. Install the codec (pip install lz4 python-snappy "
+            "zstandard), or use --client librdkafka, which has them all."
+        ) from None
+    except Exception as error:
+        # A producer in an error state wraps the first error in a general one.
+        cause = next((arg for arg in error.args if isinstance(arg, _REFUSALS)), error)
+        if isinstance(cause, _REFUSALS):
+            raise BrokerError(f"Kafka refused to {doing}: {cause}") from None
+        raise Interrupted(f"Could not {doing}: {error!r}") from None
+
+
+def common_config(connection: Connection) -> dict[str, Any]:
+    timeout_ms = round(connection.broker_timeout * 1000)
+    return {
+        "bootstrap_servers": connection.servers,
+        "client_id": "streamrecal",
+        "bootstrap_timeout_ms": timeout_ms,
+        "request_timeout_ms": timeout_ms,
+        "reconnect_backoff_max_ms": 1000,
+        "security_protocol": connection.security_protocol,
+        "ssl_context": connection.tls_context() if connection.uses_tls else None,
+        "sasl_mechanism": connection.sasl_mechanism if connection.uses_sasl else None,
+        "sasl_plain_username": connection.sasl_username,
+        "sasl_plain_password": connection.sasl_password,
+    }
+
+
+def consumer_config(
+    connection: Connection, group: str | None, session_timeout: float = 10.0
+) -> dict[str, Any]:
+    return {
+        **common_config(connection),
+        **guards.RAW_BYTES,
+        "group_id": group,
+        "enable_auto_commit": False,
+        "isolation_level": "read_committed",
+        # An offset out of range must be seen and reported, not quietly replaced.
+        "auto_offset_reset": "none",
+        "allow_auto_create_topics": False,
+        # The range assignor keeps partition n of both topics on one worker.
+        "partition_assignment_strategy": [RangePartitionAssignor],
+        "session_timeout_ms": round(session_timeout * 1000),
+        "heartbeat_interval_ms": heartbeat_ms(session_timeout),
+        "metadata_max_age_ms": 30_000,
+        "fetch_max_wait_ms": 100,
+        "metrics_enabled": False,
+    }
+
+
+def producer_config(
+    connection: Connection, transactional_id: str, batch_bytes: int
+) -> dict[str, Any]:
+    return {
+        **common_config(connection),
+        "transactional_id": transactional_id,
+        "transaction_timeout_ms": transaction_timeout_ms(connection),
+        "max_block_ms": round(connection.broker_timeout * 1000),
+        "allow_auto_create_topics": False,
+        "batch_size": batch_bytes,
+        "max_request_size": MAX_REQUEST_BYTES,
+        "linger_ms": 100,  # Each commit flushes, so this adds no latency.
+        "retry_backoff_ms": 10,
+        "metrics_enabled": False,
+    }
+
+
+class _Consumer(kafka.ConsumerRebalanceListener):
+    def __init__(self, connection: Connection, config: dict[str, Any]) -> None:
+        guards.tolerate_empty_control_batches()
+        self.assignment: Assignment | None = None
+        self._joining = False
+        self._timeout = connection.broker_timeout
+        with translated("connect"):
+            self._raw = kafka.KafkaConsumer(**config)
+
+    def join(self, topics: Sequence[str]) -> None:
+        self._joining = True
+        try:
+            with translated("join the group"):
+                self._raw.subscribe(list(topics), listener=self)
+                # A leader that joined before it knew the topics would assign nothing at first.
+                guards.within(self._timeout, self._raw.topics)
+        except StreamrecalError:
+            self.close()
+            raise
+
+    # The two listeners run on the library's I/O thread, so they only take note.
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self.assignment = None
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self._raw.pause(*assigned)
+        for place in assigned:
+            self._raw.seek(place, 0)  # Any position, so that `poll` does not look for one.
+        self.assignment = Assignment(frozenset(map(tuple, assigned)), self._raw.group_metadata())
+
+    def committed(self, places: Iterable[Place]) -> dict[Place, Committed]:
+        found = {}
+        with translated("read the group's offsets"):
+            for place in places:
+                entry = self._raw.committed(TopicPartition(*place), True, self._timeout * 1000)
+                if entry is not None and entry.offset >= 0:
+                    found[place] = Committed(entry.offset, note_in(entry.metadata))
+        return found
+
+    def read_from(self, offsets: Mapping[Place, int]) -> None:
+        places = [TopicPartition(*place) for place in offsets]
+        with translated("seek"):
+            if not self._joining:
+                self._raw.assign(places)
+            for place in places:
+                self._raw.seek(place, offsets[place])
+            self._raw.resume(*places)
+
+    def poll(self, seconds: float, limit: int) -> dict[Place, list[Record]]:
+        with translated("read"):
+            before = self.assignment
+            batches = self._raw.poll(timeout_ms=seconds * 1000, max_records=limit)
+            if self._joining:
+                guards.poll_through_rebalance(self._raw, lambda: self.assignment is not None)
+            if self.assignment is not before:
+                return {}
+        return {
+            place: [(r.offset, r.timestamp, r.key, r.value, r.headers) for r in records]
+            for place, records in batches.items()
+        }
+
+    def position(self, place: Place) -> int:
+        # `position()` would go to the network, and has no answer while a new leader is checked.
+        return self._raw._subscription.assignment[place]._position.offset
+
+    def pause(self, place: Place) -> None:
+        self._raw.pause(TopicPartition(*place))
+
+    def resume(self, place: Place) -> None:
+        self._raw.resume(TopicPartition(*place))
+
+    def close(self) -> None:
+        with suppress(Exception):
+            guards.within(5, self._raw.close, False, 2000)
+
+
+class _Producer:
+    def __init__(self, connection: Connection, transactional_id: str, batch_bytes: int) -> None:
+        self._timeout = connection.broker_timeout
+        self._single_use = guards.SingleUse()
+        self._sent: list[Any] = []
+        self._buffered = 0
+        self._open = False
+        with translated("connect"):
+            config = producer_config(connection, transactional_id, batch_bytes)
+            self._raw = kafka.KafkaProducer(**config)
+        self._transactions = guards.BoundedTransactions(self._raw)
+        try:
+            with translated("start transactions"):
+                self._raw.init_transactions()
+        except StreamrecalError:
+            self.close()
+            raise
+
+    def begin(self) -> None:
+        with translated("begin a transaction"), self._single_use.attempt():
+            self._raw.begin_transaction()
+            self._open = True
+
+    def send(self, topic: str, partition: int | None, records: Iterable[Record]) -> None:
+        send, note = self._raw.send, self._sent.append
+        with translated(f"write to {topic}"), self._single_use.attempt():
+            for _, timestamp, key, value, headers in records:
+                headers = guards.without_null_values(headers) if headers else None
+                stamp = timestamp if timestamp > 0 else None
+                note(send(topic, value, key, headers, partition, stamp))
+                # The library would buffer without limit.
+                self._buffered += len(value) if value else 0
+                if self._buffered > MAX_REQUEST_BYTES:
+                    self._flush()
+
+    def _flush(self) -> None:
+        self._raw.flush(self._timeout)
+        guards.check_sends(self._sent)
+        self._sent.clear()
+        self._buffered = 0
+
+    def commit(self, offsets: Mapping[Place, Committed], assignment: Assignment) -> None:
+        entries = {
+            TopicPartition(*place): OffsetAndMetadata(offset, note + END_OF_NOTE, -1)
+            for place, (offset, note) in offsets.items()
+        }
+        with translated("commit"), self._single_use.attempt():
+            self._flush()
+            self._transactions.send_offsets(entries, assignment.proof, self._timeout)
+            self._transactions.commit(self._timeout)
+            self._open = False
+
+    def close(self) -> None:
+        if self._open:
+            with suppress(Exception):
+                self._transactions.abort(2)
+        # `close` flushes first, and leaves the sender running if that times out.
+        with suppress(Exception):
+            self._raw._sender.force_close()
+            self._raw._sender.join(2)
+            self._raw.close(timeout=0)
+
+
+def member(
+    connection: Connection, group: str, topics: Sequence[str], session_timeout: float
+) -> _Consumer:
+    consumer = _Consumer(connection, consumer_config(connection, group, session_timeout))
+    consumer.join(topics)
+    return consumer
+
+
+def reader(connection: Connection, group: str) -> _Consumer:
+    # State records carry their own checksum, and Kafka's is slow in pure Python.
+    config = {**consumer_config(connection, None), "check_crcs": False}
+    return _Consumer(connection, config)
+
+
+def producer(
+    connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
+) -> _Producer:
+    return _Producer(connection, transactional_id, batch_bytes)

@@ -1,0 +1,37 @@
+"""Dead letters: a refused record's own bytes, with its position and the reason in headers."""
+
+from .client import Place, Record
+
+PREFIX = "streamrecal."
+_MAX_REASON_BYTES = 1000
+_HEADER_OVERHEAD = 10
+
+
+def size_of(record: Record) -> int:
+    _, _, key, value, headers = record
+    extras = sum(
+        len(name.encode()) + len(data or b"") + _HEADER_OVERHEAD for name, data in headers or ()
+    )
+    return len(key or b"") + len(value or b"") + extras
+
+
+def dead_letter(place: Place, record: Record, reason: str, room: int) -> Record:
+    """One that would not fit in `room` bytes is cut, and says so. Its position finds the rest."""
+    offset, timestamp, key, value, headers = record
+    facts = {
+        "topic": place[0],
+        "partition": place[1],
+        "offset": offset,
+        "timestamp": timestamp,
+        "reason": reason.encode(errors="replace")[:_MAX_REASON_BYTES].decode(errors="ignore"),
+    }
+    ours = [(PREFIX + name, str(fact).encode()) for name, fact in facts.items()]
+    theirs = [header for header in headers or () if not header[0].startswith(PREFIX)]
+    # It takes the time of its refusal, so that retention does not delete an old record at once.
+    letter: Record = (offset, -1, key, value or b"", theirs + ours)
+    if size_of(letter) <= room:
+        return letter
+    ours.append((PREFIX + "truncated", b"true"))
+    spare = max(room - size_of((offset, -1, None, None, ours)), 0)
+    key = key and key[: spare // 2]
+    return offset, -1, key, (value or b"")[: spare - len(key or b"")], ours

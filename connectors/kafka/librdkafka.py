@@ -1,0 +1,296 @@
+"""The client interface on librdkafka, through confluent-kafka."""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import confluent_kafka
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from streamrecal.errors import StreamrecalError
+
+from .client import (
+    BATCH_BYTES,
+    MAX_REQUEST_BYTES,
+    Assignment,
+    BrokerError,
+    Committed,
+    Interrupted,
+    Place,
+    Record,
+    heartbeat_ms,
+    transaction_timeout_ms,
+)
+from .connection import Connection
+from .guards import within
+
+_REFUSALS = {
+    KafkaError._AUTHENTICATION,
+    KafkaError._INVALID_ARG,
+    KafkaError._UNSUPPORTED_FEATURE,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError.INVALID_RECORD,
+    KafkaError.INVALID_TIMESTAMP,
+}
+
+
+@contextmanager
+def _translated(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except Interrupted as error:
+        raise Interrupted(f"Could not {doing}: {error}") from None
+    except KafkaException as exception:
+        cause = exception.args[0]
+        if cause.code() in _REFUSALS:
+            raise BrokerError(f"Kafka refused to {doing}: {cause.str()}") from None
+        raise Interrupted(f"Could not {doing}: {cause.str()}") from None
+
+
+def _common_config(connection: Connection) -> dict[str, Any]:
+    config = {
+        "bootstrap.servers": ",".join(connection.servers),
+        "client.id": "streamrecal",
+        "logger": logging.getLogger("kafka.librdkafka"),
+        "enable.metrics.push": False,
+        "allow.auto.create.topics": False,
+        "reconnect.backoff.max.ms": 1000,
+        "socket.nagle.disable": True,
+        "security.protocol": connection.security_protocol,
+        "ssl.ca.location": connection.ssl_ca_file,
+        "ssl.certificate.location": connection.ssl_cert_file,
+        "ssl.key.location": connection.ssl_key_file or connection.ssl_cert_file,
+        "ssl.key.password": connection.ssl_key_password,
+        "sasl.mechanism": connection.sasl_mechanism if connection.uses_sasl else None,
+        "sasl.username": connection.sasl_username,
+        "sasl.password": connection.sasl_password,
+    }
+    return {name: value for name, value in config.items() if value is not None}
+
+
+def consumer_config(
+    connection: Connection, group: str, session_timeout: float = 10.0
+) -> dict[str, Any]:
+    return {
+        **_common_config(connection),
+        "group.id": group,
+        "enable.auto.commit": False,
+        "enable.auto.offset.store": False,
+        "enable.partition.eof": True,
+        "isolation.level": "read_committed",
+        "auto.offset.reset": "error",
+        "partition.assignment.strategy": "range",
+        "session.timeout.ms": round(session_timeout * 1000),
+        "heartbeat.interval.ms": heartbeat_ms(session_timeout),
+        "topic.metadata.refresh.interval.ms": 30_000,
+        "fetch.wait.max.ms": 100,
+        "fetch.queue.backoff.ms": 10,
+    }
+
+
+def producer_config(
+    connection: Connection, transactional_id: str, batch_bytes: int
+) -> dict[str, Any]:
+    return {
+        **_common_config(connection),
+        "transactional.id": transactional_id,
+        "transaction.timeout.ms": transaction_timeout_ms(connection),
+        "partitioner": "murmur2_random",
+        "batch.size": batch_bytes,
+        "message.max.bytes": MAX_REQUEST_BYTES,
+        "linger.ms": 100,  # Each commit flushes, so this adds no latency.
+        "retry.backoff.ms": 10,
+        "queue.buffering.max.kbytes": 64 * 1024,
+        "delivery.report.only.error": True,
+    }
+
+
+def _note_of(entry: Any) -> str:
+    try:
+        return entry.metadata or ""
+    except UnicodeDecodeError:  # Another program wrote it, with no closing NUL.
+        return ""
+
+
+class _Consumer:
+    def __init__(self, connection: Connection, config: dict[str, Any]) -> None:
+        self.assignment: Assignment | None = None
+        self._positions: dict[Place, int] = {}
+        self._timeout = connection.broker_timeout
+        with _translated("connect"):
+            self._raw: Any = confluent_kafka.Consumer(config)
+
+    def join(self, topics: Sequence[str]) -> None:
+        self._raw.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._revoked)
+
+    def _revoked(self, raw: Any, _: Any) -> None:
+        self.assignment = None
+        self._positions = {}
+
+    def _assigned(self, raw: Any, places: list[Any]) -> None:
+        raw.assign([])  # Nothing is fetched before `read_from`.
+        self._positions = {}
+        self.assignment = Assignment(
+            frozenset((place.topic, place.partition) for place in places),
+            raw.consumer_group_metadata(),
+        )
+
+    def committed(self, places: Iterable[Place]) -> dict[Place, Committed]:
+        with _translated("read the group's offsets"):
+            entries = self._raw.committed([TopicPartition(*p) for p in places], self._timeout)
+            for entry in entries:
+                if entry.error:
+                    raise KafkaException(entry.error)
+        return {
+            (entry.topic, entry.partition): Committed(entry.offset, _note_of(entry))
+            for entry in entries
+            if entry.offset >= 0
+        }
+
+    def read_from(self, offsets: Mapping[Place, int]) -> None:
+        self._positions = dict(offsets)
+        places = [TopicPartition(*place, offset) for place, offset in offsets.items()]
+        with _translated("seek"):
+            self._raw.resume(places)  # A pause outlives the assignment in which it was made.
+            self._raw.assign(places)
+
+    def poll(self, seconds: float, limit: int) -> dict[Place, list[Record]]:
+        batches: dict[Place, list[Record]] = {}
+        with _translated("read"):
+            before = self.assignment
+            # `consume` waits for its whole count, so the wait is for one message only.
+            messages = self._raw.consume(limit, 0) or self._raw.consume(1, seconds)
+            if self.assignment is not before:
+                return {}
+            topic = partition = None
+            for message in messages:
+                if message.error() is not None:
+                    self._note(message)
+                    continue
+                if message.partition() != partition or message.topic() != topic:
+                    topic, partition = message.topic(), message.partition()
+                    add = batches.setdefault((topic, partition), []).append
+                add(
+                    (
+                        message.offset(),
+                        message.timestamp()[1],
+                        message.key(),
+                        message.value(),
+                        message.headers(),
+                    )
+                )
+        for place, records in batches.items():
+            self._advance(place, records[-1][0] + 1)
+        return batches
+
+    def _note(self, message: Any) -> None:
+        if message.error().code() != KafkaError._PARTITION_EOF:
+            raise KafkaException(message.error())
+        self._advance((message.topic(), message.partition()), message.offset())
+
+    def _advance(self, place: Place, offset: int) -> None:
+        self._positions[place] = max(offset, self._positions.get(place, 0))
+
+    def position(self, place: Place) -> int:
+        return self._positions[place]
+
+    def pause(self, place: Place) -> None:
+        with _translated("pause"):
+            self._raw.pause([TopicPartition(*place)])
+
+    def resume(self, place: Place) -> None:
+        with _translated("resume"):
+            self._raw.resume([TopicPartition(*place)])
+
+    def close(self) -> None:
+        with suppress(Exception):
+            within(5, self._raw.close)
+
+
+class _Producer:
+    def __init__(self, connection: Connection, transactional_id: str, batch_bytes: int) -> None:
+        self._timeout = connection.broker_timeout
+        self._open = False
+        self._in_use = threading.Lock()
+        with _translated("connect"):
+            config = producer_config(connection, transactional_id, batch_bytes)
+            self._raw: Any = confluent_kafka.Producer(config)
+        try:
+            with _translated("start transactions"):
+                # Before a connection is up, the next call would sleep for half a second.
+                self._raw.cluster_id(self._timeout)
+                self._raw.init_transactions(self._timeout)
+        except StreamrecalError:
+            self.close()
+            raise
+
+    def begin(self) -> None:
+        with _translated("begin a transaction"):
+            self._raw.begin_transaction()
+            self._open = True
+
+    def send(self, topic: str, partition: int | None, records: Iterable[Record]) -> None:
+        produce = self._raw.produce
+        where = -1 if partition is None else partition
+        with _translated(f"write to {topic}"):
+            for _, timestamp, key, value, headers in records:
+                stamp = timestamp if timestamp > 0 else 0
+                try:
+                    produce(topic, value, key, where, None, None, stamp, headers)
+                except BufferError:
+                    self._flush()
+                    produce(topic, value, key, where, None, None, stamp, headers)
+
+    def _flush(self) -> None:
+        if self._raw.flush(self._timeout):
+            raise Interrupted(f"the broker took no records within {self._timeout:g} s")
+
+    def commit(self, offsets: Mapping[Place, Committed], assignment: Assignment) -> None:
+        entries = [TopicPartition(*place, *entry) for place, entry in offsets.items()]
+        with _translated("commit"):
+            self._flush()
+            within(self._timeout, self._commit, entries, assignment.proof)
+
+    def _commit(self, entries: list[Any], proof: Any) -> None:
+        with self._in_use:
+            self._raw.send_offsets_to_transaction(entries, proof, self._timeout)
+            self._raw.commit_transaction(self._timeout)
+            self._open = False
+
+    def close(self) -> None:
+        with suppress(Exception):
+            within(3, self._close)
+
+    def _close(self) -> None:
+        with self._in_use:  # A commit that overstayed still uses the handle.
+            with suppress(KafkaException):
+                if self._open:
+                    self._raw.abort_transaction(2)
+            self._raw.purge()
+            self._raw.close()
+
+
+def member(
+    connection: Connection, group: str, topics: Sequence[str], session_timeout: float
+) -> _Consumer:
+    consumer = _Consumer(connection, consumer_config(connection, group, session_timeout))
+    consumer.join(topics)
+    return consumer
+
+
+def reader(connection: Connection, group: str) -> _Consumer:
+    return _Consumer(connection, consumer_config(connection, group))
+
+
+def producer(
+    connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
+) -> _Producer:
+    return _Producer(connection, transactional_id, batch_bytes)

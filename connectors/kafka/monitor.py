@@ -1,0 +1,182 @@
+"""What an operator sees: Prometheus metrics, health, and warnings that do not flood the log.
+
+Only committed work is counted. No label names a partition, a segment or a hint, so the number of
+series is fixed.
+"""
+
+import dataclasses
+import logging
+import math
+import time
+from collections import Counter as Totals
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from streamrecal.engine.diagnosis import ENOUGH_LABELS, join_warning
+from streamrecal.engine.event import Counts, Outcome
+from streamrecal.report.scored import Scored
+from streamrecal.report.tally import Tally
+
+from .client import Place
+from .settings import Settings
+from .shard import Shard, Work
+
+log = logging.getLogger("streamrecal.worker")
+
+RECENT = 10_000
+"""The weight of an outcome in the recent scores falls by a factor of e in this many labels."""
+STALL_SECONDS = 300.0
+WARNING_INTERVAL = 60.0
+_OUTCOMES = [field.name for field in dataclasses.fields(Counts)]
+
+
+class Monitor:
+    def __init__(self, settings: Settings) -> None:
+        self.ready = False
+        self.records = 0
+        self.registry = registry = CollectorRegistry()
+        self._settings = settings
+        self._last_sign_of_life = time.monotonic()
+        self._seen: dict[int, Counts] = {}
+        self._totals: Totals[str] = Totals()
+        self._diagnosed = Counts()
+        self._refused = 0
+        self._refusals_due = self._diagnosis_due = 0.0
+        self._recent = {"hint": Tally(), "calibrated": Tally()}
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"streamrecal_{name}", text, labels, registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"streamrecal_{name}", text, labels, registry=registry)
+
+        self._records = counter("records", "Records read and committed", "topic")
+        self._events = counter("events", "What became of hints and labels", "outcome")
+        self._dead_letters = counter("dead_letters", "Records refused")
+        self._lost = counter("lost_offsets", "Offsets deleted before they were read", "topic")
+        self._recoveries = counter("recoveries", "Returns to the last commit after a failure")
+        self._commit_seconds = Histogram(
+            "streamrecal_commit_seconds",
+            "Time to write and commit a transaction",
+            buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10),
+            registry=registry,
+        )
+        self._lag = gauge("lag_records", "Offsets between the last commit and the end", "topic")
+        self._partitions = gauge("partitions", "Partitions owned")
+        self._held = gauge("held_events", "Hints and labels that wait for each other")
+        self._segments = gauge("segments", "Models in memory")
+        self._fullness = gauge("limit_used_ratio", "The fullest partition's share", "limit")
+        gauge("ready", "1 while working on its partitions").set_function(lambda: self.ready)
+        self._brier = gauge("brier", "Recent Brier score", "of")
+        self._ece = gauge("ece", "Recent expected calibration error", "of")
+        ProcessCollector(registry=registry)
+        # A series that appears only with its first increase hides that increase from an alert.
+        for topic in settings.sources:
+            self._records.labels(topic), self._lost.labels(topic), self._lag.labels(topic)
+        for outcome in _OUTCOMES:
+            self._events.labels(outcome)
+        self._show_scores()
+
+    @property
+    def healthy(self) -> bool:
+        """Whether the main loop is turning. An outage is not ill health: a restart cures none."""
+        return time.monotonic() - self._last_sign_of_life < STALL_SECONDS
+
+    def alive(self) -> None:
+        self._last_sign_of_life = time.monotonic()
+
+    def interrupted(self) -> None:
+        self.ready = False
+        self.alive()
+        self._recoveries.inc()
+
+    def lost(self, topic: str, offsets: int) -> None:
+        self._lost.labels(topic).inc(offsets)
+
+    def adopt(self, shard: Shard) -> None:
+        """Count from here: what the shard did before is another process's work."""
+        self._seen[shard.partition] = dataclasses.replace(shard.engine.counts)
+        if self._settings.metrics_port is not None:
+            shard.engine.take_outcomes()
+
+    def assigned(self, shards: Iterable[Shard]) -> None:
+        self.progress(shards, {})
+        self.ready = True
+
+    def progress(self, shards: Iterable[Shard], ends: Mapping[Place, int]) -> None:
+        shards, settings = list(shards), self._settings
+        for topic in settings.sources:
+            gaps = (ends.get((topic, s.partition), 0) - s.offsets[topic] for s in shards)
+            self._lag.labels(topic).set(sum(max(gap, 0) for gap in gaps))
+        held = [shard.engine.held for shard in shards]
+        segments = [len(shard.engine.models) for shard in shards]
+        self._partitions.set(len(shards))
+        self._held.set(sum(held))
+        self._segments.set(sum(segments))
+        self._fullness.labels("held").set(max(held, default=0) / settings.max_held)
+        self._fullness.labels("segments").set(max(segments, default=0) / settings.max_segments)
+
+    def applied(self, shard: Shard, work: Work) -> None:
+        for topic, taken in zip(self._settings.sources, work.taken, strict=False):
+            self._records.labels(topic).inc(taken)
+        self.records += sum(work.taken)
+        counts, seen = shard.engine.counts, self._seen[shard.partition]
+        for outcome in _OUTCOMES:
+            if increase := getattr(counts, outcome) - getattr(seen, outcome):
+                setattr(seen, outcome, getattr(counts, outcome))
+                self._events.labels(outcome).inc(increase)
+                self._totals[outcome] += increase
+        if work.dead_letters:
+            self._note_refusals(work)
+        for source in work.idle:
+            log.info("%s, partition %d, is idle: windows close without it", *shard.places[source])
+        if self._settings.metrics_port is not None:
+            self._score(shard.engine.take_outcomes())
+
+    def committed(self, seconds: float) -> None:
+        self._commit_seconds.observe(seconds)
+        if time.monotonic() >= self._diagnosis_due:
+            self._diagnose()
+
+    def finish(self) -> None:
+        self.ready = False
+        self._diagnose()
+        totals = {"predicted": 0, "learned": 0, **self._totals, "dead_letters": self._refused}
+        log.info("Stopped: %s", ", ".join(f"{name} {n:,}" for name, n in totals.items()))
+
+    def _note_refusals(self, work: Work) -> None:
+        self._dead_letters.inc(len(work.dead_letters))
+        self._refused += len(work.dead_letters)
+        if time.monotonic() >= self._refusals_due:
+            self._refusals_due = time.monotonic() + WARNING_INTERVAL
+            log.warning(
+                "%s Sent to %s, with %d refused so far.",
+                *(work.first_refusal, self._settings.dead_letter_topic, self._refused),
+            )
+
+    def _diagnose(self) -> None:
+        now = Counts(**self._totals)
+        if now.labels - self._diagnosed.labels < ENOUGH_LABELS:
+            return
+        if warning := join_warning(now, self._diagnosed):
+            log.warning("%s", warning)
+        self._diagnosed, self._diagnosis_due = now, time.monotonic() + WARNING_INTERVAL
+
+    def _score(self, outcomes: list[Outcome]) -> None:
+        if not outcomes:
+            return
+        scored = Scored.from_outcomes(outcomes)
+        weights = scored.weights * np.exp(-np.arange(len(outcomes))[::-1] / RECENT)
+        for tally, p in zip(
+            self._recent.values(), (scored.before(), scored.published), strict=True
+        ):
+            tally.fade(math.exp(-len(outcomes) / RECENT))
+            tally.add(p, scored.labels, weights)
+        self._show_scores()
+
+    def _show_scores(self) -> None:
+        for of, tally in self._recent.items():
+            self._brier.labels(of).set(tally.brier)
+            self._ece.labels(of).set(tally.ece)

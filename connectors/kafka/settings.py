@@ -1,0 +1,148 @@
+"""A worker's settings. Each has one name, as a keyword, a TOML key, a flag and a variable."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from streamrecal.engine.settings import Fields, JoinRule, Limits, Spelling
+from streamrecal.errors import SettingError
+
+from .connection import Connection
+
+_TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
+
+
+def changelog_of(group: str) -> str:
+    return f"{group}-changelog"
+
+
+def check_topic_name(flag: str, name: str) -> None:
+    if not _TOPIC_NAME.fullmatch(name):
+        raise SettingError(
+            f"{flag} gives the topic name {name!r}. Kafka takes up to 249 letters, digits, "
+            "dots, hyphens and underscores."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Connection):
+    """Everything that `streamrecal worker` can be told. Durations are in seconds.
+
+    >>> Settings(bootstrap_servers="127.0.0.1:9092", group="g", input="in", output="out").owned
+    ('out', 'g-changelog', 'g-dead-letters')
+    """
+
+    group: str
+    input: str
+    output: str
+    labels: str | None = None
+    dead_letters: str | None = None
+
+    method: str = "auto"
+    loss: str = "brier"
+    epsilon: float | None = None
+    seed: int = 0
+    warm_start: str | None = None
+
+    label_timeout: float = JoinRule.timeout
+    on_timeout: str = JoinRule.on_timeout
+    idle_timeout: float = 300.0
+
+    hint: tuple[str, ...] = Fields.hint
+    hints: str = Fields.hints
+    probs: str = Fields.probs
+    label: str = Fields.label
+    id: str = Fields.id
+    segment: str = Fields.segment
+    weight: str = Fields.weight
+    time: str = Fields.time
+    calibrated: str = Fields.calibrated
+    positive: str | None = Spelling.positive
+    scale: str = Spelling.scale
+    date_order: str | None = Spelling.date_order
+
+    max_held: int = Limits.held
+    max_segments: int = Limits.segments
+    max_hints: int = Limits.hints
+    max_record_bytes: int = Limits.record_bytes
+
+    commit_interval: float = 0.1
+    session_timeout: float = 10.0
+    exit_at_end: bool = False
+    metrics_port: int | None = None
+    metrics_host: str = "127.0.0.1"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.group:
+            raise SettingError("--group is empty. Name the consumer group.")
+        topics = {
+            "--input": self.input,
+            "--labels": self.labels,
+            "--output": self.output,
+            "--group": self.changelog,
+            "--dead-letters": self.dead_letter_topic,
+        }
+        seen: dict[str, str] = {}
+        for flag, name in topics.items():
+            if name is not None:
+                check_topic_name(flag, name)
+                if seen.setdefault(name, flag) != flag:
+                    raise SettingError(
+                        f"{seen[name]} and {flag} both give the topic {name}. Each needs its own."
+                    )
+        for flag, value, low, high in (
+            ("--commit-interval", self.commit_interval, 0.001, 60),
+            ("--session-timeout", self.session_timeout, 1, 300),
+            ("--idle-timeout", self.idle_timeout, 0, math.inf),
+        ):
+            if not low <= value <= high:
+                raise SettingError(f"{flag} is {value:g} s. It must be from {low:g} to {high:g} s.")
+        if self.metrics_port is not None and not 0 <= self.metrics_port < 65536:
+            raise SettingError(f"--metrics-port is {self.metrics_port}, which is not a port.")
+        self.fields(), self.spelling(), self.join_rule(), self.limits()  # Each checks itself.
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The topics to read, in the order of `engine.Source`."""
+        return (self.input,) if self.labels is None else (self.input, self.labels)
+
+    @property
+    def changelog(self) -> str:
+        return changelog_of(self.group)
+
+    @property
+    def dead_letter_topic(self) -> str:
+        return self.dead_letters or f"{self.group}-dead-letters"
+
+    @property
+    def owned(self) -> tuple[str, str, str]:
+        """The topics that the worker writes, and creates if they are missing."""
+        return self.output, self.changelog, self.dead_letter_topic
+
+    def fields(self) -> Fields:
+        return Fields(
+            hint=self.hint,
+            hints=self.hints,
+            probs=self.probs,
+            label=self.label,
+            id=self.id,
+            segment=self.segment,
+            weight=self.weight,
+            time=self.time,
+            calibrated=self.calibrated,
+        )
+
+    def spelling(self) -> Spelling:
+        return Spelling(positive=self.positive, scale=self.scale, date_order=self.date_order)
+
+    def join_rule(self) -> JoinRule:
+        return JoinRule(timeout=self.label_timeout, on_timeout=self.on_timeout)
+
+    def limits(self) -> Limits:
+        return Limits(
+            held=self.max_held,
+            segments=self.max_segments,
+            hints=self.max_hints,
+            record_bytes=self.max_record_bytes,
+        )

@@ -1,0 +1,149 @@
+"""Random faults against a group of workers under load, and the check that none did harm."""
+
+import itertools
+import json
+import random
+import signal
+import threading
+import time
+from collections import Counter
+
+from streamrecal.connectors.kafka.connection import CLIENTS
+
+from streamrecal.engine.head import describe
+
+from .rig import wait_for
+from .streams import apart, combined
+
+KINDS = ("sigkill", "sigstop", "join", "leave", "broker restart")
+PARTITIONS = 4
+SESSION_TIMEOUT = 3
+LABEL_LAG = 300
+CHUNK = 10
+
+
+class Feeder(threading.Thread):
+    """Produces about 400 events a second until it is finished, through outages too."""
+
+    def __init__(self, rig):
+        super().__init__(daemon=True)
+        self.events = 0
+        self._rig = rig
+        self._producer = rig.producer(**{"reconnect.backoff.max.ms": 500})
+        self._labels = []
+        self._done = threading.Event()
+
+    def run(self):
+        while not self._done.wait(0.025):
+            events = combined(CHUNK, self.events, segments=3)
+            self.events += CHUNK
+            if self._rig.labels:
+                events, labels = apart(events, LABEL_LAG)
+                self._labels += labels
+                self._send(self._rig.labels, self._labels[:-LABEL_LAG])
+                del self._labels[:-LABEL_LAG]
+            self._send(self._rig.input, events)
+
+    def finish(self):
+        self._done.set()
+        self.join()
+        self._send(self._rig.labels, self._labels)
+        self._labels = []
+        assert self._producer.flush(120) == 0
+
+    def _send(self, topic, events):
+        for event in events:
+            self._producer.produce(topic, json.dumps(event), str(event["id"]))
+        self._producer.poll(0)
+
+
+class Chaos:
+    """Workers of both clients share one group. No fault may make one exit."""
+
+    def __init__(self, rig, broker, seed):
+        self.done = Counter()
+        self._rig, self._broker, self._rng = rig, broker, random.Random(seed)
+        self._clients = itertools.cycle(CLIENTS)
+        self.workers = []
+        self.everyone = []
+
+    def spawn(self):
+        options = {"session_timeout": SESSION_TIMEOUT, "commit_interval": 0.005}
+        worker = self._rig.spawn(client=next(self._clients), broker_timeout=10, **options)
+        self.workers.append(worker)
+        self.everyone.append(worker)
+        self._await(lambda: "joins the group" in worker.log, "a worker to start")
+
+    def strike(self, kind):
+        """The commit interval is so short that a worker is often inside a transaction."""
+        self._await_progress()
+        time.sleep(self._rng.random() * 0.5)
+        victim = self._rng.choice(self.workers)
+        if kind == "sigkill":
+            self.workers.remove(victim)
+            victim.end()
+        elif kind == "sigstop":
+            victim.send_signal(signal.SIGSTOP)
+            time.sleep(SESSION_TIMEOUT + 0.5 + 2 * self._rng.random())
+            victim.send_signal(signal.SIGCONT)
+        elif kind == "join":
+            self.spawn()
+        elif kind == "leave":
+            self.workers.remove(victim)
+            victim.stop()
+        else:
+            self._broker.stop()
+            self._broker.start()
+        while len(self.workers) < 2:
+            self.spawn()
+        if len(self.workers) > 3:
+            self.workers.pop(0).stop()
+        self.done[kind] += 1
+
+    def _await_progress(self):
+        before = self._rig.committed()
+        self._await(lambda: self._rig.committed() != before, "a commit")
+
+    def _await(self, condition, what):
+        def alive_and_true():
+            for worker in self.workers:
+                assert worker.poll() is None, f"a worker exited:\n{worker.log}"
+            return condition()
+
+        wait_for(alive_and_true, what)
+
+
+def run_faults(rig, broker, kinds, *, joined, seed):
+    """Raises AssertionError on any loss, duplicate or changed value. Returns what happened."""
+    rig.create(PARTITIONS, labels=joined)
+    chaos, feeder = Chaos(rig, broker, seed), Feeder(rig)
+    feeder.start()
+    rig.callback(feeder.finish)
+    chaos.spawn()
+    chaos.spawn()
+    for kind in kinds:
+        chaos.strike(kind)
+    feeder.finish()
+    rig.wait_until_caught_up()
+    for worker in chaos.workers:
+        worker.stop()
+
+    outputs, count = rig.outputs(), feeder.events
+    assert sorted(output["id"] for output in outputs) == list(range(count))
+    counts, state = rig.counts(), rig.state()
+    expected = {"predicted": count, "learned": count, "held": 0, "duplicate_hints": 0}
+    expected |= {"duplicate_labels": 0, "joined": count if joined else 0}
+    assert {name: counts[name] for name in expected} == expected
+    assert sum(sum(describe(r.items()).segments.values()) for r in state.values()) == count
+    assert rig.read(rig.dead_letters) == []
+    if not joined:
+        calm = f"{rig.group}-calm"
+        rig.run(group=calm, output=calm, client="librdkafka")
+        undisturbed = sorted(message.value() for message in rig.read(calm))
+        assert sorted(message.value() for message in rig.read(rig.output)) == undisturbed
+    return {
+        "faults": dict(chaos.done),
+        "events": count,
+        "aborted outputs": len(rig.read(rig.output, "read_uncommitted")) - count,
+        "recoveries": sum(worker.log.count("Resuming from") for worker in chaos.everyone),
+    }
