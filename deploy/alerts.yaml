@@ -1,0 +1,63 @@
+# docs/runbook.md says what to do about each. The rules take one Prometheus job to be one group.
+groups:
+  - name: streamrecal
+    rules:
+      - alert: StreamrecalDown
+        expr: absent(streamrecal_ready)
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: No worker is being scraped. }
+
+      - alert: StreamrecalNotReady
+        expr: streamrecal_ready == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} is not working on its partitions." }
+
+      - alert: StreamrecalLagging
+        expr: >-
+          sum by (job, topic) (streamrecal_lag_records)
+          > 1000 + 60 * sum by (job, topic) (rate(streamrecal_records_total[5m]))
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.topic }} has more than a minute of work waiting." }
+
+      - alert: StreamrecalRecovering
+        expr: increase(streamrecal_recoveries_total[15m]) > 5
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} keeps going back to its last commit." }
+
+      - alert: StreamrecalDeadLetters
+        expr: sum by (job) (increase(streamrecal_dead_letters_total[15m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: Records are being refused. }
+
+      - alert: StreamrecalInputLost
+        # The loss is found at a worker's start, often before the first scrape, so it is the
+        # counter's first value that counts as well as its increase.
+        expr: >-
+          increase(streamrecal_lost_offsets_total[1h]) > 0
+          or (streamrecal_lost_offsets_total > 0 unless streamrecal_lost_offsets_total offset 1h)
+        labels: { severity: critical }
+        annotations: { summary: "Records of {{ $labels.topic }} were deleted before they were read." }
+
+      - alert: StreamrecalLabelsUnmatched
+        expr: >-
+          sum by (job) (increase(streamrecal_events_total{outcome=~"early_labels|late_labels"}[30m]))
+          > 20 + sum by (job) (increase(streamrecal_events_total{outcome="joined"}[30m]))
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: Most labels find no hint. }
+
+      - alert: StreamrecalNearLimit
+        expr: streamrecal_limit_used_ratio > 0.8
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "A partition is above 80% of --max-{{ $labels.limit }}." }
+
+      - alert: StreamrecalWorseThanHint
+        expr: >-
+          streamrecal_brier{of="calibrated"} > ignoring (of) 1.05 * streamrecal_brier{of="hint"}
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "On {{ $labels.instance }} the hints beat what is published." }

@@ -1,0 +1,84 @@
+# Set the image and the settings, then:
+#   kubectl create secret generic streamrecal --from-file=password=FILE   (with no newline in FILE)
+#   kubectl apply -f deploy/kubernetes.yaml
+# State lives in Kafka, so a worker needs no volume and no stable name.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: streamrecal
+data:
+  worker.toml: |
+    bootstrap_servers = "kafka:9093"
+    security_protocol = "SASL_SSL"
+    sasl_mechanism = "SCRAM-SHA-512"
+    sasl_username = "streamrecal"
+    client = "librdkafka"
+    group = "streamrecal"
+    input = "hints"
+    labels = "labels"
+    output = "calibrated"
+    label_timeout = "1d"
+    log_format = "json"
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: streamrecal
+spec:
+  replicas: 2
+  selector:
+    matchLabels: { app.kubernetes.io/name: streamrecal }
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: streamrecal }
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9464"
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: worker
+          image: registry.example/streamrecal:latest
+          args:
+            - worker
+            - --config=/etc/streamrecal/worker.toml
+            - --metrics-port=9464
+            - --metrics-host=0.0.0.0
+          env:
+            - name: STREAMRECAL_SASL_PASSWORD
+              valueFrom:
+                secretKeyRef: { name: streamrecal, key: password }
+          ports:
+            - { name: metrics, containerPort: 9464 }
+          startupProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+          readinessProbe:
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources:
+            requests: { cpu: 500m, memory: 512Mi }
+            limits: { memory: 2Gi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: settings, mountPath: /etc/streamrecal, readOnly: true }
+      volumes:
+        - name: settings
+          configMap: { name: streamrecal }

@@ -1,0 +1,144 @@
+"""What can be checked of deploy/ and its manuals with no Docker engine and no cluster."""
+
+import argparse
+import dataclasses
+import json
+import re
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from prometheus_client import generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+from streamrecal.connectors.cli import worker
+from streamrecal.connectors.kafka import Settings
+from streamrecal.connectors.kafka.endpoints import answer
+from streamrecal.connectors.kafka.monitor import Monitor
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+CONFIG_MAP, DEPLOYMENT = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+POD = DEPLOYMENT["spec"]["template"]["spec"]
+RULES = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"][0]["rules"]
+PANELS = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())["panels"]
+QUERIES = [item["expr"] for item in RULES + [t for panel in PANELS for t in panel["targets"]]]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def parser():
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    worker.add_arguments(parser)
+    return parser
+
+
+def settings_from(command, environment):
+    assert command[0] == "worker"
+    given = worker.given_settings(parser().parse_args(command[1:]), environment, worker.REQUIRED)
+    assert given.pop("log_format") == "json"
+    return Settings(**given)
+
+
+@pytest.fixture
+def monitor():
+    monitor = Monitor(Settings(bootstrap_servers="127.0.0.1:1", group="g", input="i", output="o"))
+    monitor.assigned([])
+    return monitor
+
+
+@pytest.fixture
+def samples(monitor):
+    families = text_string_to_metric_families(generate_latest(monitor.registry).decode())
+    return [sample for family in families for sample in family.samples]
+
+
+def test_the_compose_worker_has_real_settings_and_is_scraped():
+    service = COMPOSE["worker"]
+    settings = settings_from(service["command"], service["environment"])
+    assert (
+        settings.bootstrap_servers in COMPOSE["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+    )
+    assert " ".join(settings.sources) in COMPOSE["topics"]["command"][-1]
+    (job,) = yaml.safe_load((DEPLOY / "prometheus.yaml").read_text())["scrape_configs"]
+    (target,) = job["dns_sd_configs"]
+    assert (target["names"], target["port"]) == (["worker"], settings.metrics_port)
+
+
+def test_compose_publishes_on_loopback_and_mounts_files_that_exist():
+    for service in COMPOSE.values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+        assert all((DEPLOY / v.split(":")[0]).is_file() for v in service.get("volumes", []))
+
+
+def test_the_kubernetes_worker_has_real_settings_and_probes(tmp_path, monitor):
+    (container,) = POD["containers"]
+    for name, text in CONFIG_MAP["data"].items():
+        (tmp_path / name).write_text(text)
+    mount = container["volumeMounts"][0]["mountPath"]
+    command = [word.replace(mount, str(tmp_path)) for word in container["args"]]
+    settings = settings_from(command, {variable["name"]: "x" for variable in container["env"]})
+    assert container["ports"][0]["containerPort"] == settings.metrics_port
+    for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
+        assert answer(monitor, container[probe]["httpGet"]["path"])[0] == 200
+
+
+def test_the_image_is_built_from_what_exists_and_does_not_run_as_root():
+    lines = (DEPLOY / "Dockerfile").read_text().splitlines()
+    copies = [line.split()[1:-1] for line in lines if re.match(r"COPY (?!--from)", line)]
+    assert all((ROOT / source).exists() for sources in copies for source in sources)
+    extras = re.search(r'"\.\[(.*)\]"', "\n".join(lines))[1].split(",")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert set(extras) <= set(project["optional-dependencies"])
+    (user,) = [line.split()[1].split(":")[0] for line in lines if line.startswith("USER")]
+    assert int(user) == POD["securityContext"]["runAsUser"] > 0
+
+
+@pytest.mark.parametrize("query", QUERIES)
+def test_queries_name_series_that_exist(query, samples):
+    selectors = re.findall(r'(streamrecal_\w+)(?:\{(\w+)=~?"(.*?)"\})?', query)
+    assert selectors
+    for name, label, values in selectors:
+        series = [sample.labels for sample in samples if sample.name == name]
+        assert series, name
+        if label:
+            assert set(values.split("|")) <= {labels[label] for labels in series}
+
+
+def test_promtool_accepts_the_configuration_and_every_query(tmp_path):
+    if not shutil.which("promtool"):
+        pytest.skip("promtool is not installed (on Debian: apt-get install promtool)")
+    rules = [
+        {"record": f"query_{number}", "expr": query.replace("$__rate_interval", "1m")}
+        for number, query in enumerate(QUERIES)
+    ]
+    (tmp_path / "all.yaml").write_text(yaml.dump({"groups": [{"name": "all", "rules": rules}]}))
+    subprocess.run(["promtool", "check", "config", DEPLOY / "prometheus.yaml"], check=True)
+    subprocess.run(["promtool", "check", "rules", tmp_path / "all.yaml"], check=True)
+
+
+def test_the_runbook_explains_each_alert():
+    explained = set(re.findall(r"Streamrecal[A-Z]\w+", page("runbook.md")))
+    assert explained == {rule["alert"] for rule in RULES}
+
+
+def test_the_manual_lists_each_metric_and_names_no_other(samples):
+    exported = {
+        re.sub(r"_(bucket|count|sum)$", "", sample.name)
+        for sample in samples
+        if sample.name.startswith("streamrecal") and not sample.name.endswith("_created")
+    }
+    assert set(re.findall(r"`(streamrecal_\w+)", page("kafka.md"))) == exported
+    assert set(re.findall(r"`(streamrecal_\w+)", page("runbook.md"))) <= exported
+
+
+def test_the_manuals_name_only_flags_that_exist_and_each_setting_is_a_flag():
+    flags = {flag for action in parser()._actions for flag in action.option_strings}
+    named = set(re.findall(r"`(--[a-z-]+)", page("kafka.md") + page("runbook.md")))
+    assert named - {"--json"} <= flags
+    assert {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(Settings)} <= flags
