@@ -1,0 +1,152 @@
+"""Throughput beside a bare transactional copy loop, and latency at a steady load."""
+
+import json
+import statistics
+import threading
+import time
+import uuid
+from contextlib import closing
+
+import confluent_kafka
+import kafka
+import numpy as np
+from streamrecal.connectors.cli.worker import relax_collector
+from streamrecal.connectors.kafka import Settings, Worker, kafka_python, librdkafka
+from streamrecal.connectors.kafka.client import BATCH_BYTES
+from streamrecal.connectors.kafka.session import MAX_BATCH
+
+from tests.integration.rig import wait_for
+from tests.integration.streams import apart, combined
+
+PARTITIONS = 4
+ROUNDS = 5
+RECORDS = {"kafka-python": 60_000, "librdkafka": 400_000}
+
+
+def copy_with_kafka_python(rig, topics, name, count):
+    """Each loop has the worker's client settings and transaction size, and keeps what it keeps."""
+    config = kafka_python.consumer_config(rig.connection, name) | {"auto_offset_reset": "earliest"}
+    producer = kafka.KafkaProducer(
+        **kafka_python.producer_config(rig.connection, name, BATCH_BYTES)
+    )
+    with closing(kafka.KafkaConsumer(*topics, **config)) as consumer, closing(producer):
+        producer.init_transactions()
+        began = None
+        while count:
+            producer.begin_transaction()
+            room, offsets = min(count, MAX_BATCH), {}
+            count -= room
+            while room:
+                asked = time.perf_counter()
+                for place, records in consumer.poll(1000, room).items():
+                    began = began or asked
+                    for r in records:
+                        producer.send(name, r.value, r.key, r.headers, r.partition, r.timestamp)
+                    offsets[place] = kafka.OffsetAndMetadata(records[-1].offset + 1)
+                    room -= len(records)
+            producer.flush()
+            producer.send_offsets_to_transaction(offsets, consumer.group_metadata())
+            producer.commit_transaction()
+        return time.perf_counter() - began
+
+
+def copy_with_librdkafka(rig, topics, name, count):
+    config = librdkafka.consumer_config(rig.connection, name)
+    config |= {"auto.offset.reset": "earliest", "enable.partition.eof": False}
+    producer = confluent_kafka.Producer(
+        librdkafka.producer_config(rig.connection, name, BATCH_BYTES)
+    )
+    with closing(confluent_kafka.Consumer(config)) as consumer, closing(producer):
+        producer.init_transactions()
+        producer.list_topics(name)
+        consumer.subscribe(topics)
+        messages, produce = consumer.consume(1, 60), producer.produce
+        began = time.perf_counter()
+        while count:
+            producer.begin_transaction()
+            messages += consumer.consume(min(count, MAX_BATCH) - len(messages), 60)
+            for m in messages:
+                stamp = m.timestamp()[1]
+                produce(name, m.value(), m.key(), m.partition(), None, None, stamp, m.headers())
+            count, messages = count - len(messages), []
+            producer.flush()
+            offsets = consumer.position(consumer.assignment())
+            producer.send_offsets_to_transaction(offsets, consumer.consumer_group_metadata())
+            producer.commit_transaction()
+        return time.perf_counter() - began
+
+
+def work(rig, name, count):
+    """Seconds from having the partitions to the last commit."""
+    worker = Worker(Settings(**rig.options(group=name, output=name, exit_at_end=True)))
+    monitor, times = worker._monitor, []
+    assigned, committed = monitor.assigned, monitor.committed
+    monitor.assigned = lambda shards: (assigned(shards), times.clear(), committed_now(0))
+    monitor.committed = committed_now = lambda s: (committed(s), times.append(time.perf_counter()))
+    worker.run()
+    assert monitor.records == count
+    return times[-1] - times[0]
+
+
+def throughput(new_rig):
+    relax_collector()  # As the command does. The copy loop gains from it too.
+    for joined in (False, True):
+        with new_rig() as rig:
+            count = RECORDS[rig.client]
+            rig.create(PARTITIONS, labels=joined)
+            if joined:
+                hints, labels = apart(combined(count // 2), delay=1000)
+                rig.send(rig.input, hints)
+                rig.send(rig.labels, labels)
+                del hints, labels
+            else:
+                rig.send(rig.input, combined(count))
+            topics = [rig.input, rig.labels] if joined else [rig.input]
+            copy = copy_with_librdkafka if rig.client == "librdkafka" else copy_with_kafka_python
+            rates = []
+            for _ in range(ROUNDS):
+                copied, worked = (rig.topic(uuid.uuid4().hex, PARTITIONS) for _ in range(2))
+                pair = copy(rig, topics, copied, count), work(rig, worked, count)
+                rates.append([count / seconds for seconds in pair])
+            bare, ours = np.median(rates, axis=0)
+            ratios = sorted(b / a for a, b in rates)
+            yield (
+                f"{'joined' if joined else 'combined'}: copy loop {bare:,.0f}/s, worker "
+                f"{ours:,.0f}/s, ratio {statistics.median(ratios):.0%} "
+                f"({ratios[0]:.0%} to {ratios[-1]:.0%} in {ROUNDS} rounds)"
+            )
+
+
+def latency(new_rig, rate=1000, seconds=15):
+    """From the producer's call to a read_committed reader, with the labels on their own topic."""
+    for interval in (0.1, 0.01):
+        with new_rig() as rig:
+            rig.create(PARTITIONS, labels=True)
+            worker = rig.spawn(commit_interval=interval)
+            wait_for(lambda worker=worker: "Working on" in worker.log, "the worker")
+            count, warm_up, delays = rate * (seconds + 3), 3 * rate, []
+            with rig.reader(rig.output) as reader:
+                threading.Thread(target=steady_load, args=(rig, count, rate), daemon=True).start()
+                while len(delays) < count:
+                    message = reader.poll(60)
+                    if not message.error():
+                        delays.append(time.time() - json.loads(message.value())["sent"])
+            median, tail = np.percentile(delays[warm_up:], [50, 99]) * 1000
+            yield (
+                f"{rate} hints and labels a second, commit interval {interval * 1000:g}ms: "
+                f"median {median:.0f} ms, 99th percentile {tail:.0f} ms"
+            )
+
+
+def steady_load(rig, count, rate):
+    producer, events = rig.producer(**{"linger.ms": 1}), combined(count)
+    began = time.monotonic()
+    for number, event in enumerate(events):
+        time.sleep(max(began + number / rate - time.monotonic(), 0))
+        hint = {"id": number, "hint": event["hint"], "sent": time.time()}
+        producer.produce(rig.input, json.dumps(hint), str(number))
+        if number >= rate:
+            label = {"id": number - rate, "label": events[number - rate]["label"]}
+            producer.produce(rig.labels, json.dumps(label), str(number - rate))
+        producer.poll(0)
+    producer.flush()
