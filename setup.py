@@ -44,7 +44,9 @@ extensions = cythonize(SOURCES, compiler_directives=DIRECTIVES, build_dir="build
 if sys.platform != "win32":
     for extension in extensions:
         # A fused multiply-add would round differently from the uncompiled path.
-        extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off"]
+        extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+        # Unlinked, exp and log bind to slower wrappers that glibc keeps for old programs.
+        extension.libraries = ["m"]
 
 setup(
     ext_modules=extensions,

@@ -1,7 +1,8 @@
 """The default: experts, then compression with fixed share, then balance, then K2.
 
-This is `thm:l2_multi_calibeating` with more experts. Fixed share gives each expert back about 1 / t
-of its prior weight after each label, so the mix can switch experts for a regret of O(log T).
+This is `thm:l2_multi_calibeating` with more experts. Each hint's experts are mixed first, and then
+the hints (`stacking`). Fixed share gives each expert back about 1 / t of its prior weight after
+each label, so a mix can switch experts for a regret of O(log T).
 
 Late labels change how the experts are judged. By their current parameters the fast ones look best,
 yet they predict from stale ones. So each is judged by a snapshot from about when the prediction was
@@ -12,7 +13,7 @@ label's own: positives often come sooner than negatives, and would then count fo
 import math
 from collections.abc import Sequence
 
-from streamrecal.core import balance, compression, native
+from streamrecal.core import balance, compression, native, stacking
 from streamrecal.core.curves import Curve
 from streamrecal.core.experts import NAMES, Panel
 from streamrecal.core.k2 import K2Stage
@@ -24,8 +25,8 @@ _AGE_MEMORY = 64.0  # labels
 class AutoStage(Stage):
     """The head is the auditors' state, the balance's, and the mean age of labels.
 
-    With n experts in all, the scratch space has their n weights, their n predictions, n more for
-    judging them, and then each hint's features.
+    A row is the stacking's part, then the panel's. So is the scratch space, where each hint has a
+    desk: its three features, its experts' predictions, and their predictions by a snapshot.
     """
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
@@ -36,26 +37,35 @@ class AutoStage(Stage):
         self.delay = delay
         self.balance_at = self.auditors.head
         self.age_at = self.balance_at + balance.state_size()
-        reads = self.panel.size + self.panel.parameters
-        scratch = 3 * self.panel.size + 3
+        self.weights_at = len(stacking.new_row())
+        self.parameters_at = self.weights_at + self.panel.size
+        self.desk_size = 3 + 2 * self.panel.size
+        reads = self.parameters_at + self.panel.parameters
+        scratch = stacking.SCRATCH + self.desk_size
         self.declare((auditors, curve, rate, delay), self.age_at + 1, reads, True, scratch)
 
     def new_row(self) -> list[float]:
-        return self.panel.new_row()
+        return stacking.new_row() + self.panel.new_row()
+
+    def desk(self, frame: Frame, k: int) -> int:
+        return stacking.SCRATCH * frame.size + k * self.desk_size
+
+    def mix_experts(self, frame: Frame, k: int, said: int) -> float:
+        weights = native.after(frame.state, frame.rows[k] + self.weights_at)
+        values = native.after(frame.work, said)
+        return compression.substitute(self.curve, self.rate, weights, values, self.panel.size)
 
     def prepare(self, frame: Frame) -> None:
-        each = self.panel.size
-        n = each * frame.size
         for k in range(frame.size):
-            row = frame.rows[k]
-            hint = frame.hints[k]
-            for i in range(each):
-                frame.work[k * each + i] = max(frame.state[row + i], 1e-300)
-            features = 3 * (n + k)
-            self.panel.describe(hint, frame.work, features)
-            self.panel.consult(frame.state, row + each, hint, frame.work, features, n + k * each)
-        values = native.after(frame.work, n)
-        frame.mixed = compression.substitute(self.curve, self.rate, frame.work, values, n)
+            desk = self.desk(frame, k)
+            at = frame.rows[k] + self.parameters_at
+            self.panel.describe(frame.hints[k], frame.work, desk)
+            self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, desk + 3)
+            frame.mixed = self.mix_experts(frame, k, desk + 3)
+            stacking.offer(frame, k, frame.mixed)
+        if frame.size > 1:
+            stacking.stack(frame)
+            frame.mixed = stacking.mix(frame, self.curve, self.rate)
         push = balance.push_of(frame.state, self.balance_at, frame.mixed)
         self.auditors.solve(frame, balance.pushed(self.curve, frame.mixed, push))
 
@@ -74,48 +84,46 @@ class AutoStage(Stage):
         feedback = w / (1.0 + math.log(1.0 + mean_age)) if mean_age > 0.0 else w
         self.auditors.audit(frame, y, feedback)
         balance.settle(state, self.balance_at, self.curve, frame.mixed, y, feedback)
-        self.judge(frame, y, age)
-        self.reweigh(frame, w * self.rate / math.sqrt(1.0 + mean_age))
-        each = self.panel.size
-        n = each * frame.size
+        rate = w * self.rate / math.sqrt(1.0 + mean_age)
+        share = 1.0 / (frame.count + 2.0)
         for k in range(frame.size):
-            at = frame.rows[k] + each
+            desk = self.desk(frame, k)
+            at = frame.rows[k] + self.parameters_at
+            self.reweigh(frame, k, self.judge(frame, k, age), y, rate, share)
             if mean_age > 0.0:
                 self.panel.remember(state, at, frame.count, max(1.0, 0.5 * mean_age))
-            self.panel.teach(state, at, frame.hints[k], frame.work, 3 * (n + k), n + k * each, y, w)
+            self.panel.teach(state, at, frame.hints[k], frame.work, desk, desk + 3, y, w)
+        if frame.size > 1:
+            if age > 0:
+                stacking.stack(frame)
+            stacking.fit(frame, y, w)
+            stacking.reweigh(frame, self.curve, y, rate, share)
 
-    def judge(self, frame: Frame, y: float, age: int) -> None:
-        """Write each expert's loss, by what it would have said `age` labels ago."""
-        each = self.panel.size
-        n = each * frame.size
-        said = n
-        if age > 0:
-            said = 2 * n
-            for k in range(frame.size):
-                at = self.panel.recall(frame.state, frame.rows[k] + each, frame.count - age)
-                out = said + k * each
-                self.panel.consult(frame.state, at, frame.hints[k], frame.work, 3 * (n + k), out)
-        for i in range(n):
-            frame.work[2 * n + i] = self.curve.value(frame.work[said + i], y)
+    def judge(self, frame: Frame, k: int, age: int) -> int:
+        """Return where the scratch space has what hint k's experts said `age` labels ago."""
+        desk = self.desk(frame, k)
+        if age == 0:
+            return desk + 3
+        said = desk + 3 + self.panel.size
+        at = self.panel.recall(frame.state, frame.rows[k] + self.parameters_at, frame.count - age)
+        self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, said)
+        if frame.size > 1:
+            stacking.offer(frame, k, self.mix_experts(frame, k, said))
+        return said
 
-    def reweigh(self, frame: Frame, rate: float) -> None:
-        """Weigh the experts by their losses, keep their total, and share some by the priors."""
-        work = frame.work
-        each = self.panel.size
-        n = each * frame.size
-        mass = compression.total(work, 0, n)
-        least = work[2 * n]
-        for i in range(n):
-            least = min(least, work[2 * n + i])
-        for i in range(n):
-            work[i] *= math.exp(rate * (least - work[2 * n + i]))
-        share = 1.0 / (frame.count + 2.0)
-        kept = (1.0 - share) * mass / compression.total(work, 0, n)
-        shared = share * mass / frame.size
-        for k in range(frame.size):
-            for i in range(each):
-                weight = kept * work[k * each + i] + shared * self.panel.priors[i]
-                frame.state[frame.rows[k] + i] = weight
+    def reweigh(self, frame: Frame, k: int, said: int, y: float, rate: float, share: float) -> None:
+        """Weigh hint k's experts by their losses, and share some weight by their priors."""
+        weights = native.after(frame.state, frame.rows[k] + self.weights_at)
+        values = native.after(frame.work, said)
+        left = compression.discount(self.curve, rate, weights, values, self.panel.size, y)
+        kept = (1.0 - share) / left
+        for i in range(self.panel.size):
+            weights[i] = kept * weights[i] + share * self.panel.priors[i]
 
-    def log_weights(self, row: Sequence[float]) -> dict[str, float]:
-        return {name: math.log(max(row[i], 1e-300)) for i, name in enumerate(NAMES)}
+    def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
+        outer = stacking.shares(rows) if len(rows) > 1 else [(1.0, 0.0)]
+        result = []
+        for row, (own, stacked) in zip(rows, outer, strict=True):
+            experts = {name: own * row[self.weights_at + i] for i, name in enumerate(NAMES)}
+            result.append({**experts, "stack": stacked} if len(rows) > 1 else experts)
+        return result

@@ -1,4 +1,4 @@
-from streamrecal.core cimport curves, native
+from streamrecal.core cimport native
 from streamrecal.core.curves cimport Curve
 
 cdef Py_ssize_t _CELLS

@@ -8,7 +8,9 @@ It costs little on any stream. For a proper loss, a move of Δψ costs at most �
 telescopes in S² to a total of at most 11 log(1 + T / 350).
 """
 
-from streamrecal.core import curves, native
+import math
+
+from streamrecal.core import native
 from streamrecal.core.curves import Curve
 from streamrecal.core.native import Doubles
 
@@ -19,6 +21,12 @@ _PATIENCE = 50.0
 
 def state_size() -> int:
     return 2 * (_CELLS + 1)
+
+
+def cost(events: int) -> float:
+    """The most that the feedback can add to the total loss."""
+    knots = _CELLS + 1.0
+    return 0.5 * _GAIN * (1.0 + 1.0 / _PATIENCE) * knots * math.log1p(events / knots / _PATIENCE)
 
 
 def push_of(state: Doubles, at: int, hint: float) -> float:
@@ -32,7 +40,7 @@ def push_of(state: Doubles, at: int, hint: float) -> float:
 
 def pushed(curve: Curve, hint: float, push: float) -> float:
     room = 0.5 * min(hint, 1.0 - hint)
-    return curves.clip(curve.inverse(curve.link(hint) + push), hint - room, hint + room)
+    return native.clip(curve.inverse(curve.link(hint) + push), hint - room, hint + room)
 
 
 def settle(state: Doubles, at: int, curve: Curve, hint: float, y: float, w: float) -> None:
@@ -41,7 +49,7 @@ def settle(state: Doubles, at: int, curve: Curve, hint: float, y: float, w: floa
     # The bound needs the error counted in the same proportion as the push was applied.
     applied = 1.0
     if abs(push) > 1e-9:
-        applied = curves.clip((curve.link(p) - curve.link(hint)) / push, 0.0, 1.0)
+        applied = native.clip((curve.link(p) - curve.link(hint)) / push, 0.0, 1.0)
     j = min(native.whole(hint * _CELLS), _CELLS - 1)
     part = hint * _CELLS - j
     for side in range(2):

@@ -1,4 +1,4 @@
-from streamrecal.core cimport curves, native
+from streamrecal.core cimport native
 from streamrecal.core.stage cimport Frame, Stage
 
 cdef class BinStage(Stage):

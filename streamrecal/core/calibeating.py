@@ -5,7 +5,7 @@ G s (log T + 1) / (2T) (`prop:online_offline_gap`). An unseen bin returns the hi
 returns 0; the proof allows any first guess.
 """
 
-from streamrecal.core import curves, native
+from streamrecal.core import native
 from streamrecal.core.native import Doubles
 from streamrecal.core.stage import Frame, Stage
 
@@ -59,7 +59,7 @@ class ValueStage(Stage):
 
     def used(self, state: Doubles, row: int) -> int:
         # Clipped, so that no restored state can lead an index out of the row.
-        return native.whole(curves.clip(state[row], 0.0, self.limit))
+        return native.whole(native.clip(state[row], 0.0, self.limit))
 
     def prepare(self, frame: Frame) -> None:
         """Mark where each hint is kept or, as a negative number, where it belongs."""

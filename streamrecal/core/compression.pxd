@@ -3,9 +3,10 @@ from streamrecal.core.curves cimport Curve
 from streamrecal.core.stage cimport Frame, Stage
 
 cdef double _coarse(double term, Py_ssize_t size) noexcept nogil
-cdef double _largest(double* values, Py_ssize_t at, Py_ssize_t size) noexcept nogil
-cdef double total(double* weights, Py_ssize_t at, Py_ssize_t size) noexcept nogil
+cdef double _largest(double* values, Py_ssize_t size) noexcept nogil
+cdef double total(double* weights, Py_ssize_t size) noexcept nogil
 cdef double substitute(Curve curve, double rate, double* weights, double* values, Py_ssize_t size) noexcept nogil
+cdef double discount(Curve curve, double rate, double* weights, double* values, Py_ssize_t size, double y) noexcept nogil
 
 cdef class MixStage(Stage):
     cdef Curve curve

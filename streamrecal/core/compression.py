@@ -22,26 +22,26 @@ def _coarse(term: float, size: int) -> float:
     return (term + shift) - shift
 
 
-def _largest(values: Doubles, at: int, size: int) -> float:
-    top = values[at]
-    for i in range(at + 1, at + size):
+def _largest(values: Doubles, size: int) -> float:
+    top = values[0]
+    for i in range(1, size):
         top = max(top, values[i])
     return top
 
 
-def total(weights: Doubles, at: int, size: int) -> float:
+def total(weights: Doubles, size: int) -> float:
     """The sum of some positive weights. It does not depend on their order."""
-    top = _largest(weights, at, size)
+    top = _largest(weights, size)
     scale = 1.0 / top
     result = 0.0
-    for i in range(at, at + size):
+    for i in range(size):
         result += _coarse(weights[i] * scale, size)
     return result * top
 
 
 def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, size: int) -> float:
     """The aggregating algorithm's prediction, from the experts' weights and predictions."""
-    scale = 1.0 / _largest(weights, 0, size)
+    scale = 1.0 / _largest(weights, size)
     lowest = values[0]
     highest = values[0]
     if_zero = 0.0
@@ -56,6 +56,20 @@ def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, siz
     mixed = curve.inverse(math.log(max(if_one, 1e-300) / max(if_zero, 1e-300)) / rate)
     # Only rounding can leave the experts' range.
     return min(max(mixed, lowest), highest)
+
+
+def discount(
+    curve: Curve, rate: float, weights: Doubles, values: Doubles, size: int, y: float
+) -> float:
+    """Multiply each weight by exp(−rate · loss), up to a common factor. Return their sum."""
+    best = values[0]
+    for i in range(1, size):
+        best = max(best, values[i]) if y > 0.5 else min(best, values[i])
+    least = curve.value(best, y)
+    for i in range(size):
+        factor = math.exp(rate * min(least - curve.value(values[i], y), 0.0))
+        weights[i] = max(weights[i] * factor, 1e-300)
+    return total(weights, size)
 
 
 class MixStage(Stage):
@@ -73,14 +87,14 @@ class MixStage(Stage):
         """Put the weights in the scratch space, the largest as 1, and return its logarithm."""
         for k in range(frame.size):
             frame.work[k] = frame.state[frame.rows[k]]
-        top = _largest(frame.work, 0, frame.size)
+        top = _largest(frame.work, frame.size)
         for k in range(frame.size):
             frame.work[k] = math.exp(frame.work[k] - top)
         return top
 
     def log_mass(self, frame: Frame) -> float:
         top = self.gather(frame)
-        return top + math.log(total(frame.work, 0, frame.size))
+        return top + math.log(total(frame.work, frame.size))
 
     def prepare(self, frame: Frame) -> None:
         if frame.size == 1:
@@ -99,5 +113,7 @@ class MixStage(Stage):
         for k in range(frame.size):
             frame.state[frame.rows[k]] += shift
 
-    def log_weights(self, row: Sequence[float]) -> dict[str, float]:
-        return {"hint": row[0]}
+    def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
+        top = max([row[0] for row in rows])
+        weights = [math.exp(row[0] - top) for row in rows]
+        return [{"hint": weight / sum(weights)} for weight in weights]

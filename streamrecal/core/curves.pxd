@@ -4,7 +4,6 @@ from streamrecal.core cimport native
 
 @cython.locals(low=Py_ssize_t, cells=Py_ssize_t, half=Py_ssize_t)
 cdef Py_ssize_t cell_of(double* points, Py_ssize_t size, double value) noexcept nogil
-cdef double clip(double value, double low, double high) noexcept nogil
 cdef double _interpolate(double* xs, double* ys, Py_ssize_t size, double x) noexcept nogil
 
 cdef class Curve:

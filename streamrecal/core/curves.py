@@ -24,10 +24,6 @@ def cell_of(points: Doubles, size: int, value: float) -> int:
     return low
 
 
-def clip(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
-
-
 class Curve:
     """The Brier loss, and the interface of the others."""
 
@@ -38,7 +34,7 @@ class Curve:
         return 2.0 * p - 1.0
 
     def inverse(self, link: float) -> float:
-        return clip(0.5 * (link + 1.0), 0.0, 1.0)
+        return native.clip(0.5 * (link + 1.0), 0.0, 1.0)
 
     def at(self, p: float, y: float) -> float:
         """`value`, for Python callers."""
@@ -56,8 +52,8 @@ class SphericalCurve(Curve):
         return (2.0 * p - 1.0) / math.sqrt(p * p + (1.0 - p) * (1.0 - p))
 
     def inverse(self, link: float) -> float:
-        link = clip(link, -1.0, 1.0)
-        return clip(0.5 + 0.5 * link / math.sqrt(2.0 - link * link), 0.0, 1.0)
+        link = native.clip(link, -1.0, 1.0)
+        return native.clip(0.5 + 0.5 * link / math.sqrt(2.0 - link * link), 0.0, 1.0)
 
 
 class LogCurve(Curve):
@@ -87,9 +83,9 @@ class LogCurve(Curve):
 
     def inverse(self, link: float) -> float:
         if link < -self.edge:
-            return clip(self.cap + (link + self.edge) / self.curvature, 0.0, 1.0)
+            return native.clip(self.cap + (link + self.edge) / self.curvature, 0.0, 1.0)
         if link > self.edge:
-            return clip(1.0 - self.cap + (link - self.edge) / self.curvature, 0.0, 1.0)
+            return native.clip(1.0 - self.cap + (link - self.edge) / self.curvature, 0.0, 1.0)
         return 1.0 / (1.0 + math.exp(-link))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -133,5 +129,5 @@ class TableCurve(Curve):
 def _interpolate(xs: Doubles, ys: Doubles, size: int, x: float) -> float:
     j = cell_of(xs, size, x)
     width = xs[j + 1] - xs[j]
-    part = clip((x - xs[j]) / width, 0.0, 1.0) if width > 0.0 else 0.0
+    part = native.clip((x - xs[j]) / width, 0.0, 1.0) if width > 0.0 else 0.0
     return ys[j] + part * (ys[j + 1] - ys[j])

@@ -24,6 +24,8 @@ SCALERS = (
     ("fastest", 1.0, 0.1, 0.3),
 )
 NAMES = ("hint", "calibeater", *(f"{scaler[0]} scaler" for scaler in SCALERS), "spline")
+_WEIGHTS = (1.0, 1.0, *(scaler[3] for scaler in SCALERS), 1.0)
+PRIORS = tuple(weight / sum(_WEIGHTS) for weight in _WEIGHTS)
 BINS = 15
 
 
@@ -34,9 +36,8 @@ class Panel:
         self.calibeater = BinStage(BINS)
         self.scalers = len(SCALERS)
         self.size = len(NAMES)
-        weights = [1.0, 1.0, *(scaler[3] for scaler in SCALERS), 1.0]
         self.tables = (
-            array("d", [weight / sum(weights) for weight in weights]),
+            array("d", PRIORS),
             array("d", [scaler[2] for scaler in SCALERS]),
         )
         self.priors = native.doubles(self.tables[0])

@@ -1,11 +1,11 @@
 cimport libc.math as math
-from streamrecal.core cimport curves
+from streamrecal.core cimport native
 from streamrecal.core.oracle cimport GridStage
 from streamrecal.core.stage cimport Frame
 
 cdef class K1Stage(GridStage):
-    cdef bint theorem
-    cdef double inner_rate, outer_rate, slack
+    cdef readonly bint theorem
+    cdef readonly double inner_rate, outer_rate, slack
     cdef double score(self, Frame frame, Py_ssize_t j) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
     cdef double spent(self, Frame frame) noexcept nogil

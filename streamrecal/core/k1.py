@@ -13,14 +13,14 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from streamrecal.core import curves
+from streamrecal.core import native
 from streamrecal.core.curves import Curve
 from streamrecal.core.oracle import GridStage
 from streamrecal.core.stage import Frame
 
 # The adaptive steps: AdaGrad's rate, and the outer rate at t = 1.
-INNER_RATE = 1.0
-OUTER_RATE = 1.0
+INNER_RATE = 0.5
+OUTER_RATE = 0.7
 
 
 class K1Stage(GridStage):
@@ -63,12 +63,12 @@ class K1Stage(GridStage):
             self.distinguish(frame, 3 + 2 * j, w * miss)
         if self.theorem:
             # A gradient step on both weights, projected back onto the simplex.
-            state[0] = curves.clip(state[0] + 0.5 * self.outer_rate * w * lead, 0.0, 1.0)
+            state[0] = native.clip(state[0] + 0.5 * self.outer_rate * w * lead, 0.0, 1.0)
         else:
             state[1] += w * lead
             state[2] += w
             rate = self.outer_rate / math.pow(1.0 + state[2], 2.0 / 3.0)
-            state[0] = curves.clip(rate * state[1], 0.0, 1.0)
+            state[0] = native.clip(rate * state[1], 0.0, 1.0)
 
     def spent(self, frame: Frame) -> float:
         """ε⁽¹⁾ − ε⁽²⁾, with the slack that the oracle needed this time in place of its worst."""
@@ -88,4 +88,4 @@ class K1Stage(GridStage):
         if not self.theorem:
             frame.state[at + 1] += gradient * gradient
             rate /= math.sqrt(1.0 + frame.state[at + 1])
-        frame.state[at] = curves.clip(frame.state[at] + rate * gradient, -1.0, 1.0)
+        frame.state[at] = native.clip(frame.state[at] + rate * gradient, -1.0, 1.0)

@@ -1,4 +1,4 @@
-from streamrecal.core cimport curves, native
+from streamrecal.core cimport native
 from streamrecal.core.oracle cimport GridStage
 from streamrecal.core.stage cimport Frame
 
@@ -6,7 +6,6 @@ cdef class K2Stage(GridStage):
     cdef readonly double level_ridge, tail, slope_ridge
     cdef readonly object scale_table
     cdef double* scales
-    cdef double ridge_at(self, Py_ssize_t j) noexcept nogil
     cdef double score(self, Frame frame, Py_ssize_t j) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
     cdef void audit(self, Frame frame, double y, double w) noexcept nogil

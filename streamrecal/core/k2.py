@@ -12,14 +12,15 @@ The second feature is x = (ψ(z) − ψ(q)) / ψ'(z), about z − q for any loss
 from array import array
 from collections.abc import Sequence
 
-from streamrecal.core import curves, native
+from streamrecal.core import native
 from streamrecal.core.curves import Curve
 from streamrecal.core.oracle import GridStage
 from streamrecal.core.stage import Frame
 
 
 class K2Stage(GridStage):
-    """The state is five weighted sums a point: of 1, x, x², r and x r, where r = z − y − x.
+    """Each point fits r = z − y − x, in five numbers: the weight seen, the mean of x, the sum of
+    its squared deviations, the mean of r, and the slope.
 
     The penalty on the constant's coefficient is level_ridge / (z (1 − z) + tail). It grows towards
     0 and 1, where a single label would otherwise outweigh the hint. On x's it is slope_ridge.
@@ -52,19 +53,11 @@ class K2Stage(GridStage):
             slope = (self.links[high] - self.links[low]) / (self.points[high] - self.points[low])
             self.scales[j] = 1.0 / max(slope, flattest)
 
-    def ridge_at(self, j: int) -> float:
-        return self.level_ridge / (self.points[j] * (1.0 - self.points[j]) + self.tail)
-
     def score(self, frame: Frame, j: int) -> float:
         state = frame.state
         at = 5 * j
         x = (self.links[j] - frame.link) * self.scales[j]
-        total = state[at] + self.ridge_at(j)
-        mean = state[at + 1] / total
-        level = state[at + 3] / total
-        spread = max(state[at + 2] - mean * state[at + 1], 0.0) + self.slope_ridge
-        slope = (state[at + 4] - mean * state[at + 3]) / spread
-        return curves.clip(x + level + slope * (x - mean), -1.0, 1.0)
+        return native.clip(x + state[at + 3] + state[at + 4] * (x - state[at + 1]), -1.0, 1.0)
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
@@ -78,12 +71,18 @@ class K2Stage(GridStage):
             at = 5 * j
             weight = w * (frame.upper if side else 1.0 - frame.upper)
             x = (self.links[j] - frame.link) * self.scales[j]
-            residual = self.points[j] - y - x
+            z = self.points[j]
+            # Welford's update. The penalty on the constant acts as that much weight at x = r = 0.
+            before = state[at] + self.level_ridge / (z * (1.0 - z) + self.tail)
+            part = weight / (before + weight)
+            dx = x - state[at + 1]
+            dr = z - y - x - state[at + 3]
             state[at] += weight
-            state[at + 1] += weight * x
-            state[at + 2] += weight * x * x
-            state[at + 3] += weight * residual
-            state[at + 4] += weight * x * residual
+            state[at + 1] += part * dx
+            state[at + 2] += part * before * dx * dx
+            state[at + 3] += part * dr
+            surprise = dr - state[at + 4] * dx
+            state[at + 4] += part * before * dx * surprise / (state[at + 2] + self.slope_ridge)
 
     def forecasts(self, frame: Frame) -> list[float]:
         """Every auditor's forecast u_z, for the hint of the last prediction."""

@@ -33,3 +33,6 @@ cdef inline Py_ssize_t whole(double value) noexcept nogil:
 
 cdef inline double* after(double* values, Py_ssize_t count) noexcept nogil:
     return values + count
+
+cdef inline double clip(double value, double low, double high) noexcept nogil:
+    return min(max(value, low), high)

@@ -49,3 +49,7 @@ def whole(value: float) -> int:
 def after(values: Doubles, count: int) -> Doubles:
     """Point past the first `count` values."""
     return values[count:]
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

@@ -104,7 +104,7 @@ class GridStage(Stage):
         frame.cell = low
         if below == above:  # both are zero, so any mix serves: keep the hint's mean
             gap = self.points[high] - self.points[low]
-            frame.upper = curves.clip((hint - self.points[low]) / gap, 0.0, 1.0)
+            frame.upper = native.clip((hint - self.points[low]) / gap, 0.0, 1.0)
         else:
             frame.upper = below / (below - above)
 

@@ -1,6 +1,6 @@
 cimport cython
 cimport libc.math as math
-from streamrecal.core cimport curves
+from streamrecal.core cimport native
 from streamrecal.core.stage cimport Frame, Stage
 
 cdef double _SLOPE_PRIOR, _BEND_PRIOR, _SLOPE_DRIFT, _BEND_DRIFT, _MAX_VARIANCE, _KNEE, _LOG_4

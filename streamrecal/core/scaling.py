@@ -8,7 +8,7 @@ event, or one positive would throw it far off.
 
 import math
 
-from streamrecal.core import curves
+from streamrecal.core import native
 from streamrecal.core.native import Doubles
 from streamrecal.core.stage import Frame, Stage
 
@@ -32,7 +32,7 @@ def soften(log: float) -> float:
 
 
 def sigmoid(logit: float) -> float:
-    return 1.0 / (1.0 + math.exp(-curves.clip(logit, -30.0, 30.0)))
+    return 1.0 / (1.0 + math.exp(-native.clip(logit, -30.0, 30.0)))
 
 
 def precision_of(p: float, y: float, w: float, variance: float) -> float:

@@ -1,5 +1,5 @@
 cimport libc.math as math
-from streamrecal.core cimport curves, native, scaling
+from streamrecal.core cimport native, scaling
 
 cdef Py_ssize_t _COARSE_CELLS, _FINE_CELLS
 cdef double _COARSE_PRIOR, _FINE_PRIOR, _DRIFT, _STRETCH, _REACH

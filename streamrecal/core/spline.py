@@ -7,7 +7,7 @@ has a value and a variance, and a label updates the four around its hint by a di
 
 import math
 
-from streamrecal.core import curves, native, scaling
+from streamrecal.core import native, scaling
 from streamrecal.core.native import Doubles
 
 _COARSE_CELLS = 12
@@ -61,7 +61,7 @@ def track(
         gain = state[variances + j] * share
         state[knots + j] += gain * w * (y - p) * scale
         change = w * share * _DRIFT * prior - gain * gain * precision * scale
-        state[variances + j] = curves.clip(state[variances + j] + change, 0.0, 4.0 * prior)
+        state[variances + j] = native.clip(state[variances + j] + change, 0.0, 4.0 * prior)
 
 
 def _spread(state: Doubles, at: int, part: float) -> float:

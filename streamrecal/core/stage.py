@@ -102,9 +102,9 @@ class Stage:
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         """Learn a label. `age` labels were learned since its prediction; −1 if that is unknown."""
 
-    def log_weights(self, row: Sequence[float]) -> dict[str, float]:
-        """For a stage that mixes: the log weight of each expert in one hint's row."""
-        return {}
+    def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
+        """For a stage that mixes: each expert's share of the weight, for each row."""
+        return []
 
     def ready(self, frame: Frame) -> None:
         """Prepare, unless the last call did so for the same hints and state."""

@@ -1,6 +1,5 @@
 """A stage with its state: named hints in, checked, and named outputs out."""
 
-import math
 from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -160,16 +159,8 @@ class Unit:
     def weights(self) -> dict[Any, dict[str, float]]:
         """Each expert's share of the total weight, by hint. Empty if the stage mixes nothing."""
         rows = self.rows or dict(enumerate(self.unnamed))
-        logs = {name: self.stage.log_weights(self.row_at(row)) for name, row in rows.items()}
-        every = [log for experts in logs.values() for log in experts.values()]
-        if not every:
-            return {}
-        top = max(every)
-        total = sum([math.exp(log - top) for log in every])
-        return {
-            name: {expert: math.exp(log - top) / total for expert, log in experts.items()}
-            for name, experts in logs.items()
-        }
+        shares = self.stage.shares([self.row_at(row) for row in rows.values()]) if rows else []
+        return dict(zip(rows, shares, strict=False))
 
     def row_at(self, row: int) -> "array[float]":
         return self.frame.memory[row : row + self.width]

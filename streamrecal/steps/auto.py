@@ -17,8 +17,9 @@ class AutoCalibrator(GridStep):
     """The default, for one hint or many: nearly as good as its best expert, and calibrated.
 
     For each hint it runs eight experts: the hint itself, a calibeater, beta scalers at five drift
-    rates, and a spline. It mixes them as `HintCompressor` does, but can switch, and ends with a K2
-    recalibrator. It starts at the hint, and never returns 0 or 1.
+    rates, and a spline. It mixes them as `HintCompressor` does, but can switch. With several hints
+    it then mixes those and their stack, a logistic regression on them all. A K2 recalibrator comes
+    last. It starts at the hint, and never returns 0 or 1.
 
     On any stream with immediate labels, its mean loss exceeds that of any hint or expert by
     O(ε² + log T / (εT)), and its K2 error is O(ε + √(log T / (εT))). docs/guarantees.md has the
@@ -48,8 +49,8 @@ class AutoCalibrator(GridStep):
     ...     model.learn_one({"sharp": 0.9 if t % 2 else 0.6, "flat": 0.5}, t % 2)
     >>> round(model.predict_proba_one({"sharp": 0.6, "flat": 0.5})[True], 2)
     0.0
-    >>> max(model.weights, key=model.weights.get)
-    ('sharp', 'calibeater')
+    >>> model.weights["sharp", "calibeater"] > model.weights["flat", "calibeater"]
+    True
 
     References
     ----------

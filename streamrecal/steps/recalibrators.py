@@ -7,13 +7,12 @@ from streamrecal.core import grids
 from streamrecal.core.k1 import K1Stage
 from streamrecal.core.k2 import K2Stage
 from streamrecal.core.losses import ProperLoss, as_loss
-from streamrecal.core.oracle import GridStage
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
 
 # The auditors' ridge penalties, as `K2Stage` defines them.
-LEVEL_RIDGE, RIDGE_TAIL, SLOPE_RIDGE = 2.0, 0.01, 1.0
+LEVEL_RIDGE, RIDGE_TAIL, SLOPE_RIDGE = 2.0, 0.01, 0.3
 MAX_CELLS = 2_000_000
 
 
@@ -21,8 +20,8 @@ class GridStep(HintStep):
     """A step that predicts by a draw between two neighbouring grid points."""
 
     @property
-    def _stage(self) -> GridStage:
-        return cast(GridStage, self._unit.stage)
+    def _stage(self) -> K1Stage | K2Stage:
+        return cast("K1Stage | K2Stage", self._unit.stage)
 
     @property
     def points(self) -> tuple[float, ...]:

@@ -1,1 +1,34 @@
-"""The paper's general algorithm, its bounds, and hard streams."""
+"""For researchers: the paper's general algorithm, its bounds as numbers, and hard streams."""
+
+from streamrecal.theory.adversaries import BinHunter, Contrarian, Game, play
+from streamrecal.theory.approachability import (
+    Approachability,
+    FixedLearner,
+    GradientLearner,
+    Objective,
+    entropic_step,
+    euclidean_step,
+)
+from streamrecal.theory.bounds import Bounds, events_needed, guarantee, mixed_guarantee
+from streamrecal.theory.recalibration import recalibration_game
+from streamrecal.theory.streams import label_flip_stream, lower_bound_stream
+
+__all__ = [
+    "Approachability",
+    "BinHunter",
+    "Bounds",
+    "Contrarian",
+    "FixedLearner",
+    "Game",
+    "GradientLearner",
+    "Objective",
+    "entropic_step",
+    "euclidean_step",
+    "events_needed",
+    "guarantee",
+    "label_flip_stream",
+    "lower_bound_stream",
+    "mixed_guarantee",
+    "play",
+    "recalibration_game",
+]
