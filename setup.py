@@ -40,11 +40,12 @@ class AllOrNothing(build_ext):
             self.extensions = []
 
 
-extensions = cythonize(SOURCES, compiler_directives=DIRECTIVES, build_dir="build/cython")
+# Cython misses some changes to a .pxd that another .pxd imports, hence force.
+extensions = cythonize(SOURCES, compiler_directives=DIRECTIVES, build_dir="build", force=True)
 if sys.platform != "win32":
     for extension in extensions:
         # A fused multiply-add would round differently from the uncompiled path.
-        extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+        extension.extra_compile_args = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
         # Unlinked, exp and log bind to slower wrappers that glibc keeps for old programs.
         extension.libraries = ["m"]
 

@@ -26,7 +26,8 @@ class AutoStage(Stage):
     """The head is the auditors' state, the balance's, and the mean age of labels.
 
     A row is the stacking's part, then the panel's. So is the scratch space, where each hint has a
-    desk: its three features, its experts' predictions, and their predictions by a snapshot.
+    desk: its three features, then its experts' predictions, their predictions by a snapshot, and
+    their weights after a label of 0 and of 1.
     """
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
@@ -39,7 +40,7 @@ class AutoStage(Stage):
         self.age_at = self.balance_at + balance.state_size()
         self.weights_at = len(stacking.new_row())
         self.parameters_at = self.weights_at + self.panel.size
-        self.desk_size = 3 + 2 * self.panel.size
+        self.desk_size = 3 + 4 * self.panel.size
         reads = self.parameters_at + self.panel.parameters
         scratch = stacking.SCRATCH + self.desk_size
         self.declare((auditors, curve, rate, delay), self.age_at + 1, reads, True, scratch)
@@ -51,9 +52,19 @@ class AutoStage(Stage):
         return stacking.SCRATCH * frame.size + k * self.desk_size
 
     def mix_experts(self, frame: Frame, k: int, said: int) -> float:
+        """Mix the predictions at `work[said]`, and note the weights that each label would leave."""
+        size = self.panel.size
         weights = native.after(frame.state, frame.rows[k] + self.weights_at)
-        values = native.after(frame.work, said)
-        return compression.substitute(self.curve, self.rate, weights, values, self.panel.size)
+        left = native.after(frame.work, self.desk(frame, k) + 3 + 2 * size)
+        self.curve.factors(self.rate, native.after(frame.work, said), size, left)
+        if_zero = 0.0
+        if_one = 0.0
+        for i in range(size):
+            left[i] *= weights[i]
+            left[size + i] *= weights[i]
+            if_zero += left[i]
+            if_one += left[size + i]
+        return compression.equalise(self.curve, self.rate, if_zero, if_one)
 
     def prepare(self, frame: Frame) -> None:
         for k in range(frame.size):
@@ -66,8 +77,7 @@ class AutoStage(Stage):
         if frame.size > 1:
             stacking.stack(frame)
             frame.mixed = stacking.mix(frame, self.curve, self.rate)
-        push = balance.push_of(frame.state, self.balance_at, frame.mixed)
-        self.auditors.solve(frame, balance.pushed(self.curve, frame.mixed, push))
+        self.auditors.solve(frame, balance.push(frame, self.balance_at, self.curve))
 
     def emit(self, frame: Frame, salt: int) -> None:
         self.auditors.emit(frame, salt)
@@ -83,7 +93,7 @@ class AutoStage(Stage):
         state[self.age_at] = mean_age
         feedback = w / (1.0 + math.log(1.0 + mean_age)) if mean_age > 0.0 else w
         self.auditors.audit(frame, y, feedback)
-        balance.settle(state, self.balance_at, self.curve, frame.mixed, y, feedback)
+        balance.settle(frame, self.balance_at, y, feedback)
         rate = w * self.rate / math.sqrt(1.0 + mean_age)
         share = 1.0 / (frame.count + 2.0)
         for k in range(frame.size):
@@ -113,11 +123,20 @@ class AutoStage(Stage):
 
     def reweigh(self, frame: Frame, k: int, said: int, y: float, rate: float, share: float) -> None:
         """Weigh hint k's experts by their losses, and share some weight by their priors."""
+        size = self.panel.size
+        desk = self.desk(frame, k)
         weights = native.after(frame.state, frame.rows[k] + self.weights_at)
-        values = native.after(frame.work, said)
-        left = compression.discount(self.curve, rate, weights, values, self.panel.size, y)
-        kept = (1.0 - share) / left
-        for i in range(self.panel.size):
+        total = 0.0
+        if rate == self.rate and said == desk + 3:  # the usual case, which mixing worked out
+            left = said + (2 + native.whole(y)) * size
+            for i in range(size):
+                weights[i] = frame.work[left + i]
+                total += weights[i]
+        else:
+            values = native.after(frame.work, said)
+            total = compression.discount(self.curve, rate, weights, values, size, y)
+        kept = (1.0 - share) / total
+        for i in range(size):
             weights[i] = kept * weights[i] + share * self.panel.priors[i]
 
     def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:

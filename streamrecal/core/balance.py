@@ -12,7 +12,7 @@ import math
 
 from streamrecal.core import native
 from streamrecal.core.curves import Curve
-from streamrecal.core.native import Doubles
+from streamrecal.core.stage import Frame
 
 _CELLS = 6
 _GAIN = 3.0
@@ -29,30 +29,29 @@ def cost(events: int) -> float:
     return 0.5 * _GAIN * (1.0 + 1.0 / _PATIENCE) * knots * math.log1p(events / knots / _PATIENCE)
 
 
-def push_of(state: Doubles, at: int, hint: float) -> float:
-    """The move in ψ that the sums ask for."""
+def push(frame: Frame, at: int, curve: Curve) -> float:
+    """Return `frame.mixed`, moved by the sums at `state[at]`."""
+    state = frame.state
+    hint = frame.mixed
     j = min(native.whole(hint * _CELLS), _CELLS - 1)
-    part = hint * _CELLS - j
     low = state[at + 2 * j] / (state[at + 2 * j + 1] + _PATIENCE)
     high = state[at + 2 * j + 2] / (state[at + 2 * j + 3] + _PATIENCE)
-    return _GAIN * (low + part * (high - low))
-
-
-def pushed(curve: Curve, hint: float, push: float) -> float:
+    wanted = _GAIN * (low + (hint * _CELLS - j) * (high - low))
+    link = curve.link(hint)
     room = 0.5 * min(hint, 1.0 - hint)
-    return native.clip(curve.inverse(curve.link(hint) + push), hint - room, hint + room)
+    p = native.clip(curve.inverse(link + wanted), hint - room, hint + room)
+    frame.applied = 1.0
+    if abs(wanted) > 1e-9:
+        frame.applied = native.clip((curve.link(p) - link) / wanted, 0.0, 1.0)
+    return p
 
 
-def settle(state: Doubles, at: int, curve: Curve, hint: float, y: float, w: float) -> None:
-    push = push_of(state, at, hint)
-    p = pushed(curve, hint, push)
-    # The bound needs the error counted in the same proportion as the push was applied.
-    applied = 1.0
-    if abs(push) > 1e-9:
-        applied = native.clip((curve.link(p) - curve.link(hint)) / push, 0.0, 1.0)
-    j = min(native.whole(hint * _CELLS), _CELLS - 1)
-    part = hint * _CELLS - j
+def settle(frame: Frame, at: int, y: float, w: float) -> None:
+    """Book the error of `frame.hint`, which `push` returned."""
+    j = min(native.whole(frame.mixed * _CELLS), _CELLS - 1)
+    part = frame.mixed * _CELLS - j
     for side in range(2):
         weight = w * (part if side else 1.0 - part)
-        state[at + 2 * (j + side)] += weight * applied * (y - p)
-        state[at + 2 * (j + side) + 1] += weight
+        # The bound needs the error counted in the same proportion as the move was applied.
+        frame.state[at + 2 * (j + side)] += weight * frame.applied * (y - frame.hint)
+        frame.state[at + 2 * (j + side) + 1] += weight

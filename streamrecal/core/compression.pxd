@@ -5,6 +5,7 @@ from streamrecal.core.stage cimport Frame, Stage
 cdef double _coarse(double term, Py_ssize_t size) noexcept nogil
 cdef double _largest(double* values, Py_ssize_t size) noexcept nogil
 cdef double total(double* weights, Py_ssize_t size) noexcept nogil
+cdef double equalise(Curve curve, double rate, double if_zero, double if_one) noexcept nogil
 cdef double substitute(Curve curve, double rate, double* weights, double* values, Py_ssize_t size) noexcept nogil
 cdef double discount(Curve curve, double rate, double* weights, double* values, Py_ssize_t size, double y) noexcept nogil
 

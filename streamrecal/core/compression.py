@@ -39,6 +39,11 @@ def total(weights: Doubles, size: int) -> float:
     return result * top
 
 
+def equalise(curve: Curve, rate: float, if_zero: float, if_one: float) -> float:
+    """The p with ψ(p) = g_0 − g_1, from the total weight that each label would leave."""
+    return curve.inverse(math.log(max(if_one, 1e-300) / max(if_zero, 1e-300)) / rate)
+
+
 def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, size: int) -> float:
     """The aggregating algorithm's prediction, from the experts' weights and predictions."""
     scale = 1.0 / _largest(weights, size)
@@ -53,9 +58,8 @@ def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, siz
         if_one += _coarse(weight * math.exp(-rate * curve.value(value, 1.0)), size)
         lowest = min(lowest, value)
         highest = max(highest, value)
-    mixed = curve.inverse(math.log(max(if_one, 1e-300) / max(if_zero, 1e-300)) / rate)
     # Only rounding can leave the experts' range.
-    return min(max(mixed, lowest), highest)
+    return min(max(equalise(curve, rate, if_zero, if_one), lowest), highest)
 
 
 def discount(

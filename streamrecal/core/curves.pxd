@@ -10,6 +10,15 @@ cdef class Curve:
     cdef double value(self, double p, double y) noexcept nogil
     cdef double link(self, double p) noexcept nogil
     cdef double inverse(self, double link) noexcept nogil
+    cdef void factors(self, double rate, double* ps, Py_ssize_t size, double* out) noexcept nogil
+
+cdef double _small_exp(double x) noexcept nogil
+
+cdef class BrierCurve(Curve):
+    cdef double value(self, double p, double y) noexcept nogil
+    cdef double link(self, double p) noexcept nogil
+    cdef double inverse(self, double link) noexcept nogil
+    cdef void factors(self, double rate, double* ps, Py_ssize_t size, double* out) noexcept nogil
 
 cdef class SphericalCurve(Curve):
     cdef double value(self, double p, double y) noexcept nogil

@@ -25,8 +25,32 @@ def cell_of(points: Doubles, size: int, value: float) -> int:
 
 
 class Curve:
-    """The Brier loss, and the interface of the others."""
+    """The interface."""
 
+    def value(self, p: float, y: float) -> float:
+        return 0.0
+
+    def link(self, p: float) -> float:
+        return 0.0
+
+    def inverse(self, link: float) -> float:
+        return 0.0
+
+    def factors(self, rate: float, ps: Doubles, size: int, out: Doubles) -> None:
+        """Write exp(−rate · ℓ(p, 0)) for each p, then the same for ℓ(p, 1). `rate` is at most η."""
+        for i in range(size):
+            out[i] = math.exp(-rate * self.value(ps[i], 0.0))
+            out[size + i] = math.exp(-rate * self.value(ps[i], 1.0))
+
+    def at(self, p: float, y: float) -> float:
+        """`value`, for Python callers."""
+        return self.value(p, y)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+
+class BrierCurve(Curve):
     def value(self, p: float, y: float) -> float:
         return (p - y) * (p - y)
 
@@ -36,12 +60,25 @@ class Curve:
     def inverse(self, link: float) -> float:
         return native.clip(0.5 * (link + 1.0), 0.0, 1.0)
 
-    def at(self, p: float, y: float) -> float:
-        """`value`, for Python callers."""
-        return self.value(p, y)
+    def factors(self, rate: float, ps: Doubles, size: int, out: Doubles) -> None:
+        for i in range(size):
+            out[i] = _small_exp(-rate * ps[i] * ps[i])
+            out[size + i] = _small_exp(-rate * (1.0 - ps[i]) * (1.0 - ps[i]))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ()
+
+def _small_exp(x: float) -> float:
+    """exp(x) for x in [−2, 0], to 1e-12: a Padé approximant of exp(x / 8), squared three times.
+
+    The default spends much of its time here. Unlike a call to exp, this compiles to vector code.
+    """
+    t = 0.125 * x
+    square = t * t
+    even = 1680.0 + square * (180.0 + square)
+    odd = t * (840.0 + 20.0 * square)
+    root = (even + odd) / (even - odd)
+    root *= root
+    root *= root
+    return root * root
 
 
 class SphericalCurve(Curve):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrecal.core.curves import Curve, LogCurve, SphericalCurve, TableCurve
+from streamrecal.core.curves import BrierCurve, Curve, LogCurve, SphericalCurve, TableCurve
 from streamrecal.errors import SettingError
 
 _CELLS = 4096
@@ -89,7 +89,7 @@ class BrierLoss(_BuiltInLoss):
     """(p − y)²."""
 
     def __init__(self) -> None:
-        self.shape = Shape(Curve(), 2.0, 2.0, 2.0, "brier")
+        self.shape = Shape(BrierCurve(), 2.0, 2.0, 2.0, "brier")
 
 
 class SphericalLoss(_BuiltInLoss):

@@ -7,7 +7,7 @@ ctypedef unsigned long long bits64
 
 cdef bits64 _MASK, _GOLDEN, _FIRST, _SECOND
 cdef bits64 _scramble(bits64 state, bits64 value) noexcept nogil
-cpdef double uniform(bits64 seed, bits64 count, double hint, bits64 salt) noexcept nogil
+cdef double uniform(bits64 seed, bits64 count, double hint, bits64 salt) noexcept nogil
 
 cdef class GridStage(Stage):
     cdef Curve curve

@@ -35,7 +35,7 @@ def uniform(seed: int, count: int, hint: float, salt: int) -> float:
 
     The hint counts as a float32, so that rounding noise upstream does not change the draw.
     """
-    bits = _scramble(_scramble(_scramble(0, seed), count), native.float32_bits(hint))
+    bits = _scramble(_scramble(seed, count), native.float32_bits(hint))
     return (_scramble(bits, salt) >> 11) / 9007199254740992.0
 
 
@@ -48,7 +48,7 @@ class GridStage(Stage):
 
     def lay_grid(self, grid: Sequence[float], curve: Curve, seed: int, randomize: bool) -> None:
         self.curve = curve
-        self.seed = seed & _MASK
+        self.seed = _scramble(0, seed & _MASK)
         self.randomize = randomize
         self.size = len(grid)
         self.grid = array("d", grid)
@@ -112,14 +112,13 @@ class GridStage(Stage):
         self.solve(frame, frame.hints[0])
 
     def emit(self, frame: Frame, salt: int) -> None:
-        low = self.points[frame.cell]
-        high = self.points[frame.cell + 1]
-        if not self.randomize:
-            frame.out[0] = min(low + frame.upper * (high - low), high)
-        elif uniform(self.seed, frame.count, frame.hint, salt) < frame.upper:
-            frame.out[0] = high
+        if self.randomize:
+            chance = uniform(self.seed, frame.count, frame.hint, salt)
+            frame.out[0] = self.points[frame.cell + (chance < frame.upper)]
         else:
-            frame.out[0] = low
+            low = self.points[frame.cell]
+            high = self.points[frame.cell + 1]
+            frame.out[0] = min(low + frame.upper * (high - low), high)
 
     def action(self, frame: Frame) -> dict[float, float]:
         """The mixed action of the last prediction, as {grid point: chance}."""

@@ -41,7 +41,9 @@ def precision_of(p: float, y: float, w: float, variance: float) -> float:
     It is w p (1 − p), raised where needed to keep the logit's step within 1. The linearisation is
     wrong beyond that, and a confident miss would overshoot.
     """
-    return max(w * p * (1.0 - p), w * abs(y - p) - 1.0 / max(variance, 1e-300))
+    precision = w * p * (1.0 - p)
+    pull = w * abs(y - p)
+    return precision if (pull - precision) * variance <= 1.0 else pull - 1.0 / variance
 
 
 def initial_covariance(prior: float, platt: bool) -> list[float]:
@@ -74,30 +76,32 @@ def track(
     drift: float,
 ) -> None:
     """Update θ at `state[theta]` and its covariance at `state[cov]`, given its prediction p."""
-    gain0 = state[cov] + state[cov + 1] * slope + state[cov + 2] * bend
-    gain1 = state[cov + 1] + state[cov + 3] * slope + state[cov + 4] * bend
-    gain2 = state[cov + 2] + state[cov + 4] * slope + state[cov + 5] * bend
+    c00, c01, c02 = state[cov], state[cov + 1], state[cov + 2]
+    c11, c12, c22 = state[cov + 3], state[cov + 4], state[cov + 5]
+    gain0 = c00 + c01 * slope + c02 * bend
+    gain1 = c01 + c11 * slope + c12 * bend
+    gain2 = c02 + c12 * slope + c22 * bend
     variance = gain0 + gain1 * slope + gain2 * bend
+    step = 0.0
+    shrink = 0.0
     if variance > 0.0:  # rounding can use it up, after weights of very different sizes
         precision = precision_of(p, y, w, variance)
         scale = 1.0 / (1.0 + precision * variance)
         step = w * (y - p) * scale
-        state[theta] += gain0 * step
-        state[theta + 1] += gain1 * step
-        state[theta + 2] += gain2 * step
         # One label may not remove all the variance, or the covariance could turn indefinite.
-        shrink = min(precision * scale, 0.999999 / variance)
-        state[cov] -= gain0 * gain0 * shrink
-        state[cov + 1] -= gain0 * gain1 * shrink
-        state[cov + 2] -= gain0 * gain2 * shrink
-        state[cov + 3] -= gain1 * gain1 * shrink
-        state[cov + 4] -= gain1 * gain2 * shrink
-        state[cov + 5] -= gain2 * gain2 * shrink
+        shrink = precision * scale if scale > 1e-6 else 0.999999 / variance
     noise = drift * w * 4.0 * p * (1.0 - p)
-    state[cov] = _widen(state[cov], noise, _MAX_VARIANCE)
-    state[cov + 3] = _widen(state[cov + 3], noise * _SLOPE_DRIFT, _MAX_VARIANCE * _SLOPE_PRIOR)
-    if state[cov + 5] != 0.0:
-        state[cov + 5] = _widen(state[cov + 5], noise * _BEND_DRIFT, _MAX_VARIANCE * _BEND_PRIOR)
+    bend_noise = noise * _BEND_DRIFT if c22 != 0.0 else 0.0  # Platt scaling has no bend
+    c00 = _widen(c00 - gain0 * gain0 * shrink, noise, _MAX_VARIANCE)
+    c11 = _widen(c11 - gain1 * gain1 * shrink, noise * _SLOPE_DRIFT, _MAX_VARIANCE * _SLOPE_PRIOR)
+    c22 = _widen(c22 - gain2 * gain2 * shrink, bend_noise, _MAX_VARIANCE * _BEND_PRIOR)
+    state[theta] += gain0 * step
+    state[theta + 1] += gain1 * step
+    state[theta + 2] += gain2 * step
+    state[cov], state[cov + 3], state[cov + 5] = c00, c11, c22
+    state[cov + 1] = c01 - gain0 * gain1 * shrink
+    state[cov + 2] = c02 - gain0 * gain2 * shrink
+    state[cov + 4] = c12 - gain1 * gain2 * shrink
 
 
 def _widen(variance: float, noise: float, limit: float) -> float:

@@ -66,7 +66,7 @@ def guarantee(
 
     >>> bounds = guarantee(K2Recalibrator(), 10**8)
     >>> round(bounds.calibration, 3), round(bounds.excess_loss, 5)
-    (0.035, 0.00028)
+    (0.036, 0.00029)
     """
     calibration, excess = mixed_guarantee(step, events, hints=hints, bins=bins)
     if not step.randomize:

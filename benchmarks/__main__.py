@@ -1,0 +1,39 @@
+"""`make bench`: quality, speed and memory in one run."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benchmarks import quality, speed, streams
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
+    parser.add_argument("--only", choices=["quality", "speed"])
+    args = parser.parse_args()
+    if args.data and not (args.data / "peers.csv").is_file():
+        parser.error(f"{args.data} has no peers.csv. docs/benchmarks.md describes the folder.")
+    agree = True
+    if args.only != "speed":
+        late = "Brier score over that of online beta scaling"
+        if args.data:
+            group = list(streams.peer_streams(args.data))
+            agree = quality.check_baselines(group)
+            quality.immediate("The streams of peers.csv", group)
+            quality.late(f"The same with late labels: {late}", group)
+            quality.many_hints(args.data)
+        group = list(streams.river_streams())
+        quality.immediate("River's data sets", group)
+        quality.late(f"The same with late labels: {late}", group)
+        quality.rare_events()
+    if args.only != "quality":
+        speed.against_logistic_regression()
+        speed.growth()
+    if not agree:
+        print("A baseline differs from peers.csv by more than 2%.", file=sys.stderr)
+    return 0 if agree else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
