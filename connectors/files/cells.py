@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from streamrecal.engine import values
-from streamrecal.engine.event import Batch, Event, Hints
+from streamrecal.engine.event import Batch, Event, hints_by_row
 from streamrecal.engine.fields import EventReader
 from streamrecal.engine.settings import MAX_NAME_BYTES
 from streamrecal.engine.times import read_time
@@ -30,7 +30,7 @@ class ColumnReader:
         fields = reader.fields
         others = {getattr(fields, role) for role in ROLES}
         self.hints = list(fields.hint) or [name for name in positions if name not in others]
-        self._single = len(fields.hint) == 1 or self.hints == ["hint"]
+        self._names = ["hint"] if len(fields.hint) == 1 else self.hints
 
     def used(self, header: Sequence[str]) -> dict[str, list[str]]:
         names = {role: [getattr(self.reader.fields, role)] for role in ROLES}
@@ -48,7 +48,7 @@ class ColumnReader:
                 return None
             labels, ids, segments, weights = (self._cells(column_at, role) for role in ROLES[:4])
             return Batch(
-                ["hint"] if self._single else self.hints,
+                self._names,
                 hints,
                 np.full(rows, math.nan) if labels is None else _floats(self._label, labels),
                 None if weights is None else _floats(self._weight, weights),
@@ -69,7 +69,7 @@ class ColumnReader:
             if matrix is None:
                 return None
             read = (
-                self._by_row(matrix),
+                hints_by_row(self._names, matrix),
                 _each(lambda cell: values.read_label(cell, "", spelling), labels),
                 _names(ids),
                 _names(segments),
@@ -109,14 +109,6 @@ class ColumnReader:
             values.check_name(name, name)
             hints[:, k] = self._hints(column_at(self.positions[name]))
         return hints
-
-    def _by_row(self, matrix: np.ndarray) -> list[Hints | None]:
-        if self._single:
-            return [None if math.isnan(hint) else hint for hint in matrix[:, 0].tolist()]
-        return [
-            {name: h for name, h in zip(self.hints, row, strict=True) if not math.isnan(h)} or None
-            for row in matrix.tolist()
-        ]
 
     def _hints(self, cells: Sequence[Any]) -> np.ndarray:
         if self.reader.spelling.scale == "probability":

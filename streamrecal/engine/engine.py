@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from streamrecal.engine import replay
+from streamrecal.engine import burst, replay
 from streamrecal.engine.clock import Source
 from streamrecal.engine.event import Batch, Counts, Event, Outcome, Prediction
 from streamrecal.engine.records import Record
@@ -119,6 +119,13 @@ class Engine:
             join.move_to(_LABELS, time)
             if name is not None:
                 join.remember(name, time, labelled=True)
+
+    def process_many(self, events: Iterable[Event], sources: Iterable[int]) -> list[burst.Result]:
+        """`process` or `process_label` for each event, by its source, but faster.
+
+        A refused event's error takes the place of its prediction.
+        """
+        return burst.run(self._state, events, sources, (self.process, self.process_label))
 
     def replay(self, batch: Batch) -> np.ndarray | None:
         """What `process` would return for each event of a batch, many times faster.

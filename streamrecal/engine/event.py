@@ -1,5 +1,6 @@
 """One checked event, a batch of them, and the counts of what became of them."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +36,16 @@ class Batch(NamedTuple):
     weights: np.ndarray | None = None
     ids: list[str] | None = None
     segments: list[str] | None = None
+
+
+def hints_by_row(names: list[str], matrix: np.ndarray) -> list[Hints | None]:
+    """Each row's hints as an event has them."""
+    if names == ["hint"]:
+        return [None if math.isnan(hint) else hint for hint in matrix[:, 0].tolist()]
+    return [
+        {name: hint for name, hint in zip(names, row, strict=True) if not math.isnan(hint)} or None
+        for row in matrix.tolist()
+    ]
 
 
 class Outcome(NamedTuple):

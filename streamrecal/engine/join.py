@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections import OrderedDict
+from itertools import islice
 
 import msgspec
 
@@ -16,7 +16,7 @@ from streamrecal.errors import InputError, LimitError
 
 # MessagePack's unsigned integers sort as their bytes do. With times made positive, a packed row
 # is its own heap key, and a held event costs one bytes object.
-_TIME_SHIFT = 2**48
+TIME_SHIFT = 2**48
 
 
 class _Waiting(msgspec.Struct, array_like=True, gc=False):
@@ -36,7 +36,7 @@ class _Finished(msgspec.Struct, array_like=True, gc=False):
 
 
 _pack = records.pack
-_unpack_waiting = msgspec.msgpack.Decoder(_Waiting).decode
+unpack_waiting = msgspec.msgpack.Decoder(_Waiting).decode
 _unpack_finished = msgspec.msgpack.Decoder(_Finished).decode
 
 
@@ -51,17 +51,18 @@ class Join:
         incremental: bool,
     ) -> None:
         self.waiting = Table(b"held", {}, incremental)
-        self.finished = Table(b"finished", OrderedDict(), incremental)
+        self.finished = Table(b"finished", {}, incremental)
+        self.most_finished = limits.remembered + limits.remembered // 16
         self.learns_at_close = rule.on_timeout == "negative"
         self.serial = 0
         self.has_classes = False
-        self._timeout = round(rule.timeout * 1000)
-        self._limits = limits
+        self.timeout = round(rule.timeout * 1000)
+        self.limits = limits
         self._segments = segments
         self._counts = counts
         self._clock = clock
-        self._heap: list[bytes] = []
-        self._first_end: float = math.inf
+        self.heap: list[bytes] = []
+        self.first_end: float = math.inf
 
     def time_of(self, event: Event, source: int) -> int:
         """The event's time. One that has none is taken to be as old as the one before it."""
@@ -76,46 +77,46 @@ class Join:
 
     def is_due(self, source: int, time: int) -> bool:
         """Whether a window closes when `source` reaches `time`."""
-        if time <= self._first_end:
+        if time <= self.first_end:
             return False
         watermark = self._clock.watermark(source, time)
-        return watermark is not None and watermark > self._first_end
+        return watermark is not None and watermark > self.first_end
 
     def check_room(self, name: str, source: int, time: int) -> None:
         rows = self.waiting.rows
-        if len(rows) < self._limits.held or name in rows or name in self.finished.rows:
+        if len(rows) < self.limits.held or name in rows or name in self.finished.rows:
             return
         self._drop_stale_top()
         if not self.is_due(source, time):
             raise LimitError(
                 f"{len(rows):,} events are already waiting for their label or hint, which is "
-                "the limit. Shorten --label-timeout, or raise --max-held."
+                "the limit. Shorten --label-timeout, raise --max-held, or give --id '' for no join."
             )
 
     def move_to(self, source: int, time: int) -> None:
         self._clock.tick(source, time)
-        if time > self._first_end:
+        if time > self.first_end:
             self.close_windows(self._clock.watermark(source, time))
 
     def close_windows(self, watermark: int | None) -> None:
         if watermark is None:
             return
-        while self._heap and watermark > self._first_end:
-            row = self._heap[0]
-            entry = _unpack_waiting(row)
-            self._first_end = entry.shifted_time - _TIME_SHIFT + self._timeout
-            if watermark > self._first_end:
-                heapq.heappop(self._heap)
+        while self.heap and watermark > self.first_end:
+            row = self.heap[0]
+            entry = unpack_waiting(row)
+            self.first_end = entry.shifted_time - TIME_SHIFT + self.timeout
+            if watermark > self.first_end:
+                heapq.heappop(self.heap)
                 if self.waiting.rows.get(entry.id) == row:
                     self._close(entry)
-        if not self._heap:
-            self._first_end = math.inf
+        if not self.heap:
+            self.first_end = math.inf
 
     def add_hint(self, name: str, lesson: Lesson, time: int) -> None:
         counts = self._counts
         row = self.waiting.rows.get(name)
         if row is not None:
-            entry = _unpack_waiting(row)
+            entry = unpack_waiting(row)
             if entry.early is None:
                 counts.duplicate_hints += 1
                 return
@@ -129,7 +130,7 @@ class Join:
                 self._match(name, lesson, known, weight, time)
                 return
         elif (row := self.finished.rows.get(name)) is not None and (
-            time <= _unpack_finished(row).time + self._timeout
+            time <= _unpack_finished(row).time + self.timeout
         ):
             counts.duplicate_hints += 1
             return
@@ -140,7 +141,7 @@ class Join:
         time = self.time_of(event, source)
         rows, counts = self.waiting.rows, self._counts
         row = rows.get(name)
-        entry = None if row is None else _unpack_waiting(row)
+        entry = None if row is None else unpack_waiting(row)
         lesson = None if entry is None else entry.lesson
         takes_class = self.has_classes if lesson is None else lesson.classes
         if event.label is None and not takes_class:
@@ -156,7 +157,7 @@ class Join:
                 counts.duplicate_labels += 1
             else:
                 label = event.label_class if lesson.classes else event.label
-                self._match(name, lesson, label, event.weight, entry.shifted_time - _TIME_SHIFT)
+                self._match(name, lesson, label, event.weight, entry.shifted_time - TIME_SHIFT)
         elif name not in self.finished.rows:
             counts.early_labels += 1
             self._wait(name, time, None, (event.label, event.label_class, event.weight))
@@ -174,8 +175,8 @@ class Join:
         row = self.waiting.rows.get(name)
         if row is None:
             return self._is_labelled(name)
-        entry, watermark = _unpack_waiting(row), self._clock.watermark(source, time)
-        end = entry.shifted_time - _TIME_SHIFT + self._timeout
+        entry, watermark = unpack_waiting(row), self._clock.watermark(source, time)
+        end = entry.shifted_time - TIME_SHIFT + self.timeout
         is_open = watermark is None or watermark <= end
         return entry.lesson is not None and (is_open or entry.lesson.label is not None)
 
@@ -185,8 +186,13 @@ class Join:
             finished.remove(name)
         self.serial += 1
         finished.put(name, _pack(_Finished(self.serial, time, labelled)))
-        while len(finished.rows) > self._limits.remembered:
-            finished.remove(next(iter(finished.rows)))
+        if len(finished.rows) > self.most_finished:
+            self.forget_oldest()
+
+    def forget_oldest(self) -> None:
+        """Many at a time, because finding a dict's first key is slow after deletions."""
+        rows = self.finished.rows
+        self.finished.remove_all(list(islice(rows, len(rows) - self.limits.remembered)))
 
     def index(self) -> None:
         """Check the rows that were loaded, and put them back in order."""
@@ -217,7 +223,7 @@ class Join:
             self._finish(name, lesson, time, labelled=True)
 
     def _close(self, entry: _Waiting) -> None:
-        lesson, time = entry.lesson, entry.shifted_time - _TIME_SHIFT
+        lesson, time = entry.lesson, entry.shifted_time - TIME_SHIFT
         if lesson is None:
             self._counts.unmatched_labels += 1
             self.waiting.remove(entry.id)
@@ -246,25 +252,28 @@ class Join:
         early: tuple[bool | None, str | None, float | None] | None = None,
     ) -> None:
         self.serial += 1
-        row = _pack(_Waiting(time + _TIME_SHIFT, self.serial, name, lesson, early))
+        row = _pack(_Waiting(time + TIME_SHIFT, self.serial, name, lesson, early))
         self.waiting.put(name, row)
-        heapq.heappush(self._heap, row)
-        if time + self._timeout < self._first_end:
-            self._first_end = time + self._timeout
-        # A row that was replaced or removed stays in the heap until there are many such.
-        if len(self._heap) > 1.25 * len(self.waiting.rows) + 1000:
+        heapq.heappush(self.heap, row)
+        if time + self.timeout < self.first_end:
+            self.first_end = time + self.timeout
+        self.tidy_heap()
+
+    def tidy_heap(self) -> None:
+        """A row that was replaced or removed stays in the heap until there are many such."""
+        if len(self.heap) > 1.25 * len(self.waiting.rows) + 5000:
             self._rebuild_heap()
 
     def _rebuild_heap(self) -> None:
-        self._heap = list(self.waiting.rows.values())
-        heapq.heapify(self._heap)
+        self.heap = list(self.waiting.rows.values())
+        heapq.heapify(self.heap)
         self._drop_stale_top()
 
     def _drop_stale_top(self) -> None:
-        self._first_end = math.inf
-        while self._heap:
-            entry = _unpack_waiting(self._heap[0])
-            if self.waiting.rows.get(entry.id) == self._heap[0]:
-                self._first_end = entry.shifted_time - _TIME_SHIFT + self._timeout
+        self.first_end = math.inf
+        while self.heap:
+            entry = unpack_waiting(self.heap[0])
+            if self.waiting.rows.get(entry.id) == self.heap[0]:
+                self.first_end = entry.shifted_time - TIME_SHIFT + self.timeout
                 return
-            heapq.heappop(self._heap)
+            heapq.heappop(self.heap)

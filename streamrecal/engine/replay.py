@@ -1,26 +1,50 @@
-"""Run a batch through its segments' models, with one call for each segment."""
+"""Run a batch through its segments' models."""
 
-from collections.abc import Iterator
+import math
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 
-from streamrecal.engine.event import Batch, Counts
+from streamrecal.engine.event import Batch, Counts, hints_by_row
 from streamrecal.engine.segments import Segments
+
+_FEWEST_ROWS_A_CALL = 16
+"""With fewer rows for each segment, a loop over the rows is quicker than a call for each."""
 
 
 def run(batch: Batch, segments: Segments, counts: Counts) -> np.ndarray | None:
-    groups = list(group_rows(batch.segments))
-    if not segments.has_room(sum(segment not in segments.models for segment, _ in groups)):
+    names = [""] if batch.segments is None else dict.fromkeys(batch.segments)
+    new = [name for name in names if name not in segments.models]
+    if not segments.has_room(len(new)):
         return None
+    for name in new:
+        segments.add(name, segments.new_model(name))
+    segments.changed.update(names)
     salts = None
     if batch.ids is not None:
         salts = np.fromiter(map(crc32, map(str.encode, batch.ids)), np.uint64, len(batch.ids))
-    predictions = np.empty(len(batch.labels))
-    for segment, rows in groups:
-        model = segments.models.get(segment)
-        if model is None:
-            model = segments.new_model(segment)
+
+    if batch.segments is None or len(names) == 1:
+        model = segments.models[next(iter(names))]
+        predictions = model.replay(batch.names, batch.hints, batch.labels, batch.weights, salts)
+    elif len(names) * _FEWEST_ROWS_A_CALL > len(batch.labels):
+        predictions = _by_row(batch, salts, list(map(segments.models.__getitem__, batch.segments)))
+    else:
+        codes = {name: code for code, name in enumerate(names)}
+        coded = np.fromiter(map(codes.__getitem__, batch.segments), np.intp, len(batch.labels))
+        predictions = _by_segment(batch, salts, coded, [segments.models[name] for name in names])
+    counts.predicted += len(predictions)
+    counts.learned += int(np.count_nonzero(~np.isnan(batch.labels)))
+    return predictions
+
+
+def _by_segment(
+    batch: Batch, salts: np.ndarray | None, codes: np.ndarray, models: list[Any]
+) -> np.ndarray:
+    predictions = np.empty(len(codes))
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    for model, rows in zip(models, groups, strict=True):
         predictions[rows] = model.replay(
             batch.names,
             batch.hints[rows],
@@ -28,24 +52,20 @@ def run(batch: Batch, segments: Segments, counts: Counts) -> np.ndarray | None:
             None if batch.weights is None else batch.weights[rows],
             None if salts is None else salts[rows],
         )
-        segments.add(segment, model)
-    counts.predicted += len(predictions)
-    counts.learned += int(np.count_nonzero(~np.isnan(batch.labels)))
     return predictions
 
 
-def group_rows(names: list[str] | None) -> Iterator[tuple[str, np.ndarray | slice]]:
-    """Each segment with the positions of its rows, in order."""
-    if names is None:
-        yield "", slice(None)
-        return
-    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-    if len(codes) == 1:
-        yield names[0], slice(None)
-        return
-    coded = np.fromiter(map(codes.__getitem__, names), np.intp, len(names))
-    order = np.argsort(coded, kind="stable")
-    start = 0
-    for name, end in zip(codes, np.bincount(coded).cumsum().tolist(), strict=True):
-        yield name, order[start:end]
-        start = end
+def _by_row(batch: Batch, salts: np.ndarray | None, models: list[Any]) -> np.ndarray:
+    predictions = []
+    for model, hints, label, weight, salt in zip(
+        models,
+        hints_by_row(batch.names, batch.hints),
+        batch.labels.tolist(),
+        [1.0] * len(models) if batch.weights is None else batch.weights.tolist(),
+        [0] * len(models) if salts is None else salts.tolist(),
+        strict=True,
+    ):
+        predictions.append(model.predict(hints, salt))
+        if not math.isnan(label):
+            model.learn(hints, label > 0, weight)
+    return np.array(predictions)

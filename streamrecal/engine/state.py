@@ -36,11 +36,11 @@ class State:
         self._tables = (self.join.waiting, self.join.finished, self.delay.queue)
         self._blueprint = blueprint
         self._model = (json.dumps(blueprint.description), str(blueprint))
-        self._incremental = incremental
+        self.incremental = incremental
         self._saved_head = self._current_head()
 
     def changes(self) -> list[Record]:
-        if not self._incremental:
+        if not self.incremental:
             raise SettingError("This engine does not track its changes. Use snapshot().")
         changed = self.segments.changes()
         for table in self._tables:

@@ -26,7 +26,7 @@ class Table:
         self.next_page = 0
         self._name = name
         self._incremental = incremental
-        self._changed: Page = {}
+        self.changed: Page = {}
         self._log_weight = 0
         self._to_sweep: list[str] = []
         self._sweep_page = 0
@@ -34,15 +34,22 @@ class Table:
     def put(self, key: str, row: bytes) -> None:
         self.rows[key] = row
         if self._incremental:
-            self._changed[key] = row
+            self.changed[key] = row
 
     def remove(self, key: str) -> None:
         del self.rows[key]
         if self._incremental:
-            self._changed[key] = None
+            self.changed[key] = None
+
+    def remove_all(self, keys: list[str]) -> None:
+        rows = self.rows
+        for key in keys:
+            del rows[key]
+        if self._incremental:
+            self.changed.update(dict.fromkeys(keys))
 
     def changes(self) -> list[Record]:
-        page, self._changed = self._changed, {}
+        page, self.changed = self.changed, {}
         if not page:
             return []
         effort = 2 * (len(page) + _PAGE_COST)
@@ -85,7 +92,7 @@ class Table:
     def start_log(self) -> None:
         """Make the next `changes` the first pages of a new log, with every row in them."""
         self.first_page = self.next_page = self._log_weight = 0
-        self._changed = dict(self.rows)
+        self.changed = dict(self.rows)
 
     def _key(self, number: int) -> bytes:
         return b"%s/%d" % (self._name, number)

@@ -66,7 +66,7 @@ def read_time(value: object, field: str, date_order: str | None = None) -> int |
         pass
     raise InputError(
         f"{field} is {shown(value)}, not a time. "
-        "Write it like 2024-03-01T12:00:00Z, or as seconds since 1970."
+        "Write it like 2024-03-01T12:00:00Z, or as seconds since 1970; --time '' ignores the field."
     )
 
 

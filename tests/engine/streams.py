@@ -37,7 +37,7 @@ def feed(engine, fields, on_labels=False):
 
 
 _probability = st.floats(0, 1)
-_id = st.integers(0, 12)
+_id = st.integers(0, 8)
 _extras = {"segment": st.sampled_from("abc"), "weight": st.sampled_from([0.5, 2])}
 _hints = st.dictionaries(st.sampled_from("xyz"), _probability, min_size=1)
 _probs = _probability.map(lambda p: {"cat": p, "dog": 1 - p})
@@ -48,7 +48,8 @@ _records = st.one_of(
     ),
     st.fixed_dictionaries({"hints": _hints, "id": _id}, optional=_extras),
     st.fixed_dictionaries({"probs": _probs, "id": _id}, optional={"label": st.just("dog")}),
-    st.fixed_dictionaries({"id": _id, "label": st.booleans()}),
+    st.fixed_dictionaries({"hint": _probability, "id": _id}),
+    st.fixed_dictionaries({"id": _id, "label": st.booleans()}, optional={"weight": st.just(3)}),
     st.fixed_dictionaries({"id": _id, "label": st.sampled_from([0, 1, "cat"])}),
 )
 

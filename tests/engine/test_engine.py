@@ -1,8 +1,11 @@
+import random
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrecal.engine.clock import Source
 from streamrecal.engine.event import Batch
 from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.steps.blueprint import Blueprint
@@ -109,7 +112,8 @@ def test_a_refused_event_changes_nothing(stream, on_timeout):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_batch_equals_its_events_bit_for_bit(method):
+@pytest.mark.parametrize("groups", [1, 3, 60])
+def test_a_batch_equals_its_events_bit_for_bit(method, groups):
     rng = np.random.default_rng(1)
     n, names = 600, ["a", "b", "c"]
     hints = rng.random((n, 3))
@@ -117,7 +121,7 @@ def test_a_batch_equals_its_events_bit_for_bit(method):
     hints[:5, 0] = np.nan
     labels = (rng.random(n) < 0.4).astype(float)
     weights = rng.choice([0.0, 1.0, 2.5], n)
-    ids, segments = [f"e{i}" for i in range(n)], rng.choice(["", "x", "y"], n).tolist()
+    ids, segments = [f"e{i}" for i in range(n)], rng.integers(groups, size=n).astype(str).tolist()
     blueprint = Blueprint(build_method(method))
     batched, looped = engine(blueprint=blueprint), engine(blueprint=blueprint)
 
@@ -130,6 +134,47 @@ def test_a_batch_equals_its_events_bit_for_bit(method):
         )
         assert looped.process(one) == predictions[i]
     assert list(batched.snapshot()) == list(looped.snapshot())
+
+
+def crowded_stream(rng):
+    """Mostly hints and labels, over so few ids that every kind of collision occurs."""
+    stream = []
+    for time in range(1500):
+        hint, label = {"hint": rng.random()}, {"label": rng.random() < 0.5}
+        probs = {"probs": {"true": 0.7, "false": 0.3}}
+        (fields,) = rng.choices([hint, label, hint | label, probs], [20, 20, 2, 1])
+        extras = rng.choice([{}, {}, {"weight": 2}, {"segment": "b"}])
+        fields = {**fields, **extras, "id": rng.randrange(12), "time": time + rng.randrange(4)}
+        stream.append((fields, rng.random() < (0.7 if "label" in fields else 0.02)))
+    return stream
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("timeout", "rules", "delay"),
+    [(10, ["drop"], 0), (500, ["drop"], 0), (40, ["negative", "drop"], 0), (40, ["drop"], 2)],
+)
+def test_a_burst_equals_its_events(timeout, rules, delay, seed):
+    rng = random.Random(seed)
+    stream, log = crowded_stream(rng), []
+    for round_ in range(10):
+        rule, limits = rules[round_ % len(rules)], {"remembered": 3, "held": 7}
+        pair = [engine(timeout, rule, limits, two_sources=True, delay=delay) for _ in range(2)]
+        burst, looped = pair
+        for one in pair:
+            one.restore(log)
+        for _ in range(15):
+            part, stream = stream[:10], stream[10:]
+            source = Source(rng.randrange(2))
+            for one in pair:
+                one.idle(source)
+            assert burst.take_outcomes() == looped.take_outcomes()
+            results = burst.process_many(*zip(*[(event(**f), s) for f, s in part], strict=True))
+            results = ["refused" if isinstance(one, InputError) else one for one in results]
+            assert results == [feed(looped, *one) for one in part]
+            changes = burst.changes()
+            assert dict(changes) == dict(looped.changes())
+            log += changes
 
 
 def test_a_batch_that_needs_the_join_is_handed_back():

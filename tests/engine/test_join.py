@@ -56,7 +56,7 @@ def test_every_outcome_is_counted(events, counts, held):
 def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
     e = engine(10, on_timeout, two_sources=True)
     for fields, on_labels in stream:
-        if on_labels or "label" not in fields or set(fields) == {"id", "label", "time"}:
+        if on_labels or "label" not in fields or not {"hint", "probs"} & set(fields):
             feed(e, fields, on_labels)
     e.advance(Source.INPUT, 10**9)
     e.advance(Source.LABELS, 10**9)
