@@ -6,7 +6,7 @@ import numpy as np
 
 from streamrecal.report.evidence import Evidence
 from streamrecal.report.profile import Curve, Profile
-from streamrecal.report.summary import printable
+from streamrecal.report.summary import printable, two_digits
 
 SIGNIFICANCE = 0.01
 CLEAR_GAIN_Z = 3.0
@@ -19,7 +19,7 @@ PRECISE_ENOUGH = 0.08
 
 class Verdict(NamedTuple):
     kind: str
-    """"miscalibrated", "calibrated" or "too few"."""
+    """One of "miscalibrated", "calibrated" or "too few"."""
     headline: str
     details: list[str]
 
@@ -83,9 +83,7 @@ def percent(p: float) -> str:
 
 
 def _points(gap: float) -> str:
-    return (
-        f"{np.format_float_positional(100 * gap, 2, fractional=False, trim='-')} percentage points"
-    )
+    return f"{two_digits(100 * gap)} percentage points"
 
 
 def _has_enough(profile: Profile) -> bool:
@@ -131,7 +129,7 @@ def _effect(evidence: Evidence, kind: str) -> str:
         brier += ", which is within chance"
     effect = (
         f"Recalibrated online, with no look ahead, the calibration error (ECE) goes from "
-        f"{before.ece:.2g} to {after.ece:.2g}, and {brier}."
+        f"{two_digits(before.ece)} to {two_digits(after.ece)}, and {brier}."
     )
     if kind == "calibrated":
         effect += " There is nothing to fix today; recalibrating would only guard against drift."

@@ -68,7 +68,7 @@ def _reliability(evidence: Evidence) -> str:
 
 def _over_time(evidence: Evidence) -> str:
     note = (
-        f"Each point covers about {evidence.over_time().events[0]:,.0f} events, in the order in "
+        f"Each point covers {evidence.over_time().events[0]:,.0f} events, in the order in "
         "which their labels became known. Lower is better. Over so short a stretch, chance makes "
         "the ECE higher than it is for the whole."
     )
@@ -91,9 +91,9 @@ def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hin
     whole = np.array([profile.count == evidence.after.count for _, profile in rows])
     best = np.fmin.reduce(scores[whole] * [1, 1, 1, -1]) * [1, 1, 1, -1]
     cells = []
-    for (name, profile), row, comparable in zip(rows, scores, whole, strict=True):
-        texts = list(map(_score, row))
-        for k in np.flatnonzero(comparable & (row == best)):
+    for index, ((name, profile), texts) in enumerate(zip(rows, _scores(scores), strict=True)):
+        comparable = whole[index]
+        for k in np.flatnonzero(comparable & (scores[index] == best)):
             texts[k] = f"<strong>{texts[k]}</strong>"
         partly = "" if comparable else f", in {profile.count:,} events"
         cells.append([_text(name + partly), *texts])
@@ -111,19 +111,21 @@ def _segments(evidence: Evidence) -> str:
         note = "There are none. To give each group its own model, name a column with --segment."
         return _section("Segments", note)
     largest = np.argsort(-scores.events, kind="stable")[:MOST_SEGMENTS_SHOWN]
+    shown = sorted(largest, key=names.__getitem__)
+    texts = _scores(np.hstack([scores.brier, scores.ece])[shown])
     cells = [
         [
             _text(names[k]) or "<em>none</em>",
             f"{scores.events[k]:,.0f}",
             "–" if math.isnan(scores.observed[k]) else percent(scores.observed[k]),
-            *map(_score, (*scores.brier[k], *scores.ece[k])),
+            *row,
         ]
-        for k in sorted(largest, key=names.__getitem__)
+        for k, row in zip(shown, texts, strict=True)
     ]
-    note = "Each segment has its own model. In a small one, much of the ECE is chance."
+    note = "Each has its own model. Rate is its share of positives. Few events inflate the ECE."
     if len(names) > len(cells):
         note += f" These are the {len(cells)} largest of {len(names):,}."
-    header = ["", "Events", "Positive", "Brier before", "Brier after", "ECE before", "ECE after"]
+    header = ["", "Events", "Rate", "Brier before", "Brier after", "ECE before", "ECE after"]
     return _section("Segments", note, _table(header, cells))
 
 
@@ -169,10 +171,14 @@ def _paragraphs(texts: Sequence[str], kind: str = "") -> str:
     return "\n".join(f"{opening}{_text(text)}</p>" for text in texts)
 
 
-def _score(value: float) -> str:
-    if math.isnan(value):
-        return "–"
-    return f"{value:.4f}" if value >= 0.01 or value == 0 else f"{value:.6f}"
+def _scores(table: np.ndarray) -> list[list[str]]:
+    """The same decimals down each column: more where its scores are typically small."""
+    typical = np.ma.median(np.ma.masked_invalid(table), axis=0).filled(1)
+    decimals = np.where(typical < 0.001, 6, np.where(typical < 0.01, 5, 4))
+    return [
+        ["–" if math.isnan(x) else f"{x:.{d}f}" for x, d in zip(row, decimals, strict=True)]
+        for row in table
+    ]
 
 
 def _text(text: str) -> str:

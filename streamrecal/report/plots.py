@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullForm
 from streamrecal.errors import InputError, SettingError
 from streamrecal.report.evidence import Evidence
 from streamrecal.report.profile import Curve
-from streamrecal.report.summary import printable
+from streamrecal.report.summary import printable, two_digits
 
 SIDES = ("before", "after")
 COLOURS = {"before": "#c2570c", "after": "#1667b8"}
@@ -66,7 +66,7 @@ def plot_reliability(
         counts.yaxis.set_major_formatter(EngFormatter(sep=""))
         counts.tick_params(axis="y", which="minor", left=False, labelleft=False)
         axes.legend(loc="upper left", frameon=False, fontsize=9)
-        _dress(axes, f"{side.capitalize()}: ECE {getattr(evidence, side).ece:.2g}")
+        _dress(axes, f"{side.capitalize()}: ECE {two_digits(getattr(evidence, side).ece)}")
         _dress(counts)
     return figure
 

@@ -94,7 +94,7 @@ class Profile(Tally):
 
     def _is_thin(self, sums: np.ndarray, log: bool) -> bool:
         expected = sums[_WP] / self._lightest
-        too_few = sums[_COUNT] < max(20, min(self.count / (10 * BINS), 200))
+        too_few = sums[_COUNT] < max(20, min(self.count / (10 * BINS), 50))
         return too_few or (log and max(sums[_POSITIVES], expected) < 5)
 
     def _to_curve(self, sums: np.ndarray) -> Curve:

@@ -44,6 +44,11 @@ class Summary:
         )
 
 
+def two_digits(value: float) -> str:
+    """Two digits that count, and never an exponent."""
+    return np.format_float_positional(round(value, 9), 2, fractional=False, trim="-")
+
+
 def printable(name: str) -> str:
     """A user's name for something, with control characters spelled out."""
     return name if name.isprintable() else repr(name)[1:-1]
