@@ -47,6 +47,7 @@ LAYOUTS = {
     "with quoted text": ("name,hint,label", '"Shop {s}, North",{p:.6f},{y}'),
     "semicolons, decimal commas": ("hint;label", "0,{digits:06};{y}"),
     "hints and labels to join": ("id,time,hint,label", "{i},{i},{p:.6f},\n{late},{i},,{y}"),
+    "10,000 segments": ("segment,hint,label", "{many},{p:.6f},{y}"),
     "three hints": ("hint_a,hint_b,hint_c,label", "{p!r},{q!r},{r!r},{y}"),
 }
 
@@ -59,13 +60,9 @@ def write_scores(path: Path, layout: str, rows: int) -> None:
         for start in range(0, rows, 100_000):
             hints = rng.random(min(100_000, rows - start))
             labels = (rng.random(len(hints)) < hints**2).astype(int)
-            file.writelines(
-                line.format(
-                    i=i, s=i % 20, late=i - 100, digits=int(p * 1e6), p=p, q=p * p, r=p**0.5, y=y
-                )
-                + "\n"
-                for i, (p, y) in enumerate(zip(hints.tolist(), labels.tolist(), strict=True), start)
-            )
+            for i, (p, y) in enumerate(zip(hints.tolist(), labels.tolist(), strict=True), start):
+                others = {"q": p * p, "r": p**0.5, "digits": int(p * 1e6), "late": i - 100}
+                file.write(line.format(i=i, s=i % 20, many=i % 10_000, p=p, y=y, **others) + "\n")
 
 
 def run_script(script: str, scores: Path) -> tuple[float, float, str]:

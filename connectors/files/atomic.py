@@ -26,8 +26,9 @@ class AtomicFile:
     def __enter__(self) -> Self:
         try:
             mode = os.stat(self._name).st_mode if os.path.exists(self._name) else None
-            if mode is not None and not stat.S_ISREG(mode):
-                self.stream = open(self._name, "wb")
+            is_descriptor = self._name.startswith(("/dev/std", "/dev/fd/"))
+            if mode is not None and (is_descriptor or not stat.S_ISREG(mode)):
+                self.stream = open(self._name, "ab")
                 return self
             draft = self._path.with_name(f".{self._path.name[:60]}.{secrets.token_hex(4)}.tmp")
             self.stream = open(draft, "xb")

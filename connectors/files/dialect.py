@@ -41,9 +41,11 @@ def find_dialect(blocks: Iterator[Block], fields: Fields) -> tuple[Dialect, Iter
     found = None
     for block in blocks:
         lines += io.StringIO(block.text, newline="")
-        found = _best_header(lines, fields)
+        found = _best_header(lines, fields, DELIMITERS)
         if len(lines) >= HEADER_WITHIN + 2 or (found and len(lines) > found.last_line):
             break
+    # Spaces come last, since any title has them.
+    found = found or _best_header(lines[:1], fields, " ")
     if found is None:
         raise _no_header(lines, fields)
     if any(map(has_stray_bytes, found.header)):
@@ -62,12 +64,12 @@ def _declared(line: str) -> str | None:
     return match[1] if match and match[1] != '"' else None
 
 
-def _readings(lines: list[str]) -> Iterator[Dialect]:
+def _readings(lines: list[str], delimiters: str) -> Iterator[Dialect]:
     """Each way in which each of the first lines could be a header."""
     declared = _declared(lines[0]) if lines else None
     for index in range(bool(declared), min(len(lines), HEADER_WITHIN)):
         line = lines[index]
-        for delimiter in declared or DELIMITERS:
+        for delimiter in declared or delimiters:
             padded = line.count(delimiter) == line.count(delimiter + " ") > 0
             dialect = Dialect([], delimiter, padded, index + 1, index + 1)
             reader = dialect.reader(lines[index : index + HEADER_WITHIN])
@@ -79,9 +81,9 @@ def _readings(lines: list[str]) -> Iterator[Dialect]:
             yield dialect._replace(header=cells, last_line=index + reader.line_num)
 
 
-def _best_header(lines: list[str], fields: Fields) -> Dialect | None:
+def _best_header(lines: list[str], fields: Fields, delimiters: str) -> Dialect | None:
     best, best_rank = None, (False, 0)
-    for reading in _readings(lines):
+    for reading in _readings(lines, delimiters):
         if best is not None and best_rank[0] and reading.first_line > best.first_line:
             break
         if columns.find_hints(reading.header, fields):
@@ -111,9 +113,11 @@ def _no_header(lines: list[str], fields: Fields) -> InputError:
         return InputError("the file is empty. It needs a header and rows, or JSON lines.")
     if any("\0" in line for line in lines[:5]) or has_stray_bytes(lines[0]):
         return InputError(f"line 1: {NOT_TEXT}")
-    widest = max(_readings(lines), key=lambda reading: len(reading.header), default=None)
+    widest = max(
+        _readings(lines, DELIMITERS), key=lambda reading: len(reading.header), default=None
+    )
     if widest is None:
-        return InputError("line 1: the header has a quote that is never closed.")
+        return InputError("line 1: the header has a stray quote.")
     name = fields.hint[0] if fields.hint else "hint"
     if all(re.fullmatch(r"[-+\d.,eE%\s]*", cell) for cell in widest.header):
         return InputError("there is no header. Add a first line that names the columns.")

@@ -18,11 +18,12 @@ class Doubts:
         self._first: Event | None = None
         self._last: Event | None = None
 
-    def watch(self, chunk: Chunk) -> None:
+    def watch(self, chunk: Chunk) -> Chunk:
         self._negatives |= chunk.label_words() & {"0", "-1"}
         with contextlib.suppress(InputError):
             self._first = self._first or chunk.event(0)
             self._last = chunk.event(len(chunk.numbers) - 1)
+        return chunk
 
     def warnings(self, joined: bool) -> list[str]:
         """`joined` says whether the join, and so the times, played any part."""

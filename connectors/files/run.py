@@ -1,6 +1,7 @@
 """Drive engines over a file."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from streamrecal.engine.engine import Engine
@@ -43,28 +44,53 @@ class Run:
         doubts = Doubts()
         for engine in self._engines:
             engine.take_outcomes()
-        for chunk in source.chunks():
-            doubts.watch(chunk)
-            batch = chunk.batch() if self._engines[0].takes_batches else None
-            events, left = None, range(len(chunk.numbers))
-            while left:
-                size = max(8, self.rows // 32) if small else len(left)
-                rows, left = left[:size], left[size:]
-                self.rows += len(rows)
-                step = None if batch is None else self._at_once(chunk, rows, batch)
-                if step is None:
-                    events = (chunk.events() or []) if events is None else events
-                    step = self._one_by_one(
-                        chunk, rows, events.__getitem__ if events else chunk.event
-                    )
-                yield step
+        chunks = map(doubts.watch, source.chunks())
+        # A pipe may stay silent for long, so what it has sent is answered before reading on.
+        yield from (
+            self._in_turn(chunks, small) if small or source.is_pipe else self._overlapped(chunks)
+        )
         if rejects is not None and 0 < self.rows == rejects.count:
             raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
         engine = self._engines[0]
         joined = engine.held + engine.counts.labels + engine.counts.assumed_negative > 0
         source.warnings += doubts.warnings(joined)
 
-    def _at_once(self, chunk: Chunk, rows: range, batch: Batch) -> Step | None:
+    def _in_turn(self, chunks: Iterator[Chunk], small: bool) -> Iterator[Step]:
+        for chunk in chunks:
+            batch, event_at, left = self._batch_of(chunk), None, range(len(chunk.numbers))
+            while left:
+                size = max(8, self.rows // 32) if small else len(left)
+                rows, left = left[:size], left[size:]
+                self.rows += len(rows)
+                step = self._at_once(chunk, rows, batch)
+                if step is None:
+                    event_at = event_at or _events_of(chunk)
+                    step = self._one_by_one(chunk, rows, event_at)
+                yield step
+
+    def _overlapped(self, chunks: Iterator[Chunk]) -> Iterator[Step]:
+        """While the models run a batch, free of the GIL, the last is written and the next read."""
+        parsed = ((chunk, self._batch_of(chunk)) for chunk in chunks)
+        following, step = next(parsed, None), None
+        with ThreadPoolExecutor(1) as pool:
+            while following is not None:
+                chunk, batch = following
+                rows = range(len(chunk.numbers))
+                running = pool.submit(self._at_once, chunk, rows, batch)
+                if step is not None:
+                    yield step
+                following = next(parsed, None)
+                step = running.result() or self._one_by_one(chunk, rows, _events_of(chunk))
+                self.rows += len(rows)
+        if step is not None:
+            yield step
+
+    def _batch_of(self, chunk: Chunk) -> Batch | None:
+        return chunk.batch() if self._engines[0].takes_batches else None
+
+    def _at_once(self, chunk: Chunk, rows: range, batch: Batch | None) -> Step | None:
+        if batch is None:
+            return None
         if len(rows) < len(chunk.numbers):
             part = slice(rows.start, rows.stop)
             batch = Batch(batch.names, *(None if c is None else c[part] for c in batch[1:]))  # type: ignore[arg-type]
@@ -111,3 +137,8 @@ class Run:
     def _placed(self, error: InputError, number: int, lead: str = "") -> InputError:
         source = self._source
         return type(error)(f"{source.name}, {lead}{source.rows.unit} {number}: {error}")
+
+
+def _events_of(chunk: Chunk) -> Callable[[int], Event]:
+    events = chunk.events()
+    return chunk.event if events is None else events.__getitem__

@@ -23,7 +23,7 @@ from .json_input import open_json_lines
 from .parquet import open_parquet
 from .text import Block, read_blocks
 
-PIECE_BYTES = 1 << 17
+PIECE_BYTES = 1 << 19
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -71,6 +71,10 @@ class Source:
         with self._naming_errors():
             yield from self.rows.chunks
 
+    @property
+    def is_pipe(self) -> bool:
+        return not self._size
+
     def share_read(self) -> float | None:
         return self._stream.tell() / self._size if self._size else None
 
@@ -88,7 +92,7 @@ class Source:
             if start.startswith(mark):
                 stream = unpack(stream)
         # From a pipe, take what has come, so that a live feed is answered line by line.
-        read = stream.read if self._size else stream.read1
+        read = stream.read1 if self.is_pipe else stream.read
         pieces = iter(lambda: read(PIECE_BYTES), b"")
         limit = self._reader.limits.record_bytes
         blocks = read_blocks(pieces, self._encoding, limit, self.warnings.append)

@@ -100,3 +100,11 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch):
     line.show(12_000, 0.5)
     line.clear()
     assert sys.stderr.getvalue() == (f"\r12,000 rows, 50%\r{' ' * 16}\r" if terminal else "")
+
+
+def test_standard_output_by_name_is_appended_to():
+    Path("scores.csv").write_text("hint,label\n")
+    Path("log").write_text("old\n")
+    with open("log", "a") as log:
+        subprocess.run([*PROGRAM, "calibrate", "scores.csv", "-o", "/dev/stdout"], stdout=log)
+    assert Path("log").read_text() == "old\nhint,label,calibrated\n"

@@ -40,6 +40,7 @@ SAME_OUTPUT = {
     "no last line end": CSV.rstrip(),
     "tabs": as_csv(ROWS, delimiter="\t"),
     "semicolons": as_csv(ROWS, delimiter=";"),
+    "spaces": as_csv(ROWS, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC),
     "bars": as_csv(ROWS, delimiter="|"),
     "all quoted": as_csv(ROWS, quoting=csv.QUOTE_ALL),
     "space after comma": CSV.replace(",", ", "),
