@@ -137,7 +137,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (segments, join, speed, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--rows", type=int, default=2_000_000, help="for the speed part")
+    parser.add_argument("--rows", type=int, default=1_000_000, help="for the speed part")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in args.parts or parts:

@@ -19,7 +19,7 @@ from streamrecal.engine.fields import EventReader
 from streamrecal.engine.records import Record
 from streamrecal.engine.settings import Fields
 from streamrecal.errors import SettingError, StateError
-from streamrecal.report.summary import Summary, printable
+from streamrecal.report.summary import Summary, counted, printable
 
 from ..files.rejects import Rejects
 from ..files.run import Run, Step
@@ -125,9 +125,7 @@ class FileJob:
         engine, used = self.engine, self._source.rows.used
         before = dataclasses.asdict(self._before)
         counts = {name: n - before[name] for name, n in dataclasses.asdict(engine.counts).items()}
-        first = (
-            f"{self.rows:,} rows: {counts['predicted']:,} predicted, {counts['learned']:,} learned"
-        )
+        first = f"{counted(self.rows, 'row')}: {counts['predicted']:,} predicted, {counts['learned']:,} learned"
         if len(engine.models) > 1:
             first += f", in {len(engine.models):,} segments"
         if engine.delayed:

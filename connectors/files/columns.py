@@ -24,8 +24,7 @@ def find(header: Sequence[str], name: str) -> int | None:
         k for k, column in enumerate(header) if plain(column) == wanted
     ]
     if len(matches) > 1:
-        numbers = " and ".join(str(k + 1) for k in matches[:2])
-        raise InputError(f"columns {numbers} are both called {name!r}. Rename one of them.")
+        raise _twice(name, *matches[:2])
     return matches[0] if matches else None
 
 
@@ -36,11 +35,11 @@ def find_hints(header: Sequence[str], fields: Fields) -> dict[str, int]:
     if hints or fields.hint:
         return hints
     others = {plain(getattr(fields, role)) for role in (*ROLES, "calibrated")}
-    for column in header:
+    for position, column in enumerate(header):
         if plain(column).startswith(HINT_PREFIX) and plain(column) not in others:
             name = column.strip() if column.strip().startswith(HINT_PREFIX) else plain(column)
-            hints[name] = header.index(column)
-            find([other.strip() for other in header], column.strip())
+            if hints.setdefault(name, position) != position:
+                raise _twice(name, hints[name], position)
     return hints
 
 
@@ -88,11 +87,16 @@ def missing(name: str, role: str, header: Sequence[str]) -> InputError:
 
 def distinct(header: Sequence[str]) -> list[str]:
     """The names, with a number added to each repeat, for formats in which they are keys."""
-    names: dict[str, None] = {}
+    taken, repeats, names = set(header), dict.fromkeys(header, -1), []
     for column in header:
-        name, repeat = column, 0
-        while name in names or (repeat and name in header):
-            repeat += 1
-            name = f"{column}.{repeat}"
-        names[name] = None
-    return list(names)
+        repeats[column] += 1
+        name = column
+        while repeats[column] and (name := f"{column}.{repeats[column]}") in taken:
+            repeats[column] += 1
+        taken.add(name)
+        names.append(name)
+    return names
+
+
+def _twice(name: str, first: int, second: int) -> InputError:
+    return InputError(f"columns {first + 1} and {second + 1} are both called {name!r}. Rename one.")

@@ -1,9 +1,10 @@
 """Drive engines over a file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from streamrecal.engine import clock
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.event import Batch, Event, Prediction
 from streamrecal.errors import InputError
@@ -27,7 +28,7 @@ class Step(NamedTuple):
 
 
 class Run:
-    """The first engine's predictions are the output. The others see the rows that it took.
+    """The first engine's predictions are the output. The others, for comparison, see the same.
 
     A bad row goes to `rejects`. With none, it ends the run.
     """
@@ -57,15 +58,15 @@ class Run:
 
     def _in_turn(self, chunks: Iterator[Chunk], small: bool) -> Iterator[Step]:
         for chunk in chunks:
-            batch, event_at, left = self._batch_of(chunk), None, range(len(chunk.numbers))
+            batch, read, left = self._batch_of(chunk), None, range(len(chunk.numbers))
             while left:
                 size = max(8, self.rows // 32) if small else len(left)
                 rows, left = left[:size], left[size:]
                 self.rows += len(rows)
                 step = self._at_once(chunk, rows, batch)
                 if step is None:
-                    event_at = event_at or _events_of(chunk)
-                    step = self._one_by_one(chunk, rows, event_at)
+                    read = read or _events_of(chunk)
+                    step = self._one_by_one(chunk, rows, read)
                 yield step
 
     def _overlapped(self, chunks: Iterator[Chunk]) -> Iterator[Step]:
@@ -110,27 +111,23 @@ class Run:
         ]
         return Step(chunk, rows, published[0].tolist(), scored)
 
-    def _one_by_one(self, chunk: Chunk, rows: range, event_at: Callable[[int], Event]) -> Step:
+    def _one_by_one(self, chunk: Chunk, rows: range, read: list[Event | InputError]) -> Step:
+        events = [one for one in read[rows.start : rows.stop] if isinstance(one, Event)]
+        results = iter(self._engines[0].process_many(events, [clock.Source.INPUT] * len(events)))
         keep: list[int] = []
         predictions: list[Prediction] = []
-        events: list[Event] = []
-        process = self._engines[0].process
         for index in rows:
-            try:
-                event = event_at(index)
-                prediction = process(event)
-            except InputError as error:
+            event = read[index]
+            result = next(results) if isinstance(event, Event) else event
+            if isinstance(result, InputError):
                 if self._rejects is None:
-                    raise self._placed(error, chunk.numbers[index]) from None
-                self._rejects.add(chunk.numbers[index], str(error), chunk.text(index))
-                continue
-            events.append(event)
-            if prediction is not None:
+                    raise self._placed(result, chunk.numbers[index])
+                self._rejects.add(chunk.numbers[index], str(result), chunk.text(index))
+            elif result is not None:
                 keep.append(index)
-                predictions.append(prediction)
+                predictions.append(result)
         for engine in self._engines[1:]:
-            for event in events:
-                engine.process(event)
+            engine.process_many(events, [clock.Source.INPUT] * len(events))
         scored = [Scored.from_outcomes(engine.take_outcomes()) for engine in self._engines]
         return Step(chunk, keep, predictions, scored)
 
@@ -139,6 +136,12 @@ class Run:
         return type(error)(f"{source.name}, {lead}{source.rows.unit} {number}: {error}")
 
 
-def _events_of(chunk: Chunk) -> Callable[[int], Event]:
-    events = chunk.events()
-    return chunk.event if events is None else events.__getitem__
+def _events_of(chunk: Chunk) -> list[Event | InputError]:
+    """Each row's event, or why it has none."""
+    read: list[Event | InputError] = list(chunk.events() or ())
+    for index in range(len(read), len(chunk.numbers)):
+        try:
+            read.append(chunk.event(index))
+        except InputError as error:
+            read.append(type(error)(str(error)))
+    return read

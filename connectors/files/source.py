@@ -7,7 +7,6 @@ import lzma
 import os
 import re
 import stat
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -52,9 +51,10 @@ class Source:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as closer, self._naming_errors():
-            self._stream: Any = sys.stdin.buffer
-            if self._path != "-":
-                self._stream = closer.enter_context(open(self._path, "rb"))
+            piped = self._path == "-"
+            self._stream: Any = closer.enter_context(
+                open(0 if piped else self._path, "rb", closefd=not piped)
+            )
             self.rows = self._open()
             self._closer = closer.pop_all()
         return self

@@ -31,9 +31,11 @@ def run(
     times, idle = state.clock.times, state.clock.idle
     waiting, waiting_changes = join.waiting.rows, join.waiting.changed
     finished, finished_changes = join.finished.rows, join.finished.changed
+    if not state.incremental:
+        waiting_changes, finished_changes = {}, {}
     timeout, most_held, most_finished = join.timeout, join.limits.held, join.most_finished
     learns_at_once = not join.learns_at_close
-    is_plain = state.incremental and not state.delay.events and not state.delay.queue.rows
+    is_plain = not state.delay.events and not state.delay.queue.rows
     results: list[Result] = []
 
     for event, source in zip(events, sources, strict=True):

@@ -41,8 +41,11 @@ class Fields:
             raise SettingError("The hint and the output need field names that are not empty.")
         values = [*(self.hint or ["hint"]), self.label, self.weight, self.calibrated]
         for name in filter(None, values):
-            if values.count(name) > 1:
-                raise SettingError(f"The field {name!r} is named twice. Give each role its own.")
+            if values.count(name) > 1 or name in (self.id, self.segment, self.time):
+                raise SettingError(
+                    f"The field {name!r} is named twice. Give each role its own, "
+                    "or turn one off with an empty name, as in --weight ''."
+                )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamrecal.report.evidence import Evidence
 from streamrecal.report.profile import Curve, Profile
-from streamrecal.report.summary import printable, two_digits
+from streamrecal.report.summary import counted, printable, two_digits
 
 SIGNIFICANCE = 0.01
 CLEAR_GAIN_Z = 3.0
@@ -31,7 +31,7 @@ def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
     """Judge the hints, and say what recalibrating them changed."""
     before, several = evidence.before, len(evidence.hints) > 1
     negatives, positives = before.outcomes
-    seen = f"{negatives + positives:,} labelled events, {positives:,} of them positive"
+    seen = f"{counted(negatives + positives, 'labelled event')}, {positives:,} of them positive"
     kind = judge(before, evidence.is_rare)
     drifts = kind != "miscalibrated" and _has_enough(before) and _gains_clearly(evidence)
     if kind == "too few" and not drifts:
@@ -98,7 +98,7 @@ def _gains_clearly(evidence: Evidence) -> bool:
 def _too_few(evidence: Evidence, seen: str) -> str:
     if not _has_enough(evidence.before):
         return (
-            f"There are {seen}. A verdict needs at least {FEWEST_EVENTS} events and "
+            f"The data hold {seen}. A verdict needs at least {FEWEST_EVENTS} events and "
             f"{FEWEST_OF_EACH_OUTCOME} of each outcome, and usually thousands of events."
         )
     chance = evidence.before.curve(evidence.is_rare).chance_error()

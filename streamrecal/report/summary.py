@@ -44,6 +44,10 @@ class Summary:
         )
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def two_digits(value: float) -> str:
     """Two digits that count, and never an exponent."""
     return np.format_float_positional(round(value, 9), 2, fractional=False, trim="-")

@@ -195,6 +195,8 @@ def test_state_that_cannot_be_used_is_left_as_it_is(damage, options, message):
         ["--max-held", "0"],
         ["--max-segments", "1"],
         ["--hint", "label"],
+        ["--segment", "hint"],
+        ["--id", "label"],
         ["--encoding", "klingon"],
         ["--encoding", "hex"],
         ["--rejects", "bad.csv"],
