@@ -125,7 +125,8 @@ class FileJob:
         engine, used = self.engine, self._source.rows.used
         before = dataclasses.asdict(self._before)
         counts = {name: n - before[name] for name, n in dataclasses.asdict(engine.counts).items()}
-        first = f"{counted(self.rows, 'row')}: {counts['predicted']:,} predicted, {counts['learned']:,} learned"
+        first = f"{counted(self.rows, 'row')}: "
+        first += f"{counts['predicted']:,} predicted, {counts['learned']:,} learned"
         if len(engine.models) > 1:
             first += f", in {len(engine.models):,} segments"
         if engine.delayed:
