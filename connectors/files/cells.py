@@ -1,5 +1,6 @@
 """Read whole columns of cells at once. Whatever is doubtful is left to the reader of one row."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -50,7 +51,7 @@ class ColumnReader:
             return Batch(
                 self._names,
                 hints,
-                np.full(rows, math.nan) if labels is None else _floats(self._label, labels),
+                np.full(rows, math.nan) if labels is None else self._labels(labels),
                 None if weights is None else _floats(self._weight, weights),
                 None if ids is None else _names(ids),
                 None if segments is None else _names(segments),
@@ -126,6 +127,20 @@ class ColumnReader:
         if values.is_blank(cell):
             return math.nan
         return values.read_hint(cell, "", self.reader.spelling)
+
+    def _labels(self, cells: Sequence[Any]) -> np.ndarray:
+        if (
+            self.reader.spelling.positive is None
+            and isinstance(cells[0], str)
+            and len(cells[0]) == 1
+        ):
+            # Columns of bare 0 and 1 are the rule, and can be read as bytes.
+            with contextlib.suppress(TypeError, UnicodeError):
+                data = np.frombuffer(",".join(cells).encode("ascii"), np.uint8)
+                digits = data[::2] - ord("0")
+                if len(data) == 2 * len(cells) - 1 and (digits <= 1).all():
+                    return digits.astype(float)
+        return _floats(self._label, cells)
 
     def _label(self, cell: object) -> float:
         label, name = values.read_label(cell, "", self.reader.spelling)

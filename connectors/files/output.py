@@ -80,8 +80,10 @@ def writing(path: str | None, stream: Any, rows: Rows, fields: Fields) -> Iterat
 def quoted(cells: list[str], delimiter: str = ",") -> list[str]:
     """Cells as RFC 4180 writes them. A column at a time is several times faster than `csv`."""
     joined = "".join(cells)
-    if not any(mark in joined for mark in (delimiter, '"', "\n", "\r")):
-        return cells
+    if not any(mark in joined for mark in '"\n\r'):
+        if delimiter not in joined:
+            return cells
+        return [f'"{cell}"' if delimiter in cell else cell for cell in cells]
     return [
         '"' + cell.replace('"', '""') + '"'
         if delimiter in cell or '"' in cell or "\n" in cell or "\r" in cell

@@ -12,7 +12,7 @@ odd = st.sampled_from(
 )
 hint = st.one_of(plain, plain, plain, odd)
 CELLS = {
-    "label": st.sampled_from(["0", "1", "1", "0", "", "yes", "2"]),
+    "label": st.sampled_from(["0", "1", "1", "0", "", "yes", "2", "101"]),
     "id": st.sampled_from(["a", " b", "", "e\u0301"]),
     "segment": st.sampled_from(["x", "x ", "", "2016"]),
     "weight": st.sampled_from(["", "1", "2,5", "1.500,5"]),
