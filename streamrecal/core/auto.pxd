@@ -5,7 +5,8 @@ from streamrecal.core.experts cimport Panel
 from streamrecal.core.k2 cimport K2Stage
 from streamrecal.core.stage cimport Frame, Stage
 
-cdef double _AGE_MEMORY
+cdef double _AGE_MEMORY, _SHARE, _SLOWEST
+cdef Py_ssize_t _SLIP, _SAID
 
 cdef class AutoStage(Stage):
     cdef readonly K2Stage auditors
@@ -13,9 +14,9 @@ cdef class AutoStage(Stage):
     cdef Curve curve
     cdef double rate
     cdef long long delay
-    cdef Py_ssize_t balance_at, age_at, weights_at, parameters_at, desk_size
+    cdef Py_ssize_t age_at, sums_at, weights_at, parameters_at, desk_size
     cdef Py_ssize_t desk(self, Frame frame, Py_ssize_t k) noexcept nogil
-    cdef double mix_experts(self, Frame frame, Py_ssize_t k, Py_ssize_t said) noexcept nogil
+    cdef double correct(self, Frame frame, Py_ssize_t k, Py_ssize_t said) noexcept nogil
     cdef void prepare(self, Frame frame) noexcept nogil
     cdef void emit(self, Frame frame, unsigned long long salt) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil

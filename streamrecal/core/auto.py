@@ -1,7 +1,7 @@
-"""The default: experts, then compression with fixed share, then balance, then K2.
+"""The default: experts, compression with fixed share, balance, stacking, then K2.
 
 This is `thm:l2_multi_calibeating` with more experts. Each hint's experts are mixed first, and then
-the hints (`stacking`). Fixed share gives each expert back about 1 / t of its prior weight after
+the hints (`stacking`). Fixed share gives each expert back about 0.3 / t of its prior weight after
 each label, so a mix can switch experts for a regret of O(log T).
 
 Late labels change how the experts are judged. By their current parameters the fast ones look best,
@@ -20,14 +20,18 @@ from streamrecal.core.k2 import K2Stage
 from streamrecal.core.stage import Frame, Stage
 
 _AGE_MEMORY = 64.0  # labels
+_SHARE = 0.3
+_SLIP, _SAID = 3, 6  # offsets in a desk
+_SLOWEST = 0.06  # the least share of the mixing rate that a delay leaves
 
 
 class AutoStage(Stage):
-    """The head is the auditors' state, the balance's, and the mean age of labels.
+    """The head is the auditors' state, then the mean age of labels.
 
-    A row is the stacking's part, then the panel's. So is the scratch space, where each hint has a
-    desk: its three features, then its experts' predictions, their predictions by a snapshot, and
-    their weights after a label of 0 and of 1.
+    A row is the stacking's part, the balance's, then the panel's. The scratch space is the
+    stacking's, then a desk for each hint. A desk has the hint's features and the balance's slip,
+    three numbers each; then its experts' predictions, their predictions by a snapshot, and their
+    weights after a label of 0 and of 1.
     """
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
@@ -36,26 +40,27 @@ class AutoStage(Stage):
         self.curve = curve
         self.rate = rate
         self.delay = delay
-        self.balance_at = self.auditors.head
-        self.age_at = self.balance_at + balance.state_size()
-        self.weights_at = len(stacking.new_row())
+        self.age_at = self.auditors.head
+        self.sums_at = len(stacking.new_row())
+        self.weights_at = self.sums_at + balance.state_size()
         self.parameters_at = self.weights_at + self.panel.size
-        self.desk_size = 3 + 4 * self.panel.size
+        self.desk_size = _SAID + 4 * self.panel.size
         reads = self.parameters_at + self.panel.parameters
         scratch = stacking.SCRATCH + self.desk_size
         self.declare((auditors, curve, rate, delay), self.age_at + 1, reads, True, scratch)
 
     def new_row(self) -> list[float]:
-        return stacking.new_row() + self.panel.new_row()
+        return stacking.new_row() + [0.0] * balance.state_size() + self.panel.new_row()
 
     def desk(self, frame: Frame, k: int) -> int:
         return stacking.SCRATCH * frame.size + k * self.desk_size
 
-    def mix_experts(self, frame: Frame, k: int, said: int) -> float:
-        """Mix the predictions at `work[said]`, and note the weights that each label would leave."""
+    def correct(self, frame: Frame, k: int, said: int) -> float:
+        """Mix hint k's experts, whose predictions are at `work[said]`, and balance the mix."""
         size = self.panel.size
+        desk = native.after(frame.work, self.desk(frame, k))
         weights = native.after(frame.state, frame.rows[k] + self.weights_at)
-        left = native.after(frame.work, self.desk(frame, k) + 3 + 2 * size)
+        left = native.after(desk, _SAID + 2 * size)
         self.curve.factors(self.rate, native.after(frame.work, said), size, left)
         if_zero = 0.0
         if_one = 0.0
@@ -64,20 +69,24 @@ class AutoStage(Stage):
             left[size + i] *= weights[i]
             if_zero += left[i]
             if_one += left[size + i]
-        return compression.equalise(self.curve, self.rate, if_zero, if_one)
+        mixed = compression.equalise(self.curve, self.rate, if_zero, if_one)
+        sums = native.after(frame.state, frame.rows[k] + self.sums_at)
+        # While the raw hint holds the weight, past errors are noise, and paying them back costs.
+        return balance.push(sums, self.curve, mixed, 1.0 - weights[0], native.after(desk, _SLIP))
 
     def prepare(self, frame: Frame) -> None:
+        p = 0.0
         for k in range(frame.size):
             desk = self.desk(frame, k)
             at = frame.rows[k] + self.parameters_at
             self.panel.describe(frame.hints[k], frame.work, desk)
-            self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, desk + 3)
-            frame.mixed = self.mix_experts(frame, k, desk + 3)
-            stacking.offer(frame, k, frame.mixed)
+            self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, desk + _SAID)
+            p = self.correct(frame, k, desk + _SAID)
+            stacking.offer(frame, k, p)
         if frame.size > 1:
             stacking.stack(frame)
-            frame.mixed = stacking.mix(frame, self.curve, self.rate)
-        self.auditors.solve(frame, balance.push(frame, self.balance_at, self.curve))
+            p = stacking.mix(frame, self.curve, self.rate)
+        self.auditors.solve(frame, p)
 
     def emit(self, frame: Frame, salt: int) -> None:
         self.auditors.emit(frame, salt)
@@ -88,21 +97,26 @@ class AutoStage(Stage):
         if age < 0:
             age = min(self.delay, frame.count)
         mean_age = state[self.age_at] + (age - state[self.age_at]) / _AGE_MEMORY
+        feedback = w
+        rate = w * self.rate
         if mean_age < 0.001:
             mean_age = 0.0
+        else:
+            feedback /= 1.0 + 0.5 * math.log(1.0 + mean_age)
+            rate *= max(1.0 / math.sqrt(1.0 + mean_age), _SLOWEST)
         state[self.age_at] = mean_age
-        feedback = w / (1.0 + math.log(1.0 + mean_age)) if mean_age > 0.0 else w
+        share = _SHARE / (frame.count + 2.0)
         self.auditors.audit(frame, y, feedback)
-        balance.settle(frame, self.balance_at, y, feedback)
-        rate = w * self.rate / math.sqrt(1.0 + mean_age)
-        share = 1.0 / (frame.count + 2.0)
         for k in range(frame.size):
             desk = self.desk(frame, k)
             at = frame.rows[k] + self.parameters_at
-            self.reweigh(frame, k, self.judge(frame, k, age), y, rate, share)
+            sums = native.after(state, frame.rows[k] + self.sums_at)
+            said = self.judge(frame, k, age)
+            balance.settle(sums, native.after(frame.work, desk + _SLIP), y, feedback)
+            self.reweigh(frame, k, said, y, rate, share)
             if mean_age > 0.0:
                 self.panel.remember(state, at, frame.count, max(1.0, 0.5 * mean_age))
-            self.panel.teach(state, at, frame.hints[k], frame.work, desk, desk + 3, y, w)
+            self.panel.teach(state, at, frame.hints[k], frame.work, desk, desk + _SAID, y, w)
         if frame.size > 1:
             if age > 0:
                 stacking.stack(frame)
@@ -110,25 +124,23 @@ class AutoStage(Stage):
             stacking.reweigh(frame, self.curve, y, rate, share)
 
     def judge(self, frame: Frame, k: int, age: int) -> int:
-        """Return where the scratch space has what hint k's experts said `age` labels ago."""
+        """Redo hint k's correction as of `age` labels ago, and return where its experts spoke."""
         desk = self.desk(frame, k)
         if age == 0:
-            return desk + 3
-        said = desk + 3 + self.panel.size
+            return desk + _SAID
+        said = desk + _SAID + self.panel.size
         at = self.panel.recall(frame.state, frame.rows[k] + self.parameters_at, frame.count - age)
         self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, said)
-        if frame.size > 1:
-            stacking.offer(frame, k, self.mix_experts(frame, k, said))
+        stacking.offer(frame, k, self.correct(frame, k, said))
         return said
 
     def reweigh(self, frame: Frame, k: int, said: int, y: float, rate: float, share: float) -> None:
         """Weigh hint k's experts by their losses, and share some weight by their priors."""
         size = self.panel.size
-        desk = self.desk(frame, k)
         weights = native.after(frame.state, frame.rows[k] + self.weights_at)
         total = 0.0
-        if rate == self.rate and said == desk + 3:  # the usual case, which mixing worked out
-            left = said + (2 + native.whole(y)) * size
+        if rate == self.rate:  # the usual case, which mixing has worked out
+            left = self.desk(frame, k) + _SAID + (2 + native.whole(y)) * size
             for i in range(size):
                 weights[i] = frame.work[left + i]
                 total += weights[i]

@@ -1,10 +1,9 @@
 from streamrecal.core cimport native
 from streamrecal.core.curves cimport Curve
-from streamrecal.core.stage cimport Frame
 
 cdef Py_ssize_t _CELLS
 cdef double _GAIN, _PATIENCE
 
 cpdef Py_ssize_t state_size()
-cdef double push(Frame frame, Py_ssize_t at, Curve curve) noexcept nogil
-cdef void settle(Frame frame, Py_ssize_t at, double y, double w) noexcept nogil
+cdef double push(double* sums, Curve curve, double hint, double strength, double* slip) noexcept nogil
+cdef void settle(double* sums, double* slip, double y, double w) noexcept nogil

@@ -1,7 +1,7 @@
 """The eight experts that the default runs on each hint, and the layout of a hint's row.
 
 They are the hint itself, a calibeater, five beta scalers from still to fast, and a spline on top
-of the slow scaler. A row holds, in order:
+of the slow scaler. Their part of a row holds, in order:
 
 - the experts' weights;
 - their parameters, which are all that a prediction reads;
@@ -15,16 +15,17 @@ from streamrecal.core import native, scaling, spline
 from streamrecal.core.calibeating import BinStage
 from streamrecal.core.native import Doubles
 
-# Each scaler's name, prior variance, drift and prior weight. The other experts have weight 1.
+# Each scaler's name, prior variance, drift and prior weight.
 SCALERS = (
-    ("still", 0.1, 0.0, 1.0),
-    ("slow", 3.0, 1e-6, 1.0),
-    ("medium", 1.0, 3e-4, 1.0),
+    ("still", 0.05, 0.0, 2.0),
+    ("slow", 3.0, 1e-6, 0.5),
+    ("medium", 1.0, 5e-4, 1.0),
     ("fast", 3.0, 3e-3, 0.5),
     ("fastest", 1.0, 0.1, 0.3),
 )
 NAMES = ("hint", "calibeater", *(f"{scaler[0]} scaler" for scaler in SCALERS), "spline")
-_WEIGHTS = (1.0, 1.0, *(scaler[3] for scaler in SCALERS), 1.0)
+# The hint starts with half the weight, so a model that is already calibrated loses next to nothing.
+_WEIGHTS = (6.0, 0.25, *(scaler[3] for scaler in SCALERS), 1.0)
 PRIORS = tuple(weight / sum(_WEIGHTS) for weight in _WEIGHTS)
 BINS = 15
 

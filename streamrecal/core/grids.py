@@ -22,7 +22,7 @@ def dense_grid(epsilon: float) -> tuple[float, ...]:
     lower = []
     point = 0.5
     while True:
-        tail_step = 0.2 if point > 1e-4 else 0.35
+        tail_step = 0.2 if point > 1e-4 else 0.45
         point -= min(epsilon * math.sqrt(point * (1 - point)), tail_step * point)
         if point <= DENSE_END:
             break

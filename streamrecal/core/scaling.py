@@ -13,7 +13,7 @@ from streamrecal.core.native import Doubles
 from streamrecal.core.stage import Frame, Stage
 
 # Relative to the intercept's: the prior variance and the drift of the slope and of the bend.
-_SLOPE_PRIOR, _BEND_PRIOR = 0.25, 0.1
+_SLOPE_PRIOR, _BEND_PRIOR = 1.0, 0.1
 _SLOPE_DRIFT, _BEND_DRIFT = 0.03, 0.3
 # Drift stops at this variance, so a direction that no hint excites cannot grow without bound.
 _MAX_VARIANCE = 4.0

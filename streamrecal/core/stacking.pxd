@@ -4,7 +4,7 @@ from streamrecal.core.curves cimport Curve
 from streamrecal.core.stage cimport Frame
 
 cdef Py_ssize_t SCRATCH
-cdef double _CONTRAST_PRIOR, _SLOPE_PRIOR, _DRIFT, _SHARE
+cdef double _CONTRAST_PRIOR, _SLOPE_PRIOR, _DRIFT
 
 cpdef list new_row()
 cdef double _exact(double term) noexcept nogil

@@ -1,8 +1,9 @@
 """Many hints to one, for the default: a mix of the hints and of their stack.
 
 A mix can only match the best hint. The stack, a logistic regression on all their logits, can beat
-it. With z̄ the mean logit, the stack says z̄ + Σ a_k (z_k − z̄) + Σ b_k z̄ / √m. These features are
-nearly uncorrelated, so a diagonal Kalman filter serves, and the cost is linear in m.
+it. With z̄ the logits' mean by the hints' weights, the stack says
+z̄ + Σ a_k (z_k − z̄) + Σ b_k z̄ / √m. These features are nearly uncorrelated, so a diagonal Kalman
+filter serves, and the cost is linear in m.
 
 Each hint's row starts with its own weight, its part of the stack's weight, a_k, b_k and their two
 variances. The scratch space starts with 2m weights, the 2m predictions that they weigh (each hint,
@@ -17,9 +18,8 @@ from streamrecal.core.curves import Curve
 from streamrecal.core.stage import Frame
 
 SCRATCH = 5
-_CONTRAST_PRIOR, _SLOPE_PRIOR = 0.1, 0.03
+_CONTRAST_PRIOR, _SLOPE_PRIOR = 0.06, 0.02
 _DRIFT = 1e-4  # a share of the prior, for each label at p = 0.5
-_SHARE = 0.25  # of the share among one hint's experts: the best hint changes less often
 
 
 def new_row() -> list[float]:
@@ -37,10 +37,17 @@ def offer(frame: Frame, k: int, value: float) -> None:
 
 
 def _mean_logit(frame: Frame) -> float:
+    work = frame.work
+    top = 0.0
+    for k in range(frame.size):
+        top = max(top, work[2 * k])
+    weight = 0.0
     total = 0.0
     for k in range(frame.size):
-        total += _exact(frame.work[4 * frame.size + k])
-    return total / frame.size
+        part = _exact(work[2 * k] / top)
+        weight += part
+        total += _exact(part * work[4 * frame.size + k])
+    return total / weight
 
 
 def stack(frame: Frame) -> None:
@@ -48,6 +55,8 @@ def stack(frame: Frame) -> None:
     m = frame.size
     work = frame.work
     for k in range(m):
+        work[2 * k] = max(frame.state[frame.rows[k]], 1e-300)
+        work[2 * k + 1] = max(frame.state[frame.rows[k] + 1], 1e-300)
         value = work[2 * (m + k)]
         low = scaling.soften(scaling.floored_log(value))
         work[4 * m + k] = low - scaling.soften(scaling.floored_log(1.0 - value))
@@ -60,8 +69,6 @@ def stack(frame: Frame) -> None:
         logit += _exact(frame.state[row + 3] * level)
     p = scaling.sigmoid(mean + logit)
     for k in range(m):
-        work[2 * k] = max(frame.state[frame.rows[k]], 1e-300)
-        work[2 * k + 1] = max(frame.state[frame.rows[k] + 1], 1e-300)
         work[2 * (m + k) + 1] = p
 
 
@@ -103,8 +110,8 @@ def reweigh(frame: Frame, curve: Curve, y: float, rate: float, share: float) -> 
     size = 2 * frame.size
     mass = compression.total(frame.work, size)
     left = compression.discount(curve, rate, frame.work, native.after(frame.work, size), size, y)
-    kept = (1.0 - _SHARE * share) * mass / left
-    shared = _SHARE * share * mass / size
+    kept = (1.0 - share) * mass / left
+    shared = share * mass / size
     for i in range(size):
         frame.state[frame.rows[i >> 1] + (i & 1)] = kept * frame.work[i] + shared
 
@@ -113,6 +120,6 @@ def shares(rows: Sequence[Sequence[float]]) -> list[tuple[float, float]]:
     """Each hint's share of the mix, and its part of the stack's share, by its coefficient."""
     total = sum([row[0] + row[1] for row in rows])
     stacked = sum([row[1] for row in rows]) / total
-    mean = sum([row[2] for row in rows]) / len(rows)
-    parts = [max(1.0 / len(rows) + row[2] - mean, 0.0) for row in rows]
+    rest = (1.0 - sum([row[2] for row in rows])) / sum([row[0] for row in rows])
+    parts = [max(row[2] + rest * row[0], 0.0) for row in rows]
     return [(row[0] / total, stacked * parts[k] / sum(parts)) for k, row in enumerate(rows)]

@@ -10,7 +10,7 @@ cdef class Frame:
     cdef double* work
     cdef long long* marks
     cdef Py_ssize_t size, capacity, cell
-    cdef double mixed, applied, hint, link, upper
+    cdef double hint, link, upper
     cdef public long long count
     cdef bint prepared
     cpdef set_state(self, state)

@@ -16,15 +16,14 @@ class Frame:
 
     `hints[k]` belongs to the row that starts at `state[rows[k]]`, for k below `size`. `count` is
     the number of labels learned. The rest is scratch space that carries a prediction's work over to
-    learning: `work` and `marks`; a recalibrator's `hint`, `link`, `cell` and `upper`; and the
-    default's `mixed` and `applied`.
+    learning: `work` and `marks`, and a recalibrator's `hint`, `link`, `cell` and `upper`.
     """
 
     def __init__(self, state: "array[float]") -> None:
         self.size = 0
         self.capacity = 0
         self.count = 0
-        self.mixed = self.applied = self.hint = self.link = self.upper = 0.0
+        self.hint = self.link = self.upper = 0.0
         self.cell = 0
         self.prepared = False
         self.set_state(state)

@@ -10,7 +10,7 @@ from streamrecal.steps import options
 from streamrecal.steps.recalibrators import GridStep
 
 # The auditors trust a mix of experts far more than `K2Recalibrator` trusts a raw hint.
-LEVEL_RIDGE, RIDGE_TAIL, SLOPE_RIDGE = 40.0, 0.003, 4.0
+LEVEL_RIDGE, RIDGE_TAIL, SLOPE_RIDGE = 60.0, 0.005, 4.0
 
 
 class AutoCalibrator(GridStep):

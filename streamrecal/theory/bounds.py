@@ -66,7 +66,7 @@ def guarantee(
 
     >>> bounds = guarantee(K2Recalibrator(), 10**8)
     >>> round(bounds.calibration, 3), round(bounds.excess_loss, 5)
-    (0.036, 0.00029)
+    (0.035, 0.00028)
     """
     calibration, excess = mixed_guarantee(step, events, hints=hints, bins=bins)
     if not step.randomize:
@@ -147,7 +147,8 @@ def _k2(stage: K2Stage, loss: ProperLoss, events: int) -> Bounds:
 
 
 def _auto_regret(loss: ProperLoss, events: int, hints: int) -> float:
-    mixing = math.log((events + 1) / min(experts.PRIORS))
+    sharing = 0.36 * math.log(events + 1)  # −Σ log(1 − 0.3 / (t + 1)), at most
+    mixing = sharing - math.log(min(experts.PRIORS))
     if hints > 1:
-        mixing += math.log(2 * hints) + math.log(events + 1) / 3
+        mixing += sharing + math.log(2 * hints)
     return mixing / loss.mixability + balance.cost(events)
