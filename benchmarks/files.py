@@ -47,6 +47,7 @@ LAYOUTS = {
     "with quoted text": ("name,hint,label", '"Shop {s}, North",{p:.6f},{y}'),
     "semicolons, decimal commas": ("hint;label", "0,{digits:06};{y}"),
     "hints and labels to join": ("id,time,hint,label", "{i},{i},{p:.6f},\n{late},{i},,{y}"),
+    "ids, no labels yet": ("id,hint,label", "e{i},{p:.6f},"),
     "10,000 segments": ("segment,hint,label", "{many},{p:.6f},{y}"),
     "three hints": ("hint_a,hint_b,hint_c,label", "{p!r},{q!r},{r!r},{y}"),
 }

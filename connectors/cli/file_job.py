@@ -106,7 +106,7 @@ class FileJob:
     ) -> Iterator[Step]:
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
-        run = Run(self._source, [self.engine, *rivals], self.rejects)
+        run = Run(self._source, [self.engine, *rivals], self.rejects, is_all=not self._args.state)
         for step in run.steps(small_steps):
             self.summary.add(step.scored[0])
             self.rows = run.rows

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import numpy as np
+
 from streamrecal.engine import clock
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.event import Batch, Event, Prediction
@@ -30,14 +32,18 @@ class Step(NamedTuple):
 class Run:
     """The first engine's predictions are the output. The others, for comparison, see the same.
 
-    A bad row goes to `rejects`. With none, it ends the run.
+    A bad row goes to `rejects`. With none, it ends the run. `is_all` says that no later run
+    continues this one, so that a hint need only be held if this file has labels to join.
     """
 
-    def __init__(self, source: Source, engines: Sequence[Engine], rejects: Rejects | None) -> None:
+    def __init__(
+        self, source: Source, engines: Sequence[Engine], rejects: Rejects | None, is_all: bool
+    ) -> None:
         self.rows = 0
         self._source = source
         self._engines = engines
         self._rejects = rejects
+        self._may_skip_join = is_all and not source.is_pipe
 
     def steps(self, small: bool = False) -> Iterator[Step]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
@@ -87,7 +93,18 @@ class Run:
             yield step
 
     def _batch_of(self, chunk: Chunk) -> Batch | None:
-        return chunk.batch() if self._engines[0].takes_batches else None
+        batch = chunk.batch() if self._engines[0].takes_batches else None
+        if batch is not None and batch.ids is not None and np.isnan(batch.labels).any():
+            self._look_for_labels()
+        return batch
+
+    def _look_for_labels(self) -> None:
+        """Before the first hint is held, read ahead. Holding in vain costs time and memory."""
+        if self._may_skip_join:
+            self._may_skip_join = False
+            if not _has_lone_labels(self._source):
+                for engine in self._engines:
+                    engine.expect_no_labels()
 
     def _at_once(self, chunk: Chunk, rows: range, batch: Batch | None) -> Step | None:
         if batch is None:
@@ -113,6 +130,8 @@ class Run:
 
     def _one_by_one(self, chunk: Chunk, rows: range, read: list[Event | InputError]) -> Step:
         events = [one for one in read[rows.start : rows.stop] if isinstance(one, Event)]
+        if self._may_skip_join and any(one.id and one.label is None for one in events):
+            self._look_for_labels()
         results = iter(self._engines[0].process_many(events, [clock.Source.INPUT] * len(events)))
         keep: list[int] = []
         predictions: list[Prediction] = []
@@ -145,3 +164,16 @@ def _events_of(chunk: Chunk) -> list[Event | InputError]:
         except InputError as error:
             read.append(type(error)(str(error)))
     return read
+
+
+def _has_lone_labels(source: Source) -> bool:
+    try:
+        with source.again() as ahead:
+            return any(
+                isinstance(event, Event) and event.hints is None
+                for chunk in ahead.chunks()
+                if chunk.batch() is None
+                for event in _events_of(chunk)
+            )
+    except InputError:  # The run itself will get there, and report it.
+        return True

@@ -73,7 +73,11 @@ class Source:
 
     @property
     def is_pipe(self) -> bool:
-        return not self._size
+        return self._path == "-" or not self._size
+
+    def again(self) -> Self:
+        """The same file, to be read from its start. Not for a pipe."""
+        return type(self)(self._path, self._reader, self._encoding)
 
     def share_read(self) -> float | None:
         return self._stream.tell() / self._size if self._size else None

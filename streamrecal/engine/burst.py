@@ -35,7 +35,7 @@ def run(
         waiting_changes, finished_changes = {}, {}
     timeout, most_held, most_finished = join.timeout, join.limits.held, join.most_finished
     learns_at_once = not join.learns_at_close
-    is_plain = not state.delay.events and not state.delay.queue.rows
+    is_plain = join.expects_labels and not state.delay.events and not state.delay.queue.rows
     results: list[Result] = []
 
     for event, source in zip(events, sources, strict=True):

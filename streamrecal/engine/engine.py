@@ -134,9 +134,16 @@ class Engine:
         """
         if not self.takes_batches:
             return None
-        if batch.ids is not None and (self._join.learns_at_close or np.isnan(batch.labels).any()):
+        join = self._join
+        if batch.ids is not None and (
+            join.learns_at_close or (join.expects_labels and np.isnan(batch.labels).any())
+        ):
             return None
         return replay.run(batch, self._segments, self._counts)
+
+    def expect_no_labels(self) -> None:
+        """Say that no label will ever come apart from its hint, so that none need wait for one."""
+        self._join.expects_labels = False
 
     def clock(self, source: Source) -> int | None:
         """The time that a source has reached, in milliseconds since 1970."""
@@ -191,7 +198,9 @@ class Engine:
         prediction = predict(hints, salt)
 
         time = event.time if self._waiting else None
-        holds = name is not None and (label is None or join.learns_at_close)
+        holds = name is not None and (
+            join.learns_at_close or (label is None and join.expects_labels)
+        )
         if holds:
             time = join.time_of(event, _INPUT)
             join.check_room(name or "", _INPUT, time)

@@ -54,6 +54,7 @@ class Join:
         self.finished = Table(b"finished", {}, incremental)
         self.most_finished = limits.remembered + limits.remembered // 16
         self.learns_at_close = rule.on_timeout == "negative"
+        self.expects_labels = True
         self.serial = 0
         self.has_classes = False
         self.timeout = round(rule.timeout * 1000)

@@ -73,6 +73,18 @@ def test_an_empty_label_is_predicted_and_not_learned():
     assert calibrate(as_csv(with_gaps)).calibrated[::2] == calibrate(as_csv(rows)).calibrated
 
 
+@pytest.mark.parametrize("write", [as_csv, as_json_lines])
+@pytest.mark.parametrize("options", [[], ["--delay", 3]])
+def test_hints_are_held_only_if_a_label_can_come(write, options, monkeypatch):
+    monkeypatch.setattr(source, "PIECE_BYTES", 200)
+    rows = [{**row, "id": k, "label": [None, 0, 1][k % 3]} for k, row in enumerate(scores(90))]
+    held = calibrate(write(rows), "--state", "s", *options)
+    assert "still waiting: 30" in held.err
+    assert calibrate(write(rows), "--max-held", 5, *options).calibrated == held.calibrated
+    late = calibrate(write([*rows, {"id": 0, "label": 1}]), *options)
+    assert "labels joined: 1; still waiting: 29" in late.err
+
+
 def test_a_file_with_no_labels_is_scored_from_state():
     calibrate(as_csv(scores(3000)), "--state", "s")
     result = calibrate("hint,segment\n0.9,Lyon\n0.9,Bern\n", "--state", "s", "--label", "")

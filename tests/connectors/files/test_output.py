@@ -79,7 +79,9 @@ def test_parquet_keeps_its_types_and_is_read_by_them():
     )
     pq.write_table(table, "in.parquet")
     assert "in.parquet, row 2: hint is 7.00" in run("calibrate", "in.parquet").err
-    result = run("calibrate", "in.parquet", "-o", "out.parquet", "--on-error", "skip")
+    result = run(
+        "calibrate", "in.parquet", "-o", "out.parquet", "--on-error", "skip", "--state", "s"
+    )
     assert "still waiting: 1" in result.err
     assert pq.read_table("out.parquet").drop_columns("calibrated") == table.take([0, 2])
     text = run("calibrate", "in.parquet", "--on-error", "skip").out
