@@ -2,6 +2,8 @@ cimport cython
 from streamrecal.core cimport checks
 from streamrecal.core.stage cimport Frame, Stage
 
+cdef object _FALSE, _TRUE
+
 cdef class Unit:
     cdef readonly Stage stage
     cdef readonly Frame frame

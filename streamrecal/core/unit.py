@@ -10,6 +10,7 @@ from streamrecal.core.stage import Frame, Stage
 from streamrecal.errors import InputError, LimitError, StateError
 
 MAX_HINTS = 256
+_FALSE, _TRUE = False, True  # Cython would turn a literal key into 0 or 1
 
 # The labels learned, the names in row order, and the head followed by those rows.
 Saved = tuple[int, list[Any], "array[float]"]
@@ -137,8 +138,8 @@ class Unit:
             raise several_outputs(self.frame.size)
         self.stage.predict(self.frame, 0)
         result = Hinted()
-        result[False] = 1.0 - self.frame.out[0]
-        result[True] = self.frame.out[0]
+        result[_FALSE] = 1.0 - self.frame.out[0]
+        result[_TRUE] = self.frame.out[0]
         result.hint = x.hint if type(x) is Hinted else hints.copy()
         return result
 

@@ -16,15 +16,18 @@ from streamrecal.steps.tables import Table, learn_rows
 class RowClassifier(base.MiniBatchClassifier):
     """A classifier whose batch methods loop over the rows."""
 
+    def _table(self, X: Any) -> Table:
+        return Table(X)
+
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
-        learn_rows(self, Table(X), y, w)
+        learn_rows(self, self._table(X), y, w)
 
     def predict_proba_many(self, X: Any) -> Any:
-        table = Table(X)
+        table = self._table(X)
         return table.like_rows([self.predict_proba_one(x) for x in table.rows()])
 
     def predict_many(self, X: Any) -> Any:
-        table = Table(X)
+        table = self._table(X)
         return table.like_series([self.predict_one(x) for x in table.rows()])
 
 
@@ -38,7 +41,7 @@ class Step(  # type: ignore[misc]
     """A transformer in the middle of a pipeline, and a classifier at its end."""
 
     def transform_many(self, X: Any) -> Any:
-        table = Table(X)
+        table = self._table(X)
         return table.like_rows([self.transform_one(x) for x in table.rows()])
 
     def __or__(self, other: Any) -> Any:

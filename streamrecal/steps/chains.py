@@ -4,6 +4,7 @@ from typing import Any
 
 from river import compose
 
+from streamrecal.core.hinted import Hinted
 from streamrecal.core.plan import Parallel, Plan, Series, merge_outputs, units_of
 from streamrecal.core.unit import Unit
 from streamrecal.steps.batches import Batch
@@ -24,7 +25,14 @@ class Union(compose.TransformerUnion):
     """A union that keeps every output. A name that is taken gets its step's name as a suffix."""
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
-        return merge_outputs({n: step.transform_one(x) for n, step in self.transformers.items()})
+        outputs = {name: step.transform_one(x) for name, step in self.transformers.items()}
+        merged = merge_outputs(outputs)
+        if not all(isinstance(output, Hinted) for output in outputs.values()):
+            return merged  # some are raw hints themselves
+        result = Hinted(merged)
+        raw = (item for output in outputs.values() for item in output.hint.items())
+        result.hint = x.hint if isinstance(x, Hinted) else dict(raw)
+        return result
 
     def transform_many(self, X: Any) -> Any:
         table = Table(X)

@@ -53,11 +53,11 @@ def replay(
     array([0.9, 0.9, 1. , 0.5])
     """
     lag = options.delay(delay)
+    if isinstance(model, TopLabel):
+        table = model._table(hints) if names is None else Table(hints, names)
+        return _replay_classes(model, table, labels, lag, weights)
     table = Table(hints, names)
     anonymous = table.bare and names is None
-    if isinstance(model, TopLabel):
-        classes = range(len(table.columns)) if anonymous else list(table.columns)
-        return _replay_classes(model, table, classes, labels, lag, weights)
     plan = plan_of(model)
     if plan is None:
         return _replay_loop(model, table, labels, lag, weights)
@@ -93,16 +93,12 @@ def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any
 
 
 def _replay_classes(
-    model: TopLabel,
-    table: Table,
-    classes: Sequence[Hashable],
-    labels: Any,
-    delay: int,
-    weights: Any,
+    model: TopLabel, table: Table, labels: Any, delay: int, weights: Any
 ) -> arrays.Floats:
+    classes = list(table.columns)
     if len(classes) < 2:
         raise InputError("TopLabel needs a column for each class, and got one column.")
-    probs = table.hints(list(table.columns))
+    probs = table.hints(classes)
     totals = probs.sum(axis=1)
     if table.size:
         worst = int(np.abs(totals - 1).argmax())

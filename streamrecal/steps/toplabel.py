@@ -8,6 +8,7 @@ from streamrecal.core.hinted import Hinted
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step
 from streamrecal.steps.calibeater import Calibeater
+from streamrecal.steps.tables import Table
 
 
 class TopLabel(Step):
@@ -51,6 +52,11 @@ class TopLabel(Step):
 
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return predict_classes(self.step, x)
+
+    def _table(self, X: Any) -> Table:
+        """An array's columns are the classes 0, 1, and so on."""
+        table = Table(X)
+        return Table(X, range(len(table.columns))) if table.bare else table
 
     @property
     def _multiclass(self) -> bool:
