@@ -1,0 +1,80 @@
+"""The compiled core and the same files uncompiled."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import streamrecal as sr
+from streamrecal.core.model import COMPILED
+
+pytestmark = pytest.mark.skipif(
+    not COMPILED and not os.environ.get("CI"),
+    reason="The core is not compiled: install a C compiler.",
+)
+
+PROGRAM = """
+import hashlib
+import numpy as np
+import streamrecal as sr
+from streamrecal.core.model import COMPILED
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import METHODS, build_method
+
+rng = np.random.default_rng(0)
+hints = rng.random((300, 2)).round(2)
+labels = rng.random(300) < hints[:, 0] ** 2
+own = sr.ProperLoss(lambda p, y: 2 * p**3 / 3 - y * p**2)
+steps = [build_method(m, loss=loss) for m in METHODS for loss in ("brier", "log", "spherical", own)]
+steps += [sr.AutoCalibrator(delay=9, randomize=False), sr.Calibeater(None) | sr.HintCompressor()]
+steps += [sr.BetaScaler() | sr.HintCompressor() | sr.Recalibrator(steps="theorem", grid="uniform")]
+print(COMPILED)
+for step in steps:
+    model = Blueprint(step).new()
+    out = model.replay(["a", "b"], hints, labels, None, np.arange(300, dtype=np.uint64) << 56)
+    step.learn_one({"a": 0.2, "b": 1.0}, False, w=3)
+    print(hashlib.sha256(out.tobytes() + model.dump()).hexdigest())
+    print(step.predict_proba_one({"a": 0.3}))
+"""
+
+
+def test_both_give_the_same_bits(tmp_path):
+    ignore = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(Path(sr.__file__).parent, tmp_path / "plain" / "streamrecal", ignore=ignore)
+    compiled, plain = (
+        subprocess.run(
+            [sys.executable, "-c", PROGRAM], cwd=folder, capture_output=True, text=True, check=True
+        ).stdout.splitlines()
+        for folder in (tmp_path, tmp_path / "plain")
+    )
+    assert (compiled[0], plain[0]) == ("True", "False")
+    assert compiled[1:] == plain[1:]
+
+
+def test_replay_releases_the_gil_and_guards_its_model():
+    model, done, refusals = sr.Calibeater() | sr.AutoCalibrator(), threading.Event(), []
+    hints = np.random.default_rng(0).random(1_000_000)
+
+    def other_thread():
+        while not done.wait(0.001):
+            try:
+                model.predict_proba_one({"hint": 0.5})
+            except RuntimeError as error:
+                refusals.append(error)
+
+    # With so long a switch interval, the other thread runs only when the GIL is given up.
+    interval, thread = sys.getswitchinterval(), threading.Thread(target=other_thread)
+    sys.setswitchinterval(100)
+    try:
+        thread.start()
+        sr.replay(model, hints, hints > 0.3, names=["hint"])
+    finally:
+        done.set()
+        thread.join()
+        sys.setswitchinterval(interval)
+    assert "in use by a replay" in str(refusals[0])
