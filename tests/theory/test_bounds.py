@@ -31,6 +31,26 @@ class Turncoat(Exploiter):
         return self.truth == (self.events // 700 % 3 > 0)
 
 
+class LossHunter(theory.Contrarian):
+    """Tries several hints on the model, and plays the hint and label with the most excess loss."""
+
+    def __init__(self, model):
+        super().__init__()
+        self.model = model
+
+    def excess(self, hint, y):
+        action = self.model.mixed_action({"hint": hint})
+        return sum(a * (z - y) ** 2 for z, a in action.items()) - (hint - y) ** 2
+
+    def hint(self):
+        moves = [(hint, y) for hint in self._rng.random(4).tolist() for y in (False, True)]
+        hint, self.truth = max(moves, key=lambda move: self.excess(*move))
+        return hint
+
+    def label(self, action):
+        return self.truth
+
+
 adversaries = st.builds(
     lambda kind, hint, seed: kind(hint, seed=seed),
     st.sampled_from([theory.Contrarian, theory.BinHunter, Exploiter, Turncoat]),
@@ -72,7 +92,7 @@ def test_pathwise_bounds(loss, grid, adversary, kind):
     assert_pathwise(step, adversary, 4000)
 
 
-@pytest.mark.parametrize("adversary", [theory.Contrarian, Turncoat])
+@pytest.mark.parametrize("adversary", [theory.Contrarian, Turncoat, LossHunter])
 @pytest.mark.parametrize("kind", ["theorem", "adaptive", "k2"])
 def test_pathwise_bounds_once_they_are_tight_enough_to_bite(kind, adversary):
     options = {"loss": LOSSES["brier"], "grid": "uniform"}
@@ -81,7 +101,7 @@ def test_pathwise_bounds_once_they_are_tight_enough_to_bite(kind, adversary):
         if kind == "k2"
         else sr.Recalibrator(0.3, steps=kind, **options)
     )
-    bounds = assert_pathwise(step, adversary(0.0), 40_000)
+    bounds = assert_pathwise(step, adversary(step if adversary is LossHunter else 0.0), 40_000)
     assert bounds.calibration < 0.2
     assert bounds.excess_loss < 0.045
 
