@@ -175,11 +175,12 @@ def test_held_events_are_capped_until_a_window_closes():
     assert (e.held, e.counts.expired_hints) == (2, 1)
 
 
-@pytest.mark.parametrize("lag", [0, 3_000])
-def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag):
+@pytest.mark.parametrize(("lag", "seed"), [(0, 0), (10_000, 1), (25_000, 2)])
+def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag, seed):
     """Only positives are reported, up to a window late, and the source is `lag` s behind."""
-    rng = np.random.default_rng(0)
-    n, window = 40_000, 5_000
+    rng = np.random.default_rng(seed)
+    # With much shorter windows, the luck of a few dozen positives moves the rate by over 10%.
+    n, window = 80_000, 20_000
     rates = rng.beta(2, 98, n)
     positives = np.flatnonzero(rng.random(n) < rates)
     times = positives + rng.uniform(0, window, len(positives))
