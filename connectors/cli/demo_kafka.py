@@ -45,12 +45,13 @@ def run(address: str) -> None:
 
 def _read_output(settings: Settings, cluster: Cluster) -> list[dict]:
     place = (settings.output, 0)
-    end, outputs = cluster.ends([place])[place], []
+    end = cluster.ends([place])[place]
+    outputs: list[dict] = []
     with closing(load_client(settings.client).reader(settings, settings.group)) as reader:
         reader.read_from({place: 0})
         while reader.position(place) < end:
-            records = reader.poll(0.1, 10_000).get(place, [])
-            outputs += [json.loads(value) for _, _, _, value, _ in records if value]
+            for records in reader.poll(0.1, 10_000).values():
+                outputs += map(json.loads, records.values)
     return outputs
 
 

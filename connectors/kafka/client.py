@@ -7,16 +7,10 @@ from typing import Any, NamedTuple, Protocol
 from streamrecal.errors import SettingError, StreamrecalError
 
 from .connection import Connection
+from .records import Records
 
 Place = tuple[str, int]
 """A topic and one of its partitions."""
-
-Headers = list[tuple[str, Any]]
-Record = tuple[int, int, bytes | None, bytes | None, Headers | None]
-"""Offset, timestamp in milliseconds (-1 if none), key, value, headers. A plain tuple, for speed.
-
-A producer ignores the offset.
-"""
 
 BATCH_BYTES = 512 * 1024
 """Producers fill batches up to this size: half of what a broker takes by default."""
@@ -66,7 +60,7 @@ class Consumer(Protocol):
     def read_from(self, offsets: Mapping[Place, int], /) -> None:
         """Read exactly these places: the whole assignment, or any for a reader."""
 
-    def poll(self, seconds: float, limit: int, /) -> dict[Place, list[Record]]: ...
+    def poll(self, seconds: float, limit: int, /) -> dict[Place, Records]: ...
 
     def position(self, place: Place, /) -> int:
         """The next offset to read. It moves past transaction markers and aborted records."""
@@ -84,7 +78,7 @@ class Producer(Protocol):
 
     def begin(self) -> None: ...
 
-    def send(self, topic: str, partition: int | None, records: Iterable[Record], /) -> None:
+    def send(self, topic: str, partition: int | None, records: Records, /) -> None:
         """With no partition, choose it from the key as Java producers do."""
 
     def commit(self, offsets: Mapping[Place, Committed], assignment: Assignment, /) -> None:

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 from kafka.consumer.fetcher import Fetcher
 
-from .client import Headers, Interrupted
+from .client import Interrupted
+from .records import Headers
 
 T = TypeVar("T")
 

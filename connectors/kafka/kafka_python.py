@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from typing import Any
 
 import kafka
@@ -21,13 +22,14 @@ from .client import (
     Committed,
     Interrupted,
     Place,
-    Record,
     heartbeat_ms,
     note_in,
     transaction_timeout_ms,
 )
 from .connection import Connection
+from .records import Records
 
+_COLUMNS = [attrgetter(name) for name in ("offset", "timestamp", "key", "value", "headers")]
 _REFUSALS = (
     errors.AuthorizationError,
     errors.SaslAuthenticationFailedError,
@@ -165,7 +167,7 @@ class _Consumer(kafka.ConsumerRebalanceListener):
                 self._raw.seek(place, offsets[place])
             self._raw.resume(*places)
 
-    def poll(self, seconds: float, limit: int) -> dict[Place, list[Record]]:
+    def poll(self, seconds: float, limit: int) -> dict[Place, Records]:
         with translated("read"):
             before = self.assignment
             batches = self._raw.poll(timeout_ms=seconds * 1000, max_records=limit)
@@ -174,7 +176,7 @@ class _Consumer(kafka.ConsumerRebalanceListener):
             if self.assignment is not before:
                 return {}
         return {
-            place: [(r.offset, r.timestamp, r.key, r.value, r.headers) for r in records]
+            place: Records(*(list(map(column, records)) for column in _COLUMNS))
             for place, records in batches.items()
         }
 
@@ -216,7 +218,7 @@ class _Producer:
             self._raw.begin_transaction()
             self._open = True
 
-    def send(self, topic: str, partition: int | None, records: Iterable[Record]) -> None:
+    def send(self, topic: str, partition: int | None, records: Records) -> None:
         send, note = self._raw.send, self._sent.append
         with translated(f"write to {topic}"), self._single_use.attempt():
             for _, timestamp, key, value, headers in records:

@@ -1,6 +1,7 @@
 """Dead letters: a refused record's own bytes, with its position and the reason in headers."""
 
-from .client import Place, Record
+from .client import Place
+from .records import Record
 
 PREFIX = "streamrecal."
 _MAX_REASON_BYTES = 1000
@@ -9,10 +10,10 @@ _HEADER_OVERHEAD = 10
 
 def size_of(record: Record) -> int:
     _, _, key, value, headers = record
-    extras = sum(
-        len(name.encode()) + len(data or b"") + _HEADER_OVERHEAD for name, data in headers or ()
-    )
-    return len(key or b"") + len(value or b"") + extras
+    size = len(key or b"") + len(value or b"")
+    for name, data in headers or ():
+        size += len(name.encode()) + len(data or b"") + _HEADER_OVERHEAD
+    return size
 
 
 def dead_letter(place: Place, record: Record, reason: str, room: int) -> Record:

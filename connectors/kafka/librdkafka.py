@@ -4,6 +4,8 @@ import logging
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import compress, groupby, islice, repeat
+from operator import itemgetter, not_
 from typing import Any
 
 import confluent_kafka
@@ -19,13 +21,14 @@ from .client import (
     Committed,
     Interrupted,
     Place,
-    Record,
     heartbeat_ms,
     transaction_timeout_ms,
 )
 from .connection import Connection
 from .guards import within
+from .records import Records
 
+Message: Any = confluent_kafka.Message
 _REFUSALS = {
     KafkaError._AUTHENTICATION,
     KafkaError._INVALID_ARG,
@@ -106,7 +109,7 @@ def producer_config(
         "partitioner": "murmur2_random",
         "batch.size": batch_bytes,
         "message.max.bytes": MAX_REQUEST_BYTES,
-        "linger.ms": 100,  # Each commit flushes, so this adds no latency.
+        "linger.ms": 5,
         "retry.backoff.ms": 10,
         "queue.buffering.max.kbytes": 64 * 1024,
         "delivery.report.only.error": True,
@@ -118,6 +121,17 @@ def _note_of(entry: Any) -> str:
         return entry.metadata or ""
     except UnicodeDecodeError:  # Another program wrote it, with no closing NUL.
         return ""
+
+
+def _columns(messages: list[Any]) -> Records:
+    offsets = range(messages[0].offset(), messages[-1].offset() + 1)
+    return Records(
+        list(offsets if len(offsets) == len(messages) else map(Message.offset, messages)),
+        list(map(itemgetter(1), map(Message.timestamp, messages))),
+        list(map(Message.key, messages)),
+        list(map(Message.value, messages)),
+        list(map(Message.headers, messages)),
+    )
 
 
 class _Consumer:
@@ -162,33 +176,25 @@ class _Consumer:
             self._raw.resume(places)  # A pause outlives the assignment in which it was made.
             self._raw.assign(places)
 
-    def poll(self, seconds: float, limit: int) -> dict[Place, list[Record]]:
-        batches: dict[Place, list[Record]] = {}
+    def poll(self, seconds: float, limit: int) -> dict[Place, Records]:
         with _translated("read"):
             before = self.assignment
             # `consume` waits for its whole count, so the wait is for one message only.
             messages = self._raw.consume(limit, 0) or self._raw.consume(1, seconds)
             if self.assignment is not before:
                 return {}
-            topic = partition = None
-            for message in messages:
-                if message.error() is not None:
+            errors = list(map(Message.error, messages))
+            if any(errors):
+                for message in compress(messages, errors):
                     self._note(message)
-                    continue
-                if message.partition() != partition or message.topic() != topic:
-                    topic, partition = message.topic(), message.partition()
-                    add = batches.setdefault((topic, partition), []).append
-                add(
-                    (
-                        message.offset(),
-                        message.timestamp()[1],
-                        message.key(),
-                        message.value(),
-                        message.headers(),
-                    )
-                )
-        for place, records in batches.items():
-            self._advance(place, records[-1][0] + 1)
+                messages = list(compress(messages, map(not_, errors)))
+        batches: dict[Place, Records] = {}
+        for topic, of_topic in groupby(messages, Message.topic):
+            for partition, run in groupby(of_topic, Message.partition):
+                records = _columns(list(run))
+                if batches.setdefault((topic, partition), records) is not records:
+                    batches[topic, partition].extend(records)
+                self._advance((topic, partition), records.offsets[-1] + 1)
         return batches
 
     def _note(self, message: Any) -> None:
@@ -237,17 +243,31 @@ class _Producer:
             self._raw.begin_transaction()
             self._open = True
 
-    def send(self, topic: str, partition: int | None, records: Iterable[Record]) -> None:
-        produce = self._raw.produce
-        where = -1 if partition is None else partition
+    def send(self, topic: str, partition: int | None, records: Records) -> None:
+        stamps = records.timestamps
+        if min(stamps, default=0) < 0:
+            stamps = [max(stamp, 0) for stamp in stamps]  # 0 means now.
+        columns = records.values, records.keys, stamps, records.headers
+        where, none, start = repeat(-1 if partition is None else partition), repeat(None), 0
         with _translated(f"write to {topic}"):
-            for _, timestamp, key, value, headers in records:
-                stamp = timestamp if timestamp > 0 else 0
+            while start < len(records):
+                values, keys, times, headers = (islice(column, start, None) for column in columns)
+                sent: list[None] = []
                 try:
-                    produce(topic, value, key, where, None, None, stamp, headers)
+                    sent += map(
+                        self._raw.produce,
+                        repeat(topic),
+                        values,
+                        keys,
+                        where,
+                        none,
+                        none,
+                        times,
+                        headers,
+                    )
                 except BufferError:
                     self._flush()
-                    produce(topic, value, key, where, None, None, stamp, headers)
+                start += len(sent)
 
     def _flush(self) -> None:
         if self._raw.flush(self._timeout):

@@ -15,7 +15,7 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from streamrecal.engine.diagnosis import ENOUGH_LABELS, join_warning
-from streamrecal.engine.event import Counts, Outcome
+from streamrecal.engine.event import Counts
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
 
@@ -59,7 +59,7 @@ class Monitor:
         self._recoveries = counter("recoveries", "Returns to the last commit after a failure")
         self._commit_seconds = Histogram(
             "streamrecal_commit_seconds",
-            "Time to write and commit a transaction",
+            "Time to apply, write and commit a batch",
             buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10),
             registry=registry,
         )
@@ -133,7 +133,8 @@ class Monitor:
         for source in work.idle:
             log.info("%s, partition %d, is idle: windows close without it", *shard.places[source])
         if self._settings.metrics_port is not None:
-            self._score(shard.engine.take_outcomes())
+            for scored in (*work.replayed, Scored.from_outcomes(shard.engine.take_outcomes())):
+                self._score(scored)
 
     def committed(self, seconds: float) -> None:
         self._commit_seconds.observe(seconds)
@@ -164,15 +165,15 @@ class Monitor:
             log.warning("%s", warning)
         self._diagnosed, self._diagnosis_due = now, time.monotonic() + WARNING_INTERVAL
 
-    def _score(self, outcomes: list[Outcome]) -> None:
-        if not outcomes:
+    def _score(self, scored: Scored) -> None:
+        count = len(scored.labels)
+        if not count:
             return
-        scored = Scored.from_outcomes(outcomes)
-        weights = scored.weights * np.exp(-np.arange(len(outcomes))[::-1] / RECENT)
+        weights = scored.weights * np.exp(-np.arange(count)[::-1] / RECENT)
         for tally, p in zip(
             self._recent.values(), (scored.before(), scored.published), strict=True
         ):
-            tally.fade(math.exp(-len(outcomes) / RECENT))
+            tally.fade(math.exp(-count / RECENT))
             tally.add(p, scored.labels, weights)
         self._show_scores()
 

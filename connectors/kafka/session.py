@@ -6,18 +6,17 @@ each engine equals its committed state, and what was read but not applied is sim
 
 import logging
 import time
-import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import closing
 
-from .changelog import offsets_record
-from .client import Assignment, Committed, Interrupted, Place, Producer, load_client
+from .client import Assignment, Interrupted, Place, Producer, load_client
 from .cluster import Cluster
 from .monitor import Monitor
 from .settings import Settings
-from .shard import Shard, Work
+from .shard import Shard
 from .takeover import Shards
 from .topics import Layout
+from .transaction import Transaction
 
 log = logging.getLogger("streamrecal.worker")
 
@@ -51,7 +50,7 @@ class Session:
         self._paused: set[Place] = set()
         self._ends: dict[Place, int] = {}
         self._stable_ends: dict[Place, int] = {}
-        self._ends_due = self._commit_due = self._group_check_due = 0.0
+        self._ends_asked = self._ends_due = self._commit_due = self._group_check_due = 0.0
         self._batch = MAX_BATCH // 8
 
     def run(self, targets: dict[Place, int] | None) -> None:
@@ -79,7 +78,7 @@ class Session:
             self._take_over(assignment)
         else:
             self._refresh_ends()
-            if self._gather():
+            if self._gather() and self._shards.owned:
                 self._apply()
 
     def _take_over(self, assignment: Assignment) -> None:
@@ -113,7 +112,9 @@ class Session:
             offsets |= {place: shard.offsets[place[0]] for place in shard.places}
             self._monitor.adopt(shard)
             if shard.note is None:  # One at a time: a warm start writes every model.
-                self._commit([(shard, Work(), dict(shard.offsets))])
+                transaction = self._transaction()
+                transaction.save(shard, transaction.work_for(shard), shard.offsets)
+                transaction.commit()
         if offsets:
             self._consumer.read_from(offsets)
         self._monitor.assigned(self._shards.owned.values())
@@ -127,7 +128,8 @@ class Session:
         self._stable_ends = self._cluster.stable_ends(places)
         if self._settings.labels is not None:
             self._ends = self._cluster.ends(places)
-        self._ends_due = time.monotonic() + _ENDS_INTERVAL
+        self._ends_asked = time.monotonic()
+        self._ends_due = self._ends_asked + _ENDS_INTERVAL
         self._monitor.progress(shards, self._stable_ends)
 
     def _gather(self) -> bool:
@@ -146,54 +148,37 @@ class Session:
             if wait <= 0 or self._stopping():
                 break
         if count >= self._batch and len(sources) > 1:
-            self._ends_due = 0.0  # A backlog: the merge must know how far each topic goes.
+            # A backlog has come. Soon the merge must know whether the other topic has one too.
+            self._ends_due = min(self._ends_due, self._ends_asked + _ENDS_INTERVAL / 4)
         return True
 
     def _apply(self) -> None:
-        began, results = time.monotonic(), []
+        began, transaction = time.monotonic(), self._transaction()
         for shard in self._shards.owned.values():
-            positions = [self._consumer.position(place) for place in shard.places]
-            reached = list(zip(shard.places, positions, strict=True))
+            reached = [(place, self._consumer.position(place)) for place in shard.places]
             behind = [position < self._stable_ends[place] for place, position in reached]
             drained = [position >= self._ends.get(place, 0) for place, position in reached]
             note, shard.note = shard.note, None
-            work = shard.work(began, behind, drained)
+            work = transaction.work_for(shard)
+            shard.apply(work, began, behind, drained)
             offsets = {
                 place[0]: shard.resume_at(source, position)
                 for source, (place, position) in enumerate(reached)
             }
             if work.idle or offsets != shard.offsets:
-                results.append((shard, work, offsets))
+                transaction.save(shard, work, offsets)
             else:
                 shard.note = note
             self._throttle(shard)
-        if results:
-            self._commit(results)
+        if transaction.commit():
             slow = time.monotonic() - began > _SLOW_TRANSACTION
             self._batch = max(self._batch // 2, 100) if slow else min(self._batch * 2, MAX_BATCH)
             self._commit_due = time.monotonic() + self._settings.commit_interval
 
-    def _commit(self, results: Iterable[tuple[Shard, Work, dict[str, int]]]) -> None:
-        """Outputs, dead letters, state and offsets, in one transaction."""
-        producer, layout, began = self._producer, self._layout, time.monotonic()
-        assert producer is not None and self._assignment is not None
-        note = f"{self._shards.model_mark}:{uuid.uuid4().hex[:16]}"
-        entries: dict[Place, Committed] = {}
-        producer.begin()
-        for shard, work, offsets in results:
-            number = shard.partition
-            same = number if layout.output.partitions == layout.partitions else None
-            producer.send(layout.output.name, same, work.outputs)
-            letters = layout.dead_letters
-            producer.send(letters.name, number % letters.partitions, work.dead_letters)
-            changes = [*shard.engine.changes(), offsets_record(offsets)]
-            producer.send(layout.changelog.name, number, ((0, -1, k, v, None) for k, v in changes))
-            entries |= {place: Committed(offsets[place[0]], note) for place in shard.places}
-        producer.commit(entries, self._assignment)
-        for shard, work, offsets in results:
-            shard.note, shard.offsets = note, offsets
-            self._monitor.applied(shard, work)
-        self._monitor.committed(time.monotonic() - began)
+    def _transaction(self) -> Transaction:
+        assert self._producer is not None and self._assignment is not None
+        mark = self._shards.model_mark
+        return Transaction(self._producer, self._assignment, self._layout, mark, self._monitor)
 
     def _throttle(self, shard: Shard) -> None:
         for source, place in enumerate(shard.places):

@@ -16,6 +16,7 @@ from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartiti
 from streamrecal.connectors.kafka import kafka_python
 from streamrecal.connectors.kafka.client import Assignment, Committed, Interrupted, load_client
 from streamrecal.connectors.kafka.connection import CLIENTS
+from streamrecal.connectors.kafka.records import Records
 
 from .rig import PATIENCE, wait_for
 
@@ -37,10 +38,6 @@ def bare_producer(rig, **config):
     rig.callback(producer._sender.force_close)
     producer.init_transactions()
     return producer
-
-
-def record(value, key=None):
-    return 0, -1, key, value, None
 
 
 def joined(rig, client="kafka-python"):
@@ -72,7 +69,7 @@ def test_commit_after_a_send_failed_on_its_sequence(rig):
     with closing(kafka_python.producer(rig.connection, rig.group)) as guarded:
         guarded.begin()
         send_out_of_sequence(guarded._raw)
-        guarded.send(rig.input, 0, [record(b"second")])
+        guarded.send(rig.input, 0, Records.of([(0, -1, None, b"second", None)]))
         with pytest.raises(Interrupted, match="OutOfOrderSequence"):
             guarded.commit({place: Committed(1, "")}, member.assignment)
 

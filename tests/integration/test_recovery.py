@@ -9,6 +9,7 @@ from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 from streamrecal.connectors.kafka import changelog
 from streamrecal.connectors.kafka.client import BrokerError, Committed, Interrupted, load_client
 from streamrecal.connectors.kafka.connection import CLIENTS
+from streamrecal.connectors.kafka.records import Records
 
 from .broker import free_port
 from .rig import PATIENCE, metrics, wait_for
@@ -191,7 +192,7 @@ def test_a_member_that_was_replaced_cannot_commit(rig, client):
     rig.run()
     producer = library.producer(rig.connection, f"{rig.group}-zombie")
     producer.begin()
-    producer.send(rig.output, 0, [(0, -1, None, b"{}", None)])
+    producer.send(rig.output, 0, Records.of([(0, -1, None, b"{}", None)]))
     with pytest.raises(Interrupted):
         producer.commit({(rig.input, 0): Committed(5, "")}, stale)
     producer.close()

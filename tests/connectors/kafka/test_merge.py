@@ -9,10 +9,12 @@ def drain(topics, arrivals):
     """Feed the topics in the given pieces, and then the rest. Items are (time, source, place)."""
     merge, taken = Merge(60), []
     unread = [[(t, source, n) for n, t in enumerate(times)] for source, times in enumerate(topics)]
+    queues = [[], []]
     for source, size in [*arrivals, (0, 1000), (1, 1000)]:
         piece, unread[source] = unread[source][:size], unread[source][size:]
-        merge.add(source, [item[0] for item in piece], piece)
-        taken += [item for _, item in merge.take([bool(rest) for rest in unread])]
+        merge.add(source, [item[0] for item in piece])
+        queues[source] += piece
+        taken += [queues[turn].pop(0) for turn in merge.take([bool(rest) for rest in unread])]
     return taken
 
 
@@ -24,10 +26,9 @@ def test_a_backlog_comes_out_in_time_order_however_it_is_fetched(hints, labels, 
 
 
 @given(TIMES, TIMES, st.lists(st.tuples(st.integers(0, 1), st.integers(1, 10))))
-def test_each_topic_keeps_its_own_order_whatever_its_times(hints, labels, arrivals):
+def test_nothing_is_left_behind_whatever_the_times(hints, labels, arrivals):
     taken = drain([hints, labels], arrivals)
-    for source, times in enumerate([hints, labels]):
-        assert [n for _, s, n in taken if s == source] == list(range(len(times)))
+    assert len(set(taken)) == len(hints) + len(labels)
 
 
 def test_one_time_in_the_far_future_does_not_hold_its_topic_back():
@@ -37,15 +38,14 @@ def test_one_time_in_the_far_future_does_not_hold_its_topic_back():
 
 def test_an_item_with_no_time_waits_for_nothing_and_moves_nothing():
     merge = Merge(60)
-    merge.add(0, [None, 5, None], ["bad", "hint", "worse"])
-    merge.add(1, [1, 9], ["early", "late"])
-    taken = [item for _, item in merge.take([False, False])]
-    assert taken == ["bad", "early", "hint", "worse", "late"]
+    merge.add(0, [None, 5, None])
+    merge.add(1, [1, 9])
+    assert list(merge.take([False, False])) == [0, 1, 0, 0, 1]
 
 
 def hear(merge, source):
-    merge.add(source, [0], ["item"])
-    list(merge.take([False, False]))
+    merge.add(source, [0])
+    merge.take([False, False])
 
 
 def test_a_topic_is_idle_once_it_is_silent_while_the_other_speaks():

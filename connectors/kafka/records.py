@@ -1,0 +1,55 @@
+"""Kafka records, in columns: a step over a column costs a fraction of a loop over rows."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+Headers = list[tuple[str, Any]]
+Record = tuple[int, int, bytes | None, bytes | None, Headers | None]
+"""Offset, timestamp in milliseconds (-1 if none), key, value, headers."""
+
+
+@dataclass(slots=True)
+class Records:
+    """Records of one partition, in order. A producer ignores the offsets.
+
+    >>> records = Records.of([(0, -1, b"k", b"first", None), (1, -1, None, b"second", None)])
+    >>> records.pop_first(1).values, len(records)
+    ([b'first'], 1)
+    """
+
+    offsets: list[int] = field(default_factory=list)
+    timestamps: list[int] = field(default_factory=list)
+    keys: list[Any] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)
+    headers: list[Any] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, rows: Iterable[Record]) -> Self:
+        return cls(*map(list, zip(*rows, strict=True)))
+
+    @property
+    def columns(self) -> Sequence[list[Any]]:
+        return self.offsets, self.timestamps, self.keys, self.values, self.headers
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __iter__(self) -> Iterator[Record]:
+        return zip(*self.columns, strict=True)
+
+    def part(self, start: int, stop: int) -> "Records":
+        return Records(*(column[start:stop] for column in self.columns))
+
+    def extend(self, more: "Records") -> None:
+        for column, rest in zip(self.columns, more.columns, strict=True):
+            column += rest
+
+    def pop_first(self, count: int) -> "Records":
+        first = self.part(0, count)
+        for column in self.columns:
+            del column[:count]
+        return first
+
+    def with_values(self, values: list[bytes]) -> "Records":
+        return Records(self.offsets, self.timestamps, self.keys, values, self.headers)
