@@ -20,5 +20,6 @@ cdef class AutoStage(Stage):
     cdef void prepare(self, Frame frame) noexcept nogil
     cdef void emit(self, Frame frame, unsigned long long salt) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
+    cdef double worth(self, Frame frame, double y, double w) noexcept nogil
     cdef Py_ssize_t judge(self, Frame frame, Py_ssize_t k, long long age) noexcept nogil
     cdef void reweigh(self, Frame frame, Py_ssize_t k, Py_ssize_t said, double y, double rate, double share) noexcept nogil

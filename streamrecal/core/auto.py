@@ -26,7 +26,7 @@ _SLOWEST = 0.06  # the least share of the mixing rate that a delay leaves
 
 
 class AutoStage(Stage):
-    """The head is the auditors' state, then the mean age of labels.
+    """The head is the auditors' state, the mean age of labels, and the two sums of `worth`.
 
     A row is the stacking's part, the balance's, then the panel's. The scratch space is the
     stacking's, then a desk for each hint. A desk has the hint's features and the balance's slip,
@@ -47,7 +47,7 @@ class AutoStage(Stage):
         self.desk_size = _SAID + 4 * self.panel.size
         reads = self.parameters_at + self.panel.parameters
         scratch = stacking.SCRATCH + self.desk_size
-        self.declare((auditors, curve, rate, delay), self.age_at + 1, reads, True, scratch)
+        self.declare((auditors, curve, rate, delay), self.age_at + 3, reads, True, scratch)
 
     def new_row(self) -> list[float]:
         return stacking.new_row() + [0.0] * balance.state_size() + self.panel.new_row()
@@ -94,6 +94,7 @@ class AutoStage(Stage):
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
         state = frame.state
+        w = self.worth(frame, y, w)
         if age < 0:
             age = min(self.delay, frame.count)
         mean_age = state[self.age_at] + (age - state[self.age_at]) / _AGE_MEMORY
@@ -122,6 +123,22 @@ class AutoStage(Stage):
                 stacking.stack(frame)
             stacking.fit(frame, y, w)
             stacking.reweigh(frame, self.curve, y, rate, share)
+
+    def worth(self, frame: Frame, y: float, w: float) -> float:
+        """How many independent labels a weight stands for.
+
+        One label with a weight of 500 is no surer than any other, but the experts would chase it as
+        they would 500. With errors r, Σ w² r² / Σ w r² says how far the weights overstate the
+        evidence, and they are scaled to keep that within 2. It is 1 for weights of 1, and near 1
+        for sampled negatives of a rare event. The scale uses past labels, so it favours no class.
+        """
+        at = self.age_at + 1
+        linear = 2.0 * frame.state[at]
+        square = frame.state[at + 1]
+        error = w * (y - frame.hint) * (y - frame.hint)
+        frame.state[at] += error
+        frame.state[at + 1] += w * error
+        return w if square <= linear else max(w * linear / square, 1e-300)
 
     def judge(self, frame: Frame, k: int, age: int) -> int:
         """Redo hint k's correction as of `age` labels ago, and return where its experts spoke."""

@@ -52,7 +52,7 @@ class CalibratedClassifier(RowClassifier):
             toplabel.check_class(y)
         else:
             checks.label(y)
-        probs = self.classifier.predict_proba_one(x)
+        probs = wrapped.ask(self.classifier, x)
         if not wrapped.is_binary(probs) or isinstance(self.calibrator, TopLabel):
             learn_classes(self._binary_step, _normalised(probs), y, weight)
         elif probs and checks.is_binary(y):
@@ -60,7 +60,7 @@ class CalibratedClassifier(RowClassifier):
         wrapped.teach(self.classifier, x, y, weight, **params)
 
     def predict_proba_one(self, x: dict[Any, Any], **params: Any) -> dict[Any, float]:
-        probs = self.classifier.predict_proba_one(x, **params)
+        probs = wrapped.ask(self.classifier, x, **params)
         binary = wrapped.is_binary(probs)
         if not binary or (isinstance(self.calibrator, TopLabel) and len(probs) > 1):
             return predict_classes(self._binary_step, _normalised(probs))

@@ -43,10 +43,10 @@ class Hint(Step):
         wrapped.teach(self.classifier, x, bool(checks.label(y)), checks.weight(w))
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
-        return {self._output: wrapped.positive(self.classifier.predict_proba_one(x))}
+        return {self._output: wrapped.positive(wrapped.ask(self.classifier, x))}
 
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
-        p = wrapped.positive(self.classifier.predict_proba_one(x))
+        p = wrapped.positive(wrapped.ask(self.classifier, x))
         return {False: 1.0 - p, True: p}
 
     @classmethod

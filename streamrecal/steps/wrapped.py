@@ -16,6 +16,13 @@ def check_classifier(classifier: Any, owner: str) -> None:
         raise SettingError(f"{owner} wraps a River classifier, not {classifier!r}.")
 
 
+def ask(classifier: Any, x: Any, **params: Any) -> dict[Any, float]:
+    try:
+        return classifier.predict_proba_one(x, **params)
+    except NotImplementedError:
+        raise SettingError(f"{classifier} gives no probabilities to calibrate.") from None
+
+
 def is_binary(probs: Mapping[Any, float]) -> bool:
     return all(checks.is_binary(name) for name in probs)
 

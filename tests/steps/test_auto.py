@@ -76,6 +76,15 @@ def test_late_labels_do_not_flatter_fast_experts():
     assert brier(told, labels) < 1.01 * brier(hints, labels) < 0.9 * brier(untold, labels)
 
 
+@pytest.mark.parametrize("spread", [0, 1])
+def test_large_weights_are_not_taken_for_strong_evidence(spread):
+    rng = np.random.default_rng(0)
+    hints = rng.random(20_000)
+    amounts = np.exp(rng.normal(5, spread, 20_000))
+    p = sr.replay(sr.AutoCalibrator(), hints, rng.random(20_000) < hints**2, weights=amounts)
+    assert brier(p, hints**2) < 0.05**2
+
+
 def test_rare_events_keep_their_order_and_their_rate():
     rng = np.random.default_rng(0)
     truth = np.minimum(np.exp(rng.normal(-6, 1, 1_000_000)), 1 / 3)

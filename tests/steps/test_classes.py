@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from river import checks, datasets, evaluate, linear_model, naive_bayes, preprocessing, tree
+from river import (
+    checks,
+    datasets,
+    ensemble,
+    evaluate,
+    linear_model,
+    naive_bayes,
+    preprocessing,
+    tree,
+)
 
 import streamrecal as sr
 from streamrecal import metrics
@@ -65,6 +74,13 @@ def test_a_bad_label_teaches_neither_part():
         with pytest.raises(sr.InputError):
             model.learn_one({"x": 1.0}, label, w=weight)
     assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize("wrapper", [sr.Hint, sr.CalibratedClassifier])
+def test_a_classifier_with_no_probabilities_is_named(wrapper):
+    votes = ensemble.VotingClassifier([naive_bayes.GaussianNB(), tree.HoeffdingTreeClassifier()])
+    with pytest.raises(sr.SettingError, match="VotingClassifier gives no probabilities"):
+        wrapper(votes).predict_proba_one({"x": 1.0})
 
 
 def test_a_hint_needs_a_binary_classifier():
