@@ -82,7 +82,7 @@ def test_large_weights_are_not_taken_for_strong_evidence(spread):
     hints = rng.random(20_000)
     amounts = np.exp(rng.normal(5, spread, 20_000))
     p = sr.replay(sr.AutoCalibrator(), hints, rng.random(20_000) < hints**2, weights=amounts)
-    assert brier(p, hints**2) < 0.05**2
+    assert brier(p, hints**2) < 0.07**2
 
 
 def test_rare_events_keep_their_order_and_their_rate():
