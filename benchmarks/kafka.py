@@ -22,22 +22,21 @@ MEASURES = {
     "segments": kafka_state.segments,
     "negatives": kafka_state.negatives,
 }
+FAULT_RUNS = {"faults": True, "faults-one-topic": False}
 
 
-def faults(new_rig, broker, count, seed):
-    for joined in (True, False):
-        kinds = [KINDS[number % len(KINDS)] for number in range(count)]
-        random.Random(seed + joined).shuffle(kinds)
-        with new_rig(CLIENTS[0]) as rig:
-            report = run_faults(rig, broker, kinds, joined=joined, seed=seed)
-        print("two topics" if joined else "one topic", "exactly once:", report, flush=True)
+def faults(rig, broker, count, seed, joined):
+    kinds = [KINDS[number % len(KINDS)] for number in range(count)]
+    random.Random(seed + joined).shuffle(kinds)
+    with rig:
+        return run_faults(rig, broker, kinds, joined=joined, seed=seed)
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.kafka", description=__doc__)
-    parser.add_argument("what", nargs="+", choices=[*MEASURES, "faults"])
+    parser.add_argument("what", nargs="+", choices=[*MEASURES, *FAULT_RUNS])
     parser.add_argument("--client", action="append", choices=CLIENTS, help="default: each")
-    parser.add_argument("--faults", type=int, default=35, help="in each of the two fault runs")
+    parser.add_argument("--faults", type=int, default=35, help="how many in a fault run")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     logs.configure(level="warning")
@@ -47,8 +46,11 @@ def main():
             return Rig(broker.address, Path(folder), client)
 
         for what in args.what:
-            if what == "faults":
-                faults(new_rig, broker, args.faults, args.seed)
+            if what in FAULT_RUNS:
+                report = faults(
+                    new_rig(CLIENTS[0]), broker, args.faults, args.seed, FAULT_RUNS[what]
+                )
+                print(f"{what}: exactly once, through {report}", flush=True)
                 continue
             for client in args.client or CLIENTS:
                 for line in MEASURES[what](lambda client=client: new_rig(client)):

@@ -1,11 +1,12 @@
 """Throughput beside a bare transactional copy loop, and latency at a steady load."""
 
 import json
-import statistics
 import threading
 import time
 import uuid
 from contextlib import closing
+from functools import partial
+from itertools import chain, repeat
 
 import confluent_kafka
 import kafka
@@ -50,7 +51,7 @@ def copy_with_kafka_python(rig, topics, name, count):
         return time.perf_counter() - began
 
 
-def copy_with_librdkafka(rig, topics, name, count):
+def copy_with_librdkafka(rig, topics, name, count, in_batches=True):
     config = librdkafka.consumer_config(rig.connection, name)
     config |= {"auto.offset.reset": "earliest", "enable.partition.eof": False}
     producer = confluent_kafka.Producer(
@@ -64,16 +65,29 @@ def copy_with_librdkafka(rig, topics, name, count):
         began = time.perf_counter()
         while count:
             producer.begin_transaction()
-            messages += consumer.consume(min(count, MAX_BATCH) - len(messages), 60)
-            for m in messages:
+            size = min(count, MAX_BATCH)
+            more = size - len(messages)
+            polled = (
+                consumer.consume(more, 60) if in_batches else map(consumer.poll, repeat(60, more))
+            )
+            for m in chain(messages, polled):
                 stamp = m.timestamp()[1]
                 produce(name, m.value(), m.key(), m.partition(), None, None, stamp, m.headers())
-            count, messages = count - len(messages), []
+            count, messages = count - size, []
             producer.flush()
             offsets = consumer.position(consumer.assignment())
             producer.send_offsets_to_transaction(offsets, consumer.consumer_group_metadata())
             producer.commit_transaction()
         return time.perf_counter() - began
+
+
+COPY_LOOPS = {
+    "kafka-python": {"in batches": copy_with_kafka_python},
+    "librdkafka": {
+        "in batches": copy_with_librdkafka,
+        "by message": partial(copy_with_librdkafka, in_batches=False),
+    },
+}
 
 
 def work(rig, name, count):
@@ -102,19 +116,20 @@ def throughput(new_rig):
             else:
                 rig.send(rig.input, combined(count))
             topics = [rig.input, rig.labels] if joined else [rig.input]
-            copy = copy_with_librdkafka if rig.client == "librdkafka" else copy_with_kafka_python
-            rates = []
+            loops = COPY_LOOPS[rig.client]
+            ours, bare = [], {name: [] for name in loops}
             for _ in range(ROUNDS):
-                copied, worked = (rig.topic(uuid.uuid4().hex, PARTITIONS) for _ in range(2))
-                pair = copy(rig, topics, copied, count), work(rig, worked, count)
-                rates.append([count / seconds for seconds in pair])
-            bare, ours = np.median(rates, axis=0)
-            ratios = sorted(b / a for a, b in rates)
-            yield (
-                f"{'joined' if joined else 'combined'}: copy loop {bare:,.0f}/s, worker "
-                f"{ours:,.0f}/s, ratio {statistics.median(ratios):.0%} "
-                f"({ratios[0]:.0%} to {ratios[-1]:.0%} in {ROUNDS} rounds)"
-            )
+                for name, copy in loops.items():
+                    target = rig.topic(uuid.uuid4().hex, PARTITIONS)
+                    bare[name].append(count / copy(rig, topics, target, count))
+                ours.append(count / work(rig, rig.topic(uuid.uuid4().hex, PARTITIONS), count))
+            for name, rates in bare.items():
+                ratios = np.divide(ours, rates)
+                yield (
+                    f"{'joined' if joined else 'combined'}: worker {np.median(ours):,.0f}/s, copy "
+                    f"loop {name} {np.median(rates):,.0f}/s, ratio {np.median(ratios):.0%} "
+                    f"({ratios.min():.0%} to {ratios.max():.0%} in {ROUNDS} rounds)"
+                )
 
 
 def latency(new_rig, rate=1000, seconds=15):

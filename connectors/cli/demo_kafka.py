@@ -12,8 +12,8 @@ from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary
 
 from ..kafka import logs
-from ..kafka.client import load_client
 from ..kafka.cluster import Cluster
+from ..kafka.libraries import load_client
 from ..kafka.settings import Settings
 from ..kafka.worker import Worker
 from .demo import DESCRIPTION, demo_stream

@@ -6,9 +6,10 @@ from contextlib import closing
 from streamrecal.engine import records
 from streamrecal.errors import StateError
 
-from .client import Place, load_client
+from .client import Place
 from .cluster import Cluster
 from .connection import Connection
+from .libraries import load_client
 from .settings import changelog_of
 
 Stored = dict[bytes, bytes]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from streamrecal.errors import SettingError, StreamrecalError
+from streamrecal.errors import StreamrecalError
 
 from .connection import Connection
 from .records import Records
@@ -100,20 +100,6 @@ class Client(Protocol):
     def producer(
         self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
     ) -> Producer: ...
-
-
-def load_client(name: str) -> Client:
-    if name == "kafka-python":
-        from . import kafka_python
-
-        return kafka_python
-    try:
-        from . import librdkafka
-    except ImportError:
-        raise SettingError(
-            '--client librdkafka needs confluent-kafka. In a clone: pip install ".[librdkafka]"'
-        ) from None
-    return librdkafka
 
 
 def transaction_timeout_ms(connection: Connection) -> int:

@@ -9,8 +9,9 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from .client import Assignment, Interrupted, Place, Producer, load_client
+from .client import Assignment, Interrupted, Place, Producer
 from .cluster import Cluster
+from .libraries import load_client
 from .monitor import Monitor
 from .settings import Settings
 from .shard import Shard

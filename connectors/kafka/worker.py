@@ -12,9 +12,10 @@ from streamrecal.steps.methods import build_method
 
 from ..files.state import read_state
 from . import topics
-from .client import BrokerError, Interrupted, Place, load_client
+from .client import BrokerError, Interrupted, Place
 from .cluster import Cluster
 from .endpoints import serve
+from .libraries import load_client
 from .monitor import Monitor
 from .session import Session
 from .settings import Settings

@@ -14,8 +14,9 @@ import pytest
 from kafka.consumer.fetcher import Fetcher
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 from streamrecal.connectors.kafka import kafka_python
-from streamrecal.connectors.kafka.client import Assignment, Committed, Interrupted, load_client
+from streamrecal.connectors.kafka.client import Assignment, Committed, Interrupted
 from streamrecal.connectors.kafka.connection import CLIENTS
+from streamrecal.connectors.kafka.libraries import load_client
 from streamrecal.connectors.kafka.records import Records
 
 from .rig import PATIENCE, wait_for

@@ -7,8 +7,9 @@ from contextlib import closing
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 from streamrecal.connectors.kafka import changelog
-from streamrecal.connectors.kafka.client import BrokerError, Committed, Interrupted, load_client
+from streamrecal.connectors.kafka.client import BrokerError, Committed, Interrupted
 from streamrecal.connectors.kafka.connection import CLIENTS
+from streamrecal.connectors.kafka.libraries import load_client
 from streamrecal.connectors.kafka.records import Records
 
 from .broker import free_port
