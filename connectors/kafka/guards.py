@@ -1,7 +1,7 @@
 """Guards against defects of kafka-python 3.0, each confirmed on a real broker.
 
-`tests/integration/test_defects.py` shows each defect in the bare library, then its guard. When a
-release mends one, that test fails, and the guard can go.
+`tests/integration/test_defects.py` shows them in the bare library, then behind their guards. When a
+release mends one, its test fails, and the guard can go. `test_worker.py` covers the headers.
 """
 
 import threading
@@ -10,11 +10,14 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from kafka.consumer.fetcher import Fetcher
+from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
+from kafka.record.util import decode_varint
 
 from .client import Interrupted
-from .records import Headers
+from .records import UNREADABLE, Headers
 
 T = TypeVar("T")
+_read_record = DefaultRecordBatch._read_msg
 
 RAW_BYTES = {"key_deserializer": None, "value_deserializer": None}
 """After a deserializer raises, `poll` spins on that record. So the worker decodes for itself."""
@@ -122,6 +125,38 @@ def tolerate_empty_control_batches() -> None:
         return marker is not None and marker.abort
 
     Fetcher.PartitionRecords._contains_abort_marker = contains_abort_marker
+
+
+def tolerate_unreadable_headers() -> None:
+    """A broker takes a header name that is not UTF-8, and the fetcher never gets past it.
+
+    This too patches the library for the whole process, and changes nothing but that case.
+    """
+
+    def read_record(batch: Any) -> Any:
+        try:
+            return _read_record(batch)
+        except UnicodeDecodeError:
+            return _read_without_headers(batch)
+
+    DefaultRecordBatch._read_msg = read_record
+
+
+def _read_without_headers(batch: Any) -> Any:
+    buffer = batch._buffer
+    length, at = decode_varint(buffer, batch._pos)
+    batch._pos = at + length
+    time_delta, at = decode_varint(buffer, at + 1)  # Past one byte of attributes.
+    offset_delta, at = decode_varint(buffer, at)
+    key_and_value = []
+    for _ in range(2):
+        size, at = decode_varint(buffer, at)
+        key_and_value.append(None if size < 0 else bytes(buffer[at : at + size]))
+        at += max(size, 0)
+    kind, offset = batch.timestamp_type, batch.base_offset + offset_delta
+    appended = kind == batch.LOG_APPEND_TIME
+    time = batch.max_timestamp if appended else batch.first_timestamp + time_delta
+    return DefaultRecord(length, offset, time, kind, *key_and_value, UNREADABLE)
 
 
 def without_null_values(headers: Headers) -> Headers:

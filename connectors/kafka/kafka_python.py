@@ -122,6 +122,7 @@ def producer_config(
 class _Consumer(kafka.ConsumerRebalanceListener):
     def __init__(self, connection: Connection, config: dict[str, Any]) -> None:
         guards.tolerate_empty_control_batches()
+        guards.tolerate_unreadable_headers()
         self.assignment: Assignment | None = None
         self._joining = False
         self._timeout = connection.broker_timeout

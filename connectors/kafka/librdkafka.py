@@ -26,7 +26,7 @@ from .client import (
 )
 from .connection import Connection
 from .guards import within
-from .records import Records
+from .records import UNREADABLE, Records
 
 Message: Any = confluent_kafka.Message
 _REFUSALS = {
@@ -130,8 +130,19 @@ def _columns(messages: list[Any]) -> Records:
         list(map(itemgetter(1), map(Message.timestamp, messages))),
         list(map(Message.key, messages)),
         list(map(Message.value, messages)),
-        list(map(Message.headers, messages)),
+        _headers(messages),
     )
+
+
+def _headers(messages: list[Any]) -> list[Any]:
+    headers: list[Any] = []
+    rest = iter(messages)
+    while len(headers) < len(messages):
+        try:
+            headers += map(Message.headers, rest)
+        except (SystemError, UnicodeDecodeError):  # The binding's answer to a name not in UTF-8.
+            headers.append(UNREADABLE)
+    return headers
 
 
 class _Consumer:

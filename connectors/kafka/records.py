@@ -8,6 +8,9 @@ Headers = list[tuple[str, Any]]
 Record = tuple[int, int, bytes | None, bytes | None, Headers | None]
 """Offset, timestamp in milliseconds (-1 if none), key, value, headers."""
 
+UNREADABLE: Headers = [("streamrecal.unreadable", None)]
+"""Stands for a record's headers if one has a name that is not UTF-8. Neither client reads those."""
+
 
 @dataclass(slots=True)
 class Records:

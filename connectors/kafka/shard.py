@@ -10,13 +10,13 @@ import numpy as np
 from streamrecal.engine.bulk import BulkCodec
 from streamrecal.engine.clock import Source
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.event import Batch, Event
+from streamrecal.engine.event import Event
 from streamrecal.errors import InputError, LimitError
 from streamrecal.report.scored import Scored
 
 from .letters import dead_letter, size_of
 from .merge import Merge
-from .records import Record, Records
+from .records import UNREADABLE, Record, Records
 from .settings import Settings
 from .topics import Layout, room_in
 
@@ -52,6 +52,7 @@ class Shard:
         """Where to resume, by topic, as last committed."""
         self.note: str | None = None
         """What the last commit wrote beside its offsets. None while the engine is ahead of it."""
+        self._taken_names: dict[str, list[str]] = {}
         self._idle_timeout = settings.idle_timeout
         self._codec = BulkCodec(settings.fields(), settings.limits(), settings.spelling())
 
@@ -91,10 +92,7 @@ class Shard:
         queue, self._queues = self._queues[Source.INPUT], (Records(), Records())
         for start in range(0, len(queue), CHUNK):
             records = queue.part(start, start + CHUNK)
-            results = self._replay(records, work)
-            if results is None:
-                results = self._process(self._decode(Source.INPUT, records), [0] * len(records))
-            self._collect(Source.INPUT, records, results, work)
+            self._collect(Source.INPUT, records, self._results(records, work), work)
 
     def _work_merged(self, behind: Sequence[bool], work: Work) -> None:
         for source, (queue, decoded) in enumerate(zip(self._queues, self._decoded, strict=True)):
@@ -115,41 +113,45 @@ class Shard:
                 del self._decoded[source][: len(own)]
                 self._collect(source, self._queues[source].pop_first(len(own)), own, work)
 
-    def _replay(self, records: Records, work: Work) -> list[Any] | None:
-        """The predictions, if these are all plain events that carry their label."""
-        if len(records) < _ROWS_FOR_REPLAY or not self.engine.takes_batches:
-            return None
-        batch = self._codec.decode_batch(records.values) if self._surely_fit(records) else None
-        if batch is None or not self._all_take(batch):
-            return None
-        predictions = self.engine.replay(batch)
-        if predictions is None:
-            return None
-        scored = Scored.from_columns(
-            batch.names, batch.hints, predictions, batch.labels, batch.weights
-        )
-        work.replayed.append(scored)
-        return predictions.tolist()
+    def _results(self, records: Records, work: Work) -> list[Any]:
+        """Plain events that carry their label are replayed, which is several times quicker.
 
-    def _all_take(self, batch: Batch) -> bool:
-        """Whether each segment has a model that takes these hints: a replay cannot stop halfway."""
-        hints, models = dict.fromkeys(batch.names, 0.5), self.engine.models
-        try:
-            for segment in set(batch.segments or [""]):
-                models[segment].predict(hints)
-        except (KeyError, InputError):
-            return False
-        return True
+        A replay cannot stop halfway to refuse an event. So it is only for models that have been
+        seen to take these very hint names, one event at a time.
+        """
+        batch = None
+        if len(records) >= _ROWS_FOR_REPLAY and self.engine.takes_batches:
+            batch = self._codec.decode_batch(records.values) if self._surely_fit(records) else None
+        if batch is None:
+            return self._process(self._decode(Source.INPUT, records), [0] * len(records))
+        wanted = dict.fromkeys(batch.segments or [""], batch.names)
+        if wanted.items() <= self._taken_names.items():
+            predictions = self.engine.replay(batch)
+            if predictions is not None:
+                columns = batch.hints, predictions, batch.labels, batch.weights
+                work.replayed.append(Scored.from_columns(batch.names, *columns))
+                return predictions.tolist()
+        results = self._process(self._decode(Source.INPUT, records), [0] * len(records))
+        if set(map(type, results)) == {float} and (batch.weights is None or batch.weights.all()):
+            self._taken_names |= wanted
+        return results
 
     def _decode(self, source: int, records: Records) -> Sequence[Event | InputError]:
-        if min(records.timestamps) >= 0 and (source == Source.LABELS or self._surely_fit(records)):
+        sound = (
+            self._surely_fit(records)
+            if source == Source.INPUT
+            else UNREADABLE not in records.headers
+        )
+        if min(records.timestamps) >= 0 and sound:
             events = self._codec.decode_many(records.values, records.timestamps)
             if events is not None:
                 return events
         return [self._decode_one(source, record) for record in records]
 
     def _decode_one(self, source: int, record: Record) -> Event | InputError:
-        _, timestamp, _, value, _ = record
+        _, timestamp, _, value, headers = record
+        if headers == UNREADABLE:
+            return InputError("the name of one of the record's headers is not UTF-8 text.")
         if value is None:
             return InputError("the record has no value (it is a tombstone).")
         try:
@@ -194,7 +196,7 @@ class Shard:
             together = len(b"".join(records.values)) + len(b"".join(filter(None, records.keys)))
             if together <= room:
                 return True
-        return max(map(size_of, records)) <= room
+        return UNREADABLE not in records.headers and max(map(size_of, records)) <= room
 
     def _check_publishable(self, record: Record, event: Event) -> None:
         """An output that the broker refused would fail its transaction, after each restart too."""

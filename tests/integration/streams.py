@@ -3,8 +3,6 @@
 import json
 import random
 
-from streamrecal.connectors.kafka import Settings
-
 from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
@@ -36,7 +34,7 @@ def apart(events, delay):
 
 
 def predictions(events, step=None):
-    engine, codec = Engine(Blueprint(step or build_method(Settings.method))), Codec()
+    engine, codec = Engine(Blueprint(step or build_method("auto"))), Codec()
     results = [engine.process(codec.decode(json.dumps(event).encode())) for event in events]
     return [result for result in results if result is not None]
 

@@ -7,13 +7,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import kafka
 import pytest
 from confluent_kafka.admin import NewPartitions
 from streamrecal.connectors.cli.main import main
+from streamrecal.connectors.kafka import kafka_python, librdkafka
 from streamrecal.connectors.kafka.connection import CLIENTS
 
 import streamrecal as sr
 from streamrecal.errors import SettingError, StateError
+from streamrecal.steps.methods import build_method
 
 from .rig import PATIENCE, wait_for
 from .streams import calibrated, combined, predictions
@@ -41,6 +44,17 @@ def test_a_restart_on_the_other_client_gives_the_values_of_calibrate(rig, client
     (other,) = set(CLIENTS) - {client}
     rig.run(client=other)
     assert calibrated(rig.outputs()) == calibrate(tmp_path, events)
+
+
+def test_a_transaction_larger_than_the_producers_buffer(rig, client, monkeypatch):
+    config = librdkafka.producer_config
+    small = {"queue.buffering.max.messages": 50}
+    monkeypatch.setattr(librdkafka, "producer_config", lambda *args: config(*args) | small)
+    monkeypatch.setattr(kafka_python, "MAX_REQUEST_BYTES", 20_000)
+    events = combined(1000)
+    rig.create().send(rig.input, events)
+    rig.run(method="k2")
+    assert calibrated(rig.outputs()) == predictions(events, build_method("k2"))
 
 
 def test_the_output_keeps_fields_key_timestamp_headers_and_partition(rig, client):
@@ -105,6 +119,25 @@ def test_bad_records_become_dead_letters_and_change_nothing(rig, client):
         position = [headers[f"streamrecal.{name}"] for name in ("topic", "partition", "offset")]
         assert position == [rig.input.encode(), b"0", b"%d" % (2 * number + 1)]
         assert headers["trace"] == b"1"
+
+
+def test_a_header_name_that_is_not_utf8_stops_nothing(rig, client):
+    class NotText(str):
+        def encode(self, *_):
+            return b"\xff"
+
+    rig.create()
+    with kafka.KafkaProducer(bootstrap_servers=rig.address, linger_ms=1000) as producer:
+        for number, name in enumerate(["a", NotText("b"), "c"]):
+            value = b'{"hint": 0.5, "n": %d}' % number
+            producer.send(rig.input, value, b"key", [(name, b"x")], timestamp_ms=70 + number)
+    rig.run()
+    assert [message.headers() for message in rig.read(rig.output)] == [[("a", b"x")], [("c", b"x")]]
+    (letter,) = rig.read(rig.dead_letters)
+    assert (letter.key(), letter.value()) == (b"key", b'{"hint": 0.5, "n": 1}')
+    facts = dict(letter.headers())
+    assert (facts["streamrecal.offset"], facts["streamrecal.timestamp"]) == (b"1", b"71")
+    assert b"not UTF-8" in facts["streamrecal.reason"]
 
 
 def test_what_the_output_topic_would_refuse_becomes_a_dead_letter(rig, client):

@@ -1,0 +1,26 @@
+"""A changelog that release 0.1 wrote must open for ever. Never write this fixture again."""
+
+import base64
+import json
+from pathlib import Path
+
+import pytest
+from streamrecal.connectors.kafka import changelog
+
+from streamrecal.engine.codec import Codec
+from streamrecal.engine.engine import Engine
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import build_method
+
+
+def test_the_first_format_restores_and_goes_on_as_it_would_have():
+    golden = json.loads(Path(__file__).with_name("changelog-1.json").read_text())
+    stored = {key.encode(): base64.b64decode(value) for key, value in golden["records"].items()}
+    assert changelog.take_offsets(stored) == {"hints": 50, "labels": 40}
+    engine = Engine(Blueprint(build_method("auto")), two_sources=True)
+    engine.restore(stored.items())
+    assert (engine.held, engine.counts.learned) == (10, 40)
+    sources, records, expected = zip(*golden["next"], strict=True)
+    events = [Codec().decode(json.dumps(record).encode()) for record in records]
+    assert engine.process_many(events, sources) == pytest.approx(list(expected), abs=1e-12)
+    assert engine.counts.joined == 45

@@ -1,0 +1,81 @@
+"""A shard's quick ways must give what one record at a time gives."""
+
+import json
+from unittest.mock import patch
+
+from hypothesis import given
+from hypothesis import strategies as st
+from streamrecal.connectors.kafka import Settings, shard
+from streamrecal.connectors.kafka.cluster import Topic
+from streamrecal.connectors.kafka.records import Records
+from streamrecal.connectors.kafka.topics import Layout
+
+from streamrecal.engine.codec import Codec
+from streamrecal.engine.engine import Engine
+from streamrecal.errors import InputError
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import build_method
+from tests.integration.streams import combined
+
+BLUEPRINT = Blueprint(build_method("auto"))
+TOPIC = Topic("out", 1, 1, frozenset({"delete"}), 1_000_000)
+ODD = [
+    {"hint": 2},
+    {"hint": 0.5},
+    {"hint": 0.5, "id": "held"},
+    {"label": 1, "id": "held"},
+    {"hint": "50%", "label": "yes"},
+    {"hints": {"a": 0.1, "b": 0.9}, "label": 0, "weight": 3},
+    {"probs": {"x": 0.7, "y": 0.3}, "label": "x", "segment": "classes"},
+]
+
+
+def one_at_a_time(values):
+    engine, codec, outputs, refused = Engine(BLUEPRINT), Codec(), [], []
+    for value in values:
+        try:
+            prediction = engine.process(codec.decode(value, 5))
+        except InputError:
+            refused.append(value)
+        else:
+            outputs += [] if prediction is None else [codec.encode(value, prediction)]
+    return outputs, refused, sorted(engine.snapshot())
+
+
+def through_a_shard(values, per_commit):
+    settings = Settings(bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out")
+    ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings), Records()
+    ours.begin(Layout(1, TOPIC, TOPIC, TOPIC))
+    records = Records.of((offset, 5, None, value, None) for offset, value in enumerate(values))
+    work = shard.Work(outputs.extend)
+    with patch.object(shard, "CHUNK", 40):
+        while batch := records.pop_first(per_commit):
+            ours.add(0, batch)
+            ours.apply(work, 0, [False], [True])
+    refused = [letter[3] for letter in work.dead_letters]
+    return (outputs.values, refused, sorted(ours.engine.snapshot())), len(work.replayed)
+
+
+def encoded(events):
+    return [json.dumps(event).encode() for event in events]
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 200), st.sampled_from(ODD)), max_size=3), st.integers(1, 200)
+)
+def test_neither_odd_records_nor_commits_change_any_value(oddities, per_commit):
+    events = combined(200, segments=2)
+    for place, odd in oddities:
+        events.insert(place, odd)
+    assert through_a_shard(encoded(events), per_commit)[0] == one_at_a_time(encoded(events))
+
+
+def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record():
+    events = [
+        {"hints": {f"{group}/{n}": 0.5 for n in range(60)}, "label": 1}
+        for group in range(5)
+        for _ in range(80)
+    ]
+    result, replays = through_a_shard(encoded(events), 200)
+    assert result == one_at_a_time(encoded(events))
+    assert (len(result[1]), replays) == (80, 4)
