@@ -55,6 +55,14 @@ def test_a_delay_equals_replay_with_that_delay():
     assert calibrate(as_csv(rows), "--method", "k2", "--delay", 9).calibrated == expected
 
 
+@pytest.mark.parametrize("delay", [1, 100])
+def test_the_default_needs_no_setting_for_late_labels(delay):
+    rows = [{"hint": row["hint"], "label": row["label"]} for row in scores(1000)]
+    hints, labels = np.array([list(row.values()) for row in rows]).T
+    told = sr.replay(sr.AutoCalibrator(delay=delay, seed=0), hints, labels, delay)
+    assert calibrate(as_csv(rows), "--delay", delay).calibrated == told.tolist()
+
+
 @pytest.mark.parametrize("write", [as_csv, as_json_lines])
 @pytest.mark.parametrize(
     "rows",
