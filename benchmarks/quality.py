@@ -88,18 +88,23 @@ def many_hints(folder: Path) -> None:
 
 def rare_events() -> None:
     rows = []
-    for seed in SEEDS:
-        rng = np.random.default_rng(seed)
-        truth = np.minimum(np.exp(rng.normal(-6, 1, 1_000_000)), 1 / 3)
-        labels = rng.random(len(truth)) < truth
-        p = sr.replay(sr.AutoCalibrator(seed=seed), 3 * truth, labels)
-        kept = labels | (rng.random(len(truth)) < 1 / 40)
-        weights = np.where(labels[kept], 1.0, 40.0)
-        sampled = sr.replay(
-            sr.AutoCalibrator(seed=seed), 3 * truth[kept], labels[kept], weights=weights
-        )
-        lost = roc_auc_score(labels, truth) - roc_auc_score(labels, p)
-        ratio = log_loss(p, labels) / log_loss(truth, labels)
-        rows.append([lost, ratio, sampled @ weights / labels.sum()])
-    header = ["", "AUC below the truth's", "Log loss / truth's", "Sampled: predicted / observed"]
-    table("Rare events", header, [["Mean", *np.mean(rows, 0)], ["Highest", *np.max(rows, 0)]])
+    for delay in (0, *DELAYS):
+        runs = np.array([rare_run(seed, delay) for seed in SEEDS])
+        worst = runs[np.abs(runs - [0, 0, 1]).argmax(axis=0), range(3)]
+        rows.append([f"{delay:,}", *worst])
+    header = ["AUC below the truth's", "Log loss / truth's", "Sampled: predicted / observed"]
+    table("Rare events, the worst of the seeds", ["Delay", *header], rows)
+
+
+def rare_run(seed: int, delay: int) -> tuple[float, float, float]:
+    rng = np.random.default_rng(seed)
+    truth = np.minimum(np.exp(rng.normal(-6, 1, 1_000_000)), 1 / 3)
+    labels = rng.random(len(truth)) < truth
+    p = sr.replay(sr.AutoCalibrator(delay=delay, seed=seed), 3 * truth, labels, delay)
+    kept = labels | (rng.random(len(truth)) < 1 / 40)
+    weights = np.where(labels[kept], 1.0, 40.0)
+    lag = delay // 40  # the same time, in the events that were kept
+    model = sr.AutoCalibrator(delay=lag, seed=seed)
+    sampled = sr.replay(model, 3 * truth[kept], labels[kept], lag, weights=weights)
+    lost = roc_auc_score(labels, truth) - roc_auc_score(labels, p)
+    return lost, log_loss(p, labels) / log_loss(truth, labels), sampled @ weights / labels.sum()

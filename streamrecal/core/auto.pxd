@@ -1,11 +1,10 @@
-cimport libc.math as math
-from streamrecal.core cimport balance, compression, native, stacking
+from streamrecal.core cimport balance, compression, native, stacking, tempering
 from streamrecal.core.curves cimport Curve
 from streamrecal.core.experts cimport Panel
 from streamrecal.core.k2 cimport K2Stage
 from streamrecal.core.stage cimport Frame, Stage
 
-cdef double _AGE_MEMORY, _SHARE, _SLOWEST
+cdef double _SHARE
 cdef Py_ssize_t _SLIP, _SAID
 
 cdef class AutoStage(Stage):
@@ -14,12 +13,11 @@ cdef class AutoStage(Stage):
     cdef Curve curve
     cdef double rate
     cdef long long delay
-    cdef Py_ssize_t age_at, sums_at, weights_at, parameters_at, desk_size
+    cdef Py_ssize_t memo_at, sums_at, weights_at, parameters_at, desk_size
     cdef Py_ssize_t desk(self, Frame frame, Py_ssize_t k) noexcept nogil
     cdef double correct(self, Frame frame, Py_ssize_t k, Py_ssize_t said) noexcept nogil
     cdef void prepare(self, Frame frame) noexcept nogil
     cdef void emit(self, Frame frame, unsigned long long salt) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
-    cdef double worth(self, Frame frame, double y, double w) noexcept nogil
     cdef Py_ssize_t judge(self, Frame frame, Py_ssize_t k, long long age) noexcept nogil
     cdef void reweigh(self, Frame frame, Py_ssize_t k, Py_ssize_t said, double y, double rate, double share) noexcept nogil

@@ -6,27 +6,23 @@ each label, so a mix can switch experts for a regret of O(log T).
 
 Late labels change how the experts are judged. By their current parameters the fast ones look best,
 yet they predict from stale ones. So each is judged by a snapshot from about when the prediction was
-made, and mixing and feedback slow down as the delay grows. They slow by the mean delay, never by a
-label's own: positives often come sooner than negatives, and would then count for more.
+made, and `tempering` slows the mixing and the feedback.
 """
 
-import math
 from collections.abc import Sequence
 
-from streamrecal.core import balance, compression, native, stacking
+from streamrecal.core import balance, compression, native, stacking, tempering
 from streamrecal.core.curves import Curve
 from streamrecal.core.experts import NAMES, Panel
 from streamrecal.core.k2 import K2Stage
 from streamrecal.core.stage import Frame, Stage
 
-_AGE_MEMORY = 64.0  # labels
 _SHARE = 0.3
 _SLIP, _SAID = 3, 6  # offsets in a desk
-_SLOWEST = 0.06  # the least share of the mixing rate that a delay leaves
 
 
 class AutoStage(Stage):
-    """The head is the auditors' state, the mean age of labels, and the two sums of `worth`.
+    """The head is the auditors' state, then the tempering's.
 
     A row is the stacking's part, the balance's, then the panel's. The scratch space is the
     stacking's, then a desk for each hint. A desk has the hint's features and the balance's slip,
@@ -40,14 +36,15 @@ class AutoStage(Stage):
         self.curve = curve
         self.rate = rate
         self.delay = delay
-        self.age_at = self.auditors.head
+        self.memo_at = self.auditors.head
         self.sums_at = len(stacking.new_row())
         self.weights_at = self.sums_at + balance.state_size()
         self.parameters_at = self.weights_at + self.panel.size
         self.desk_size = _SAID + 4 * self.panel.size
         reads = self.parameters_at + self.panel.parameters
         scratch = stacking.SCRATCH + self.desk_size
-        self.declare((auditors, curve, rate, delay), self.age_at + 3, reads, True, scratch)
+        head = self.memo_at + tempering.SIZE
+        self.declare((auditors, curve, rate, delay), head, reads, True, scratch)
 
     def new_row(self) -> list[float]:
         return stacking.new_row() + [0.0] * balance.state_size() + self.panel.new_row()
@@ -72,7 +69,10 @@ class AutoStage(Stage):
         mixed = compression.equalise(self.curve, self.rate, if_zero, if_one)
         sums = native.after(frame.state, frame.rows[k] + self.sums_at)
         # While the raw hint holds the weight, past errors are noise, and paying them back costs.
-        return balance.push(sums, self.curve, mixed, 1.0 - weights[0], native.after(desk, _SLIP))
+        p = balance.push(sums, self.curve, mixed, 1.0 - weights[0], native.after(desk, _SLIP))
+        hint = frame.hints[k]
+        caution = tempering.caution(native.after(frame.state, self.memo_at), hint, weights[0])
+        return p + caution * (hint - p)
 
     def prepare(self, frame: Frame) -> None:
         p = 0.0
@@ -94,18 +94,14 @@ class AutoStage(Stage):
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
         state = frame.state
-        w = self.worth(frame, y, w)
+        memo = native.after(state, self.memo_at)
         if age < 0:
             age = min(self.delay, frame.count)
-        mean_age = state[self.age_at] + (age - state[self.age_at]) / _AGE_MEMORY
-        feedback = w
-        rate = w * self.rate
-        if mean_age < 0.001:
-            mean_age = 0.0
-        else:
-            feedback /= 1.0 + 0.5 * math.log(1.0 + mean_age)
-            rate *= max(1.0 / math.sqrt(1.0 + mean_age), _SLOWEST)
-        state[self.age_at] = mean_age
+        mean_age = tempering.note_age(memo, age)
+        rate = self.rate * tempering.pace(memo, frame.count)
+        w = tempering.worth(memo, w, y - frame.hint)
+        rate *= w
+        feedback = w * tempering.feedback(memo)
         share = _SHARE / (frame.count + 2.0)
         self.auditors.audit(frame, y, feedback)
         for k in range(frame.size):
@@ -123,22 +119,6 @@ class AutoStage(Stage):
                 stacking.stack(frame)
             stacking.fit(frame, y, w)
             stacking.reweigh(frame, self.curve, y, rate, share)
-
-    def worth(self, frame: Frame, y: float, w: float) -> float:
-        """How many independent labels a weight stands for.
-
-        One label with a weight of 500 is no surer than any other, but the experts would chase it as
-        they would 500. With errors r, Σ w² r² / Σ w r² says how far the weights overstate the
-        evidence, and they are scaled to keep that within 2. It is 1 for weights of 1, and near 1
-        for sampled negatives of a rare event. The scale uses past labels, so it favours no class.
-        """
-        at = self.age_at + 1
-        linear = 2.0 * frame.state[at]
-        square = frame.state[at + 1]
-        error = w * (y - frame.hint) * (y - frame.hint)
-        frame.state[at] += error
-        frame.state[at + 1] += w * error
-        return w if square <= linear else max(w * linear / square, 1e-300)
 
     def judge(self, frame: Frame, k: int, age: int) -> int:
         """Redo hint k's correction as of `age` labels ago, and return where its experts spoke."""

@@ -85,11 +85,12 @@ def test_large_weights_are_not_taken_for_strong_evidence(spread):
     assert brier(p, hints**2) < 0.07**2
 
 
-def test_rare_events_keep_their_order_and_their_rate():
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_rare_events_keep_their_order_and_their_rate(delay):
     rng = np.random.default_rng(0)
     truth = np.minimum(np.exp(rng.normal(-6, 1, 1_000_000)), 1 / 3)
     labels = rng.random(len(truth)) < truth
-    p = sr.replay(sr.AutoCalibrator(), 3 * truth, labels)
+    p = sr.replay(sr.AutoCalibrator(delay=delay), 3 * truth, labels, delay)
     assert roc_auc_score(labels, p) > roc_auc_score(labels, truth) - 0.005
     ours, best = (-np.log(np.where(labels, q, 1 - q)).mean() for q in (p, truth))
     assert ours < 1.005 * best
@@ -97,3 +98,15 @@ def test_rare_events_keep_their_order_and_their_rate():
     weights = np.where(labels[kept], 1, 40)
     p = sr.replay(sr.AutoCalibrator(), 3 * truth[kept], labels[kept], weights=weights)
     assert p @ weights / labels.sum() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_late_labels_do_not_unsettle_a_good_rare_hint_and_do_correct_a_bad_one(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.beta(2, 98, 40_000)
+    labels = rng.random(40_000) < truth
+    good, bad = (
+        sr.replay(sr.AutoCalibrator(delay=2000), q, labels, 2000) for q in (truth, truth / 2)
+    )
+    assert good.reshape(-1, 2000).mean(axis=1) == pytest.approx(np.full(20, 0.02), rel=0.1)
+    assert bad[20_000:].mean() == pytest.approx(0.02, rel=0.15)
