@@ -51,8 +51,14 @@ def _translated(doing: str) -> Iterator[None]:
         yield
     except Interrupted as error:
         raise Interrupted(f"Could not {doing}: {error}") from None
-    except KafkaException as exception:
-        cause = exception.args[0]
+    except (KafkaException, SystemError) as exception:
+        # If the binding logs while a fatal error is pending, that error comes in a SystemError.
+        found: BaseException | None = exception
+        while found is not None and not isinstance(found, KafkaException):
+            found = found.__cause__
+        if found is None:
+            raise Interrupted(f"Could not {doing}: {exception!r}") from None
+        cause = found.args[0]
         if cause.code() in _REFUSALS:
             raise BrokerError(f"Kafka refused to {doing}: {cause.str()}") from None
         raise Interrupted(f"Could not {doing}: {cause.str()}") from None
@@ -302,10 +308,11 @@ class _Producer:
 
     def _close(self) -> None:
         with self._in_use:  # A commit that overstayed still uses the handle.
-            with suppress(KafkaException):
+            with suppress(KafkaException, SystemError):
                 if self._open:
                     self._raw.abort_transaction(2)
-            self._raw.purge()
+            with suppress(KafkaException, SystemError):
+                self._raw.purge()
             self._raw.close()
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from contextlib import closing
 
 import pytest
@@ -181,6 +182,27 @@ def test_a_fenced_worker_carries_on(rig, client):
     assert_undisturbed(rig, events)
     wait_for(lambda: metrics(port)["streamrecal_events_total:learned"] == 200, "the counter")
     assert metrics(port)["streamrecal_recoveries_total"] >= 1
+
+
+@pytest.mark.parametrize("written_before", [0, 1])
+def test_a_fenced_producer_fails_in_the_one_way_that_the_worker_expects(
+    rig, client, written_before
+):
+    library, place = load_client(client), (rig.create().input, 0)
+    records = Records.of([(0, -1, None, b"{}", None)])
+    with closing(library.member(rig.connection, rig.group, [rig.input], 10)) as member:
+        assignment = wait_for(lambda: member.poll(0.1, 1) or member.assignment, "an assignment")
+        with closing(library.producer(rig.connection, rig.group)) as producer:
+            producer.begin()
+            if written_before:
+                producer.send(*place, records)
+                producer._flush()
+            rig.cluster.fence([rig.group])
+            with pytest.raises(Interrupted):
+                producer.send(*place, records)
+                time.sleep(0.3)  # Lets errors and log lines queue up together. Either way passes.
+                producer.commit({place: Committed(1, "")}, assignment)
+    assert rig.read(rig.input) == []
 
 
 def test_a_member_that_was_replaced_cannot_commit(rig, client):
