@@ -27,6 +27,7 @@ def main() -> int:
         quality.immediate("River's data sets", group)
         quality.late(f"The same with late labels: {late}", group)
         quality.rare_events()
+        quality.steadiness()
     if args.only != "quality":
         speed.against_logistic_regression()
         speed.growth()

@@ -19,6 +19,9 @@ RECALIBRATORS = {"K1": sr.Recalibrator, "K2": sr.K2Recalibrator}
 MODELS: dict[str, Callable[[int], Any]] = {
     "Calibeater": lambda seed: sr.Calibeater(),
     "K1": lambda seed: sr.Recalibrator(seed=seed),
+    "K1, theorem's settings": lambda seed: sr.Recalibrator(
+        steps="theorem", grid="uniform", seed=seed
+    ),
     "K2": lambda seed: sr.K2Recalibrator(seed=seed),
     "Calibeater, K1": lambda seed: sr.Calibeater() | sr.Recalibrator(seed=seed),
     "Calibeater, K2": lambda seed: sr.Calibeater() | sr.K2Recalibrator(seed=seed),

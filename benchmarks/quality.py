@@ -108,3 +108,19 @@ def rare_run(seed: int, delay: int) -> tuple[float, float, float]:
     sampled = sr.replay(model, 3 * truth[kept], labels[kept], lag, weights=weights)
     lost = roc_auc_score(labels, truth) - roc_auc_score(labels, p)
     return lost, log_loss(p, labels) / log_loss(truth, labels), sampled @ weights / labels.sum()
+
+
+def steadiness() -> None:
+    """Right hints of a 2% event, whose labels are all learned one window late."""
+    rows = []
+    for window in (500, 1000, 2000, 5000):
+        strays = []
+        for seed in range(100):
+            rng = np.random.default_rng(seed)
+            hints = rng.beta(2, 98, 10 * window)
+            labels = rng.random(len(hints)) < hints
+            p = sr.replay(sr.AutoCalibrator(delay=window, seed=seed), hints, labels, window)
+            strays.append(np.abs(p.reshape(10, window).mean(axis=1) / 0.02 - 1).max())
+        rows.append([f"{window:,}", sum(stray <= 0.1 for stray in strays), max(strays)])
+    header = ["Events a window", "Runs of 100 with every window within 10%", "Worst window"]
+    table("The mean prediction of a 2% event, in its first ten windows", header, rows, digits=3)
