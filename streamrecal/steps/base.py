@@ -1,7 +1,8 @@
 """What every step shares: River's interfaces, chaining, and batches."""
 
+import copy
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Self
 
 from river import base
 
@@ -15,6 +16,12 @@ from streamrecal.steps.tables import Table, learn_rows
 
 class RowClassifier(base.MiniBatchClassifier):
     """A classifier whose batch methods loop over the rows."""
+
+    def clone(self, new_params: Any = None, include_attributes: bool = False) -> Self:
+        # A union clones its members this way, and River's clone would reset a wrapped classifier.
+        if include_attributes and not new_params:
+            return copy.deepcopy(self)
+        return super().clone(new_params, include_attributes)
 
     def _table(self, X: Any) -> Table:
         return Table(X)

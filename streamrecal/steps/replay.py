@@ -109,6 +109,6 @@ def _replay_classes(
     if ys and set(ys).isdisjoint(classes):
         raise InputError(f"No label is one of the columns' classes, such as {classes[0]!r}.")
     top = probs.argmax(axis=1)
-    right = [classes[k] == y for k, y in zip(top.tolist(), ys, strict=True)]
+    right = np.fromiter(classes, object)[top] == np.fromiter(ys, object)
     p = replay(model.step, probs.max(axis=1), right, delay, weights=weights, names=["hint"])
     return toplabel.lift_rows(probs, top, p)

@@ -110,6 +110,11 @@ def test_a_union_keeps_what_its_members_learned():
     member = sr.Calibeater()
     member.learn_one({"a": 0.9}, False)
     assert (member + sr.BetaScaler()).transform_one({"a": 0.9})["a"] == 0
+    trained = linear_model.LogisticRegression()
+    trained.learn_one({"a": 1.0}, True)
+    expected = trained.predict_proba_one({"a": 0.9})[True]
+    for union in (sr.Hint(trained, "x") + member, compose.Select("a") + sr.Hint(trained, "x")):
+        assert union.transform_one({"a": 0.9})["x"] == expected > 0.5
 
 
 def test_hints_from_classifiers_after_rivers_steps():
