@@ -1,7 +1,7 @@
 """Dead letters: a refused record's own bytes, with its position and the reason in headers."""
 
 from .client import Place
-from .records import Record
+from .records import UNREADABLE, Record
 
 PREFIX = "streamrecal."
 _MAX_REASON_BYTES = 1000
@@ -27,6 +27,8 @@ def dead_letter(place: Place, record: Record, reason: str, room: int) -> Record:
         "reason": reason.encode(errors="replace")[:_MAX_REASON_BYTES].decode(errors="ignore"),
     }
     ours = [(PREFIX + name, str(fact).encode()) for name, fact in facts.items()]
+    if headers == UNREADABLE:
+        ours.append((PREFIX + "unreadable", b"true"))
     theirs = [header for header in headers or () if not header[0].startswith(PREFIX)]
     # It takes the time of its refusal, so that retention does not delete an old record at once.
     letter: Record = (offset, -1, key, value or b"", theirs + ours)

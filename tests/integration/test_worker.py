@@ -138,6 +138,7 @@ def test_a_header_name_that_is_not_utf8_stops_nothing(rig, client):
     facts = dict(letter.headers())
     assert (facts["streamrecal.offset"], facts["streamrecal.timestamp"]) == (b"1", b"71")
     assert b"not UTF-8" in facts["streamrecal.reason"]
+    assert facts["streamrecal.unreadable"] == b"true"
 
 
 def test_what_the_output_topic_would_refuse_becomes_a_dead_letter(rig, client):
