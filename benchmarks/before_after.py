@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-from streamrecal.connectors.cli.demo import demo_stream
 
 import streamrecal as sr
 from streamrecal import report
+from streamrecal.connectors.cli.demo import demo_stream
 
 
 def main() -> None:

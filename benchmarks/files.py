@@ -15,8 +15,8 @@ import uuid
 from pathlib import Path
 
 import numpy as np
-from streamrecal.connectors.cli.options import DEFAULT_METHOD
 
+from streamrecal.connectors.cli.options import DEFAULT_METHOD
 from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.settings import JoinRule

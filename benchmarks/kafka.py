@@ -7,7 +7,6 @@ from pathlib import Path
 
 from streamrecal.connectors.kafka import logs
 from streamrecal.connectors.kafka.connection import CLIENTS
-
 from tests.integration.broker import any_broker
 from tests.integration.faults import KINDS, run_faults
 from tests.integration.rig import Rig

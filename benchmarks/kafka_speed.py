@@ -11,11 +11,11 @@ from itertools import chain, repeat
 import confluent_kafka
 import kafka
 import numpy as np
+
 from streamrecal.connectors.cli.worker import relax_collector
 from streamrecal.connectors.kafka import Settings, Worker, kafka_python, librdkafka
 from streamrecal.connectors.kafka.client import BATCH_BYTES
 from streamrecal.connectors.kafka.session import MAX_BATCH
-
 from tests.integration.rig import wait_for
 from tests.integration.streams import apart, combined
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
 from streamrecal.connectors.cli.main import main
 
 PROGRAM = [sys.executable, "-m", "streamrecal.connectors.cli.main"]

@@ -13,6 +13,7 @@ import pytest
 import yaml
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
+
 from streamrecal.connectors.cli import worker
 from streamrecal.connectors.kafka import Settings
 from streamrecal.connectors.kafka.endpoints import answer

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+
 from streamrecal.connectors.kafka.connection import CLIENTS
 
 from .broker import NoBroker, any_broker

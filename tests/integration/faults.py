@@ -9,7 +9,6 @@ import time
 from collections import Counter
 
 from streamrecal.connectors.kafka.connection import CLIENTS
-
 from streamrecal.engine.head import describe
 
 from .rig import wait_for

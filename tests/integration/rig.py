@@ -15,11 +15,11 @@ from contextlib import ExitStack, closing
 import confluent_kafka
 import confluent_kafka.admin
 from prometheus_client.parser import text_string_to_metric_families
+
 from streamrecal.connectors import kafka
 from streamrecal.connectors.kafka import changelog
 from streamrecal.connectors.kafka.cluster import Cluster
 from streamrecal.connectors.kafka.connection import Connection
-
 from streamrecal.engine.head import describe
 
 COMMAND = [sys.executable, "-m", "streamrecal.connectors.cli.main"]

@@ -13,6 +13,7 @@ import kafka
 import pytest
 from kafka.consumer.fetcher import Fetcher
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
+
 from streamrecal.connectors.kafka import kafka_python
 from streamrecal.connectors.kafka.client import Assignment, Committed, Interrupted
 from streamrecal.connectors.kafka.connection import CLIENTS

@@ -4,6 +4,7 @@ import logging
 import statistics
 
 import pytest
+
 from streamrecal.connectors.kafka import session
 
 from .broker import free_port

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+
 from streamrecal.connectors.kafka import changelog
 from streamrecal.connectors.kafka.client import BrokerError, Committed, Interrupted
 from streamrecal.connectors.kafka.connection import CLIENTS

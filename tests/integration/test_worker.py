@@ -10,11 +10,11 @@ from pathlib import Path
 import kafka
 import pytest
 from confluent_kafka.admin import NewPartitions
+
+import streamrecal as sr
 from streamrecal.connectors.cli.main import main
 from streamrecal.connectors.kafka import kafka_python, librdkafka
 from streamrecal.connectors.kafka.connection import CLIENTS
-
-import streamrecal as sr
 from streamrecal.errors import SettingError, StateError
 from streamrecal.steps.methods import build_method
 

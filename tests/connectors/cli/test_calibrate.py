@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from streamrecal.connectors.cli.options import DEFAULT_METHOD
-from streamrecal.connectors.files import source
 
 import streamrecal as sr
+from streamrecal.connectors.cli.options import DEFAULT_METHOD
+from streamrecal.connectors.files import source
 from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint

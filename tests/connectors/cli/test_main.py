@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import pytest
-from streamrecal.connectors.cli import progress
 
 import streamrecal
+from streamrecal.connectors.cli import progress
 from streamrecal.core import model
 
 from ..command import PROGRAM, calibrate, run

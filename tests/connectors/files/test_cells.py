@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streamrecal.connectors.files.cells import ColumnReader
 
+from streamrecal.connectors.files.cells import ColumnReader
 from streamrecal.engine.fields import EventReader
 from streamrecal.engine.settings import Spelling
 from streamrecal.errors import InputError

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
 from streamrecal.connectors.files import source
 
 from ..command import as_csv, as_json_lines, calibrate, run, scores

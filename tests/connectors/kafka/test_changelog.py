@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 import pytest
-from streamrecal.connectors.kafka import changelog
 
+from streamrecal.connectors.kafka import changelog
 from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint

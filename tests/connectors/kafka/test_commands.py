@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+
 from streamrecal.connectors.cli.main import main
 
 

@@ -1,5 +1,6 @@
 from hypothesis import given
 from hypothesis import strategies as st
+
 from streamrecal.connectors.kafka.letters import dead_letter, size_of
 
 BYTES = st.none() | st.builds(bytes.__mul__, st.binary(max_size=9), st.integers(0, 600))

@@ -1,5 +1,6 @@
 import pytest
 from confluent_kafka import KafkaError, KafkaException
+
 from streamrecal.connectors.kafka import librdkafka
 from streamrecal.connectors.kafka.client import BrokerError, Interrupted
 

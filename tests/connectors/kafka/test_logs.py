@@ -3,6 +3,7 @@ import logging
 
 from hypothesis import given
 from hypothesis import strategies as st
+
 from streamrecal.connectors.kafka.logs import Formatter
 
 SECRET = 'pa"ss\\wörd'

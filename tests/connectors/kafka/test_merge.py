@@ -1,5 +1,6 @@
 from hypothesis import given
 from hypothesis import strategies as st
+
 from streamrecal.connectors.kafka.merge import Merge
 
 TIMES = st.lists(st.integers(0, 30), max_size=30)

@@ -4,10 +4,10 @@ import argparse
 import sys
 
 import pytest
+
 from streamrecal.connectors.cli import worker
 from streamrecal.connectors.cli.main import main
 from streamrecal.connectors.kafka import Settings, Worker
-
 from streamrecal.errors import SettingError
 
 NEEDED = {"bootstrap_servers": "127.0.0.1:1", "group": "g", "input": "in", "output": "out"}

@@ -5,11 +5,11 @@ from unittest.mock import patch
 
 from hypothesis import given
 from hypothesis import strategies as st
+
 from streamrecal.connectors.kafka import Settings, shard
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.records import Records
 from streamrecal.connectors.kafka.topics import Layout
-
 from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.errors import InputError

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Not a build: the list of jars that make an Apache Kafka broker. -->
-<project xmlns="http://maven.apache.org/POM/4.0.0">
+<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>streamrecal</groupId>
   <artifactId>test-broker</artifactId>
