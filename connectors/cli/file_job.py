@@ -13,7 +13,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from streamrecal.engine.diagnosis import join_warning
+from streamrecal.engine.diagnosis import join_warning, labels_without_hint
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.fields import EventReader
 from streamrecal.engine.records import Record
@@ -141,7 +141,7 @@ class FileJob:
         return facts
 
     def warnings(self) -> list[str]:
-        found = [*self._source.warnings, join_warning(self.engine.counts, self._before)]
+        found = [*self._source.warnings, self._join_warning()]
         found += [self._label_warning(), _segment_warning(list(self.engine.models))]
         if self.rejects is not None and self.rejects.count:
             rows = (
@@ -161,6 +161,19 @@ class FileJob:
             lines += ["", self.summary.table(self.hint_name)]
         lines += [f"streamrecal: warning: {warning}" for warning in self.warnings()]
         print("\n".join(lines), file=sys.stderr)
+
+    def _join_warning(self) -> str | None:
+        """A row whose hint is missing by mistake reads as a label, so even one is worth a word."""
+        now, before = self.engine.counts, self._before
+        if (warning := join_warning(now, before)) is not None:
+            return warning
+        strays = labels_without_hint(now, before) - (now.late_labels - before.late_labels)
+        if strays <= 0:
+            return None
+        return (
+            f"{counted(strays, 'row')} had an id and a label, but no hint was found for that id. "
+            "Such a row gets no prediction, and is not written. Is its hint missing?"
+        )
 
     def _label_warning(self) -> str | None:
         tally, positive = self.summary.published, self._args.positive

@@ -9,7 +9,7 @@ def join_warning(now: Counts, before: Counts | None = None) -> str | None:
     """A warning if most of the labels since `before` found no hint."""
     before = before or Counts()
     labels = _seeking(now) - _seeking(before)
-    missed = labels - (now.joined - before.joined)
+    missed = labels_without_hint(now, before)
     if labels < ENOUGH_LABELS or 2 * missed <= labels:
         return None
     found = f"{missed:,} of {labels:,} labels found no hint"
@@ -20,6 +20,10 @@ def join_warning(now: Counts, before: Counts | None = None) -> str | None:
         "--label-timeout. On Kafka they also need the same key and the same partitioner: "
         "producers built on librdkafka need partitioner=murmur2_random."
     )
+
+
+def labels_without_hint(now: Counts, before: Counts) -> int:
+    return _seeking(now) - _seeking(before) - (now.joined - before.joined)
 
 
 def _seeking(counts: Counts) -> int:

@@ -121,6 +121,13 @@ def test_state_resumes_exactly(rows, options):
     assert Path("parts").read_bytes() == Path("whole").read_bytes()
 
 
+@pytest.mark.parametrize("missing", ["", "n/a"])
+def test_a_row_that_lost_its_hint_does_not_vanish_silently(missing):
+    result = calibrate(f"id,hint,label\na,0.3,1\nb,{missing},0\n")
+    assert "warning: 1 row had an id and a label, but no hint" in result.err
+    assert "warning" not in calibrate("id,hint,label\nb,,0\nb,0.3,\n").err
+
+
 def test_the_summary_counts_the_join():
     result = calibrate(as_csv(joined_rows(20)), "--label-timeout", "8s", "--on-timeout", "negative")
     assert "32 rows: 20 predicted, 11 learned, in 2 segments." in result.err
