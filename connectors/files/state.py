@@ -1,12 +1,9 @@
-"""State files."""
+"""Read a state file."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
-from streamrecal.engine.records import MAGIC, Record, from_file_bytes, to_file_bytes
+from streamrecal.engine.records import MAGIC, Record, from_file_bytes
 from streamrecal.errors import StateError
-
-from .atomic import AtomicFile
 
 
 def read_state(path: str | Path) -> list[Record]:
@@ -18,8 +15,3 @@ def read_state(path: str | Path) -> list[Record]:
         raise StateError(f"{path}: cannot be read: {error.strerror}.") from None
     except StateError as error:
         raise StateError(f"{path}: {error}") from None
-
-
-def write_state(path: str | Path, records: Iterable[Record]) -> None:
-    with AtomicFile(path) as file:
-        file.stream.writelines(to_file_bytes(records))

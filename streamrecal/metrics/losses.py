@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from streamrecal.core import checks
+from streamrecal.core import checks, toplabel
 from streamrecal.core.hinted import Hinted
 from streamrecal.core.losses import ProperLoss, as_loss
 from streamrecal.core.unit import MAX_HINTS
@@ -90,7 +90,9 @@ class ExcessLoss(ProbabilityMetric):
             return {"hint": self._cost(y_true, hint)}
         # Keys that are the prediction's own are classes, not names of hints.
         classes = prediction.keys() if isinstance(prediction, Mapping) else {False, True}
-        if hint.keys() == classes and (len(hint) < 2 or abs(sum(hint.values()) - 1) < 0.05):
+        if hint.keys() == classes and (
+            len(hint) < 2 or abs(sum(hint.values()) - 1) < toplabel.SUM_TOLERANCE
+        ):
             return {"hint": self._cost(y_true, hint)}
         y = int(checks.label(y_true))
         return {
