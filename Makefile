@@ -1,8 +1,8 @@
 PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
-CORE := $(wildcard streamrecal/core/*.py streamrecal/core/*.pxd)
-BUILD := pyproject.toml setup.py constraints.txt $(CORE)
+HEADERS := $(shell find streamrecal -name '*.pxd')
+INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
 .PHONY: demo demo-kafka test lint bench broker clean
 
@@ -28,16 +28,31 @@ broker: .venv/.dev
 	@exec $(BIN)/python -m tests.integration.broker --port $(PORT)
 
 clean:
-	rm -rf .venv build dist *.egg-info streamrecal/core/*.so
+	rm -rf .venv build dist *.egg-info
+	find streamrecal -name '*.so' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# A compiled module hides its .py file, so a change to core/ installs again.
-.venv/.plain: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+.venv/.tools: constraints.txt | $(BIN)/python
+	$(INSTALL) setuptools Cython
 	touch $@
 
-.venv/.dev: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
-	touch $@ .venv/.plain
+.venv/.plain-packages: pyproject.toml .venv/.tools
+	$(INSTALL) --no-build-isolation -e .
+	touch $@
+
+.venv/.dev-packages: pyproject.toml .venv/.tools
+	$(INSTALL) --no-build-isolation -e ".[dev]"
+	touch $@ .venv/.plain-packages
+
+# A compiled module hides its .py file, so a change to one compiles it again.
+.venv/.compiled: setup.py $(HEADERS) $(HEADERS:.pxd=.py) .venv/.tools
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+.venv/.plain: .venv/.compiled .venv/.plain-packages
+	touch $@
+
+.venv/.dev: .venv/.compiled .venv/.dev-packages
+	touch $@

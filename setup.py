@@ -1,11 +1,19 @@
-"""Compile every module of streamrecal/core that has a .pxd file beside it."""
+"""Compile every module under streamrecal/ that has a .pxd file beside it.
 
+Compiled modules are kept in build/compiled, under a digest of all that went into them, so a build
+redoes only what changed.
+"""
+
+import hashlib
 import os
+import re
+import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
-from Cython.Build import cythonize
-from setuptools import Extension, setup
+import Cython
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
@@ -26,29 +34,54 @@ UNIX_OPTIONS = {
     "extra_compile_args": ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"],
     "libraries": ["m"],
 }
-EXTENSIONS = [
-    Extension(
-        f"streamrecal.core.{path.stem}",
-        [path.with_suffix(".py").as_posix()],
-        **({} if sys.platform == "win32" else UNIX_OPTIONS),
-    )
-    for path in sorted(Path("streamrecal/core").glob("*.pxd"))
-    if path.stem != "native"  # its .pxd is inlined, and its .py serves the uncompiled path
+KEPT = Path("build/compiled")
+SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
+# A .pxd that says so is inlined where it is used, and its .py serves the uncompiled path.
+SOURCES = [
+    path.with_suffix(".py")
+    for path in sorted(Path("streamrecal").rglob("*.pxd"))
+    if not path.read_text("utf-8").startswith("# Header only")
 ]
+
+
+def headers(pxd: Path, found: set[Path]) -> set[Path]:
+    """A .pxd file, and all of ours that it cimports, however indirectly."""
+    if pxd.exists() and pxd not in found:
+        found.add(pxd)
+        pattern = r"^(?:from (\S+) )?cimport (\([^)]*|.*)"
+        for package, names in re.findall(pattern, pxd.read_text("utf-8"), re.M):
+            for name in ["__init__", *re.findall(r"[\w.]+", names)]:
+                module = f"{package}.{name}".removesuffix(".__init__").strip(".")
+                headers(Path(module.replace(".", "/") + ".pxd"), found)
+    return found
+
+
+def kept_file(source: Path) -> Path:
+    inputs = [Path(__file__), source, *sorted(headers(source.with_suffix(".pxd"), set()))]
+    tools = [Cython.__version__, *map(os.environ.get, ("CC", "CFLAGS"))]
+    digest = hashlib.sha256(repr([tools, *(path.read_bytes() for path in inputs)]).encode())
+    return KEPT / f"{name_of(source)}-{digest.hexdigest()[:16]}{SUFFIX}"
+
+
+def name_of(source: Path) -> str:
+    return ".".join(source.with_suffix("").parts)
 
 
 class AllOrNothing(build_ext):
     """With no working C compiler, the same files run uncompiled. A mixture could not run."""
 
+    def run(self) -> None:
+        if self.inplace or self.editable_mode:  # a compiled module would hide its .py file
+            for path in Path("streamrecal").rglob(f"*{SUFFIX}"):
+                path.unlink()
+        super().run()
+
     def build_extensions(self) -> None:
-        # An installer runs this file three times, and this method once.
-        # Cython misses some changes to a .pxd that another .pxd imports, hence force.
-        translated = cythonize(
-            self.extensions, compiler_directives=DIRECTIVES, build_dir="build", force=True
-        )
-        sources = {extension.name: extension.sources for extension in translated}
-        for extension in self.extensions:
-            extension.sources = sources[extension.name]
+        self.kept = {name_of(source): kept_file(source) for source in SOURCES}
+        KEPT.mkdir(parents=True, exist_ok=True)
+        for path in set(KEPT.glob(f"*{SUFFIX}")) - set(self.kept.values()):
+            path.unlink()
+        self.translate([each for each in self.extensions if not self.kept[each.name].exists()])
         try:
             super().build_extensions()
         except (BaseError, CCompilerError) as error:
@@ -57,9 +90,36 @@ class AllOrNothing(build_ext):
                 Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
             self.extensions = []
 
+    def translate(self, extensions: list[Extension]) -> None:
+        from Cython.Build import cythonize
 
+        options = {"build_dir": "build", "force": True, "quiet": True}
+        workers = os.cpu_count() if sys.platform == "linux" and len(extensions) > 1 else 0
+        translated = cythonize(
+            extensions, compiler_directives=DIRECTIVES, nthreads=workers, **options
+        )
+        sources = {extension.name: extension.sources for extension in translated}
+        for extension in extensions:
+            extension.sources = sources[extension.name]
+
+    def build_extension(self, extension: Extension) -> None:
+        kept, target = self.kept[extension.name], Path(self.get_ext_fullpath(extension.name))
+        target.unlink(missing_ok=True)
+        if kept.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(kept, target)
+        else:
+            super().build_extension(extension)
+            shutil.copy(target, kept.with_suffix(".part")).replace(kept)
+
+
+OPTIONS = {} if sys.platform == "win32" else UNIX_OPTIONS
 setup(
-    ext_modules=EXTENSIONS,
+    packages=[
+        *find_packages(include=["streamrecal", "streamrecal.*"]),
+        *(f"streamrecal.{name}" for name in find_packages(include=["connectors", "connectors.*"])),
+    ],
+    ext_modules=[Extension(name_of(path), [path.as_posix()], **OPTIONS) for path in SOURCES],
     cmdclass={"build_ext": AllOrNothing},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

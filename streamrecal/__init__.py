@@ -6,8 +6,10 @@ Names load on first use, so that the command line starts without River.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from streamrecal import moved
+
 if TYPE_CHECKING:
-    from streamrecal.core.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
+    from streamrecal.core.paper.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
     from streamrecal.errors import (
         InputError,
         LimitError,
@@ -50,7 +52,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "core.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
+    "core.paper.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
     "steps.auto": ["AutoCalibrator"],
     "steps.calibeater": ["Calibeater"],
@@ -62,6 +64,8 @@ _MODULES = {
     "steps.scaler": ["BetaScaler"],
     "steps.toplabel": ["TopLabel"],
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

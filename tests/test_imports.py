@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 BASE = {"errors", "core", "steps"}
 ALLOWED = {
     "errors": set(),
+    "moved": set(),
     "core": {"errors"},
     "steps": {"errors", "core"},
     "metrics": BASE,

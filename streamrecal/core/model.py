@@ -1,109 +1,108 @@
-"""A whole chain of steps as one object, for the engine: one for each segment."""
+"""What the engine knows of a model: the event that it is shown, and the calls that it answers."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
+from streamrecal.core import native
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime.checks import MAX_HINTS
+from streamrecal.errors import InputError
 
-from streamrecal.core import arrays, checks, native, packing, toplabel
-from streamrecal.core.circuit import Circuit
-from streamrecal.core.plan import Plan, units_of
-from streamrecal.core.unit import MAX_HINTS, several_outputs
-
-__all__ = ["COMPILED", "MAX_HINTS", "Model"]
+__all__ = ["COMPILED", "MAX_HINTS", "Inputs", "Model"]
 
 COMPILED = native.is_compiled()
-_BARE = ("hint",)
+
+
+class Inputs:
+    """One event, as a model sees it. The caller reuses it, so a model must not keep it.
+
+    `names` are those of the values that are present: ("hint",) for a bare hint. The caller has
+    checked that each value is in [0, 1] and, if they are the probabilities of `classes`, that they
+    sum to about 1. `salt` is a 64-bit hash of the event's id, which varies the draw between grid
+    points.
+
+    Compiled code writes `values` directly, after `reserve`. Python uses `fill` and `read`.
+    """
+
+    def __init__(
+        self,
+        names: tuple[Hashable, ...] = (),
+        values: Sequence[float] = (),
+        classes: bool = False,
+        salt: int = 0,
+    ) -> None:
+        self.classes = classes
+        self.salt = salt
+        self.context: Any = None
+        self.capacity = 0
+        self.reserve(1)
+        self.fill(names, values)
+
+    def reserve(self, size: int) -> None:
+        """Make room for this many values. If that moves them, the old ones are lost."""
+        if size > self.capacity:
+            self.buffer = bytearray(8 * size)
+            self.values = native.doubles(self.buffer)
+            self.capacity = size
+
+    def fill(self, names: tuple[Hashable, ...], values: Sequence[float]) -> None:
+        if len(names) != len(values):
+            raise InputError(f"There are {len(values)} values, and these names: {list(names)}.")
+        self.reserve(len(names))
+        self.names = names
+        for k in range(len(names)):
+            self.values[k] = values[k]
+
+    def read(self) -> list[float]:
+        return [self.values[k] for k in range(len(self.names))]
+
+    def top(self) -> int:
+        """The index of the largest value. Of ties, the first."""
+        top = 0
+        for k in range(1, len(self.names)):
+            if self.values[k] > self.values[top]:
+                top = k
+        return top
 
 
 class Model:
-    """Hints are a float, whose name is "hint", or a dict of named floats.
+    """The protocol. A plain Python subclass may override any method, compiled or not.
 
-    `salt` is a 64-bit hash of the event's id, and varies the draw between grid points.
-    `predicted_at` is what `count` was when the event was predicted, or −1 for just now.
-    Bad input raises `InputError` and changes nothing.
+    A call that is refused raises `InputError`, and changes nothing.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.units = list(units_of(plan))
-        self.clock = self.units[0].frame
-        self.circuit: Any = None
+    def predict(self, x: Inputs) -> float:
+        """The calibrated probability. With classes it is the top class's, and 1 for a lone one."""
+        raise NotImplementedError
+
+    def spread(self, x: Inputs, p: float) -> dict[Any, float]:
+        """Every class's probability, given the p that `predict` returned."""
+        return toplabel.lift(dict(zip(x.names, x.read(), strict=True)), x.names[x.top()], p)
+
+    def learn(self, x: Inputs, y: float, w: float, age: int) -> None:
+        """Learn the label y, which is 0 or 1, with weight w.
+
+        With classes, y is the index of the true class in `x.names`, or −1 if it is not among them.
+        A lone class teaches nothing. `age` labels were learned since the event was predicted; −1
+        means just now, or that it is not known.
+        """
+        raise NotImplementedError
+
+    def check(self, x: Inputs) -> None:
+        """Raise whatever `learn` would, and change nothing."""
+
+    def learned(self) -> int:
+        """The number of labels learned."""
+        raise NotImplementedError
 
     @property
     def count(self) -> int:
-        """The number of labels learned."""
-        return self.clock.count
+        return self.learned()
 
-    def wire(self, names: tuple[Hashable, ...]) -> None:
-        if self.circuit is None or self.circuit.names != names:
-            self.circuit = Circuit(self.plan, names)
-
-    def load(self, hints: Any) -> None:
-        if not isinstance(hints, dict):
-            self.wire(_BARE)
-            self.circuit.registers[0] = checks.probability(hints, "hint", None)
-            return
-        self.wire(tuple(hints))
-        for k, (name, value) in enumerate(hints.items()):
-            self.circuit.registers[k] = checks.probability(value, "hint", name)
-
-    def predict(self, hints: float | dict[str, float], salt: int = 0) -> float:
-        self.load(hints)
-        return self.circuit.predict(salt)
-
-    def learn(
-        self,
-        hints: float | dict[str, float],
-        label: Any,
-        weight: float = 1.0,
-        predicted_at: int = -1,
-    ) -> None:
-        y = checks.label(label)
-        w = checks.weight(weight)
-        self.load(hints)
-        self.circuit.learn(
-            y, w, -1 if predicted_at < 0 else max(self.clock.count - predicted_at, 0)
-        )
-
-    def predict_classes(self, probs: Mapping[Any, float], salt: int = 0) -> dict[Any, float]:
-        clean = toplabel.checked(probs)
-        top, hint = toplabel.project(clean)
-        return toplabel.lift(clean, top, self.predict(hint, salt))
-
-    def learn_classes(
-        self, probs: Mapping[Any, float], label: Any, weight: float = 1.0, predicted_at: int = -1
-    ) -> None:
-        toplabel.check_class(label)
-        clean = toplabel.checked(probs)
-        top, hint = toplabel.project(clean)
-        if len(clean) > 1:
-            self.learn(hint, bool(label == top), weight, predicted_at)
-
-    def replay(
-        self, names: Sequence[str], hints: Any, labels: Any, weights: Any = None, salts: Any = None
-    ) -> arrays.Floats:
-        """Predict, then learn, each row. A NaN hint is absent, and a NaN label is not learned."""
-        hints = arrays.hint_matrix(hints, names, gaps=True)
-        rows = len(hints)
-        labels = arrays.label_vector(labels, rows, gaps=True)
-        weights = arrays.weight_vector(weights, rows)
-        if salts is not None:
-            salts = np.ascontiguousarray(arrays.vector(salts, rows, "salts"), dtype=np.uint64)
-        self.wire(tuple(names))
-        if len(self.circuit.outputs) > 1:
-            raise several_outputs(len(self.circuit.outputs))
-        out = np.empty(rows)
-        self.circuit.replay(rows, hints, labels, weights, salts, out, 0)
-        return out
-
-    def weights(self) -> dict[str, float]:
-        """Each hint's share in the last step that mixes hints."""
-        for unit in reversed(self.units):
-            shares = unit.weights()
-            if shares:
-                return {name: sum(experts.values()) for name, experts in shares.items()}
+    def weights(self) -> dict[Any, float]:
+        """Each hint's share in the mix. Empty if the model mixes nothing."""
         return {}
 
     def dump(self) -> bytes:
-        return packing.pack(self.units)
+        """The state, as portable bytes."""
+        raise NotImplementedError

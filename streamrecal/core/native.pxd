@@ -1,3 +1,4 @@
+# Header only: this is inlined into the modules that cimport it, and native.py is not compiled.
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.string cimport memcpy
 
@@ -32,6 +33,9 @@ cdef inline Py_ssize_t whole(double value) noexcept nogil:
     return <Py_ssize_t>value
 
 cdef inline double* after(double* values, Py_ssize_t count) noexcept nogil:
+    return values + count
+
+cdef inline long long* indices_after(long long* values, Py_ssize_t count) noexcept nogil:
     return values + count
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:

@@ -51,5 +51,9 @@ def after(values: Doubles, count: int) -> Doubles:
     return values[count:]
 
 
+def indices_after(values: Indices, count: int) -> Indices:
+    return values[count:]
+
+
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)

@@ -1,89 +1,20 @@
-"""The interface of every algorithm, and the memory that it works on.
+"""The class to subclass for an algorithm of your own. docs/architecture.md has an example."""
 
-A `Stage` holds settings alone, so many models share one. All that a model has learned is one flat
-array of floats: the stage's head, then one row for each hint name.
-"""
+from streamrecal.core.runtime.base import BaseStage, Frame
 
-from array import array
-from collections.abc import Sequence
-from typing import Any
-
-from streamrecal.core import native
+__all__ = ["Frame", "Stage"]
 
 
-class Frame:
-    """One model's state, and the event in hand.
+class Stage(BaseStage):
+    """An algorithm written in plain Python. It maps each hint to a new one, or pools them into one.
 
-    `hints[k]` belongs to the row that starts at `state[rows[k]]`, for k below `size`. `count` is
-    the number of labels learned. The rest is scratch space that carries a prediction's work over to
-    learning: `work` and `marks`, and a recalibrator's `hint`, `link`, `cell` and `upper`.
+    Call `declare` in the constructor, and override the hooks that you need. A stage holds settings
+    alone: whatever it learns belongs in `frame.state`. Exceptions reach the caller.
+
+    Python cannot see the methods of a compiled class, so this class states them again.
     """
 
-    def __init__(self, state: "array[float]") -> None:
-        self.size = 0
-        self.capacity = 0
-        self.count = 0
-        self.hint = self.link = self.upper = 0.0
-        self.cell = 0
-        self.prepared = False
-        self.set_state(state)
-
-    def set_state(self, state: "array[float]") -> None:
-        self.memory = state
-        self.state = native.doubles(state)
-        self.prepared = False
-
-    def reserve(self, hints: int, scratch: int) -> None:
-        """Make room for an event with this many hints, and `scratch` numbers for each."""
-        if hints <= self.capacity:
-            return
-        self.buffers = (
-            array("d", bytes(8 * hints)),
-            array("q", bytes(8 * hints)),
-            array("d", bytes(8 * hints)),
-            array("d", bytes(8 * hints * scratch)),
-            array("q", bytes(8 * hints * scratch)),
-        )
-        self.hints = native.doubles(self.buffers[0])
-        self.rows = native.indices(self.buffers[1])
-        self.out = native.doubles(self.buffers[2])
-        self.work = native.doubles(self.buffers[3])
-        self.marks = native.indices(self.buffers[4])
-        self.capacity = hints
-        self.prepared = False
-
-    def put(self, k: int, hint: float, row: int) -> None:
-        if self.hints[k] != hint or self.rows[k] != row:
-            self.hints[k] = hint
-            self.rows[k] = row
-            self.prepared = False
-
-    def close(self, size: int) -> None:
-        if self.size != size:
-            self.size = size
-            self.prepared = False
-
-
-class Stage:
-    """An algorithm. It maps each hint to a new one or, if it `pools`, all of them to one."""
-
-    def declare(
-        self, arguments: tuple[Any, ...], head: int, reads: int, pools: bool, scratch: int
-    ) -> None:
-        """Record the constructor's arguments, and the shape of the state and the work.
-
-        The head starts as `head` zeros. A prediction reads the first `reads` numbers of a row.
-        """
-        self.arguments = arguments
-        self.head = head
-        self.reads = reads
-        self.pools = pools
-        self.scratch = scratch
-        self.single = False
-
-    def new_row(self) -> list[float]:
-        """An untrained row."""
-        return []
+    interpreted = True
 
     def prepare(self, frame: Frame) -> None:
         """Do the part of a prediction that learning repeats. It must not change the state."""
@@ -92,19 +23,11 @@ class Stage:
         """Finish a prepared prediction, into `frame.out`."""
 
     def admits(self, frame: Frame) -> bool:
-        """Say whether there is room to learn this event."""
+        """Say whether there is room to learn this event. `refusal` says why not."""
         return True
-
-    def refusal(self) -> str:
-        """Say why `admits` said no."""
-        return ""
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         """Learn a label. `age` labels were learned since its prediction; −1 if that is unknown."""
-
-    def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
-        """For a stage that mixes: each expert's share of the weight, for each row."""
-        return []
 
     def ready(self, frame: Frame) -> None:
         """Prepare, unless the last call did so for the same hints and state."""
@@ -117,10 +40,8 @@ class Stage:
         self.emit(frame, salt)
 
     def learn(self, frame: Frame, y: float, w: float, age: int) -> None:
-        if w > 0.0:
+        try:
             self.update(frame, y, w, age)
-            frame.count += 1
+        finally:
             frame.prepared = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.arguments
+        frame.count += 1

@@ -6,7 +6,7 @@ from unicodedata import normalize
 
 import msgspec
 
-from streamrecal.core.checks import MAX_WEIGHT
+from streamrecal.core.runtime.checks import MAX_WEIGHT
 from streamrecal.engine.event import Event, Prediction
 from streamrecal.engine.fields import EventReader
 from streamrecal.engine.settings import MAX_NAME_BYTES, MAX_NESTING, Fields, Limits, Spelling

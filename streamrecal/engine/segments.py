@@ -8,6 +8,7 @@ import msgspec
 from streamrecal.engine import records
 from streamrecal.engine.event import Counts, Hints, Outcome
 from streamrecal.engine.records import Record
+from streamrecal.engine.shim import DictModel
 from streamrecal.engine.values import shown
 from streamrecal.errors import LimitError
 from streamrecal.steps.blueprint import Blueprint
@@ -50,7 +51,7 @@ class Segments:
                 f"the segment {shown(segment)} is one more than the limit of {self._limit:,}. "
                 "Use a coarser segment, or raise --max-segments."
             )
-        return self._blueprint.new()
+        return DictModel(self._blueprint.new())
 
     def has_room(self, new: int) -> bool:
         return len(self.models) + new <= self._limit
@@ -102,7 +103,7 @@ class Segments:
             for part in range(1, first.parts):
                 key = _key(part, segment)
                 data.append(records.unseal(key, stored.get(key), _Part).data)
-            self.models[segment] = self._blueprint.load(b"".join(data))
+            self.models[segment] = DictModel(self._blueprint.load(b"".join(data)))
             self._parts[segment] = first.parts
 
     def _records(self, segment: str) -> Iterator[Record]:

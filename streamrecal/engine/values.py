@@ -8,7 +8,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from streamrecal.core.checks import MAX_WEIGHT
+from streamrecal.core.runtime.checks import MAX_WEIGHT
 from streamrecal.engine.settings import MAX_NAME_BYTES, Spelling
 from streamrecal.errors import InputError, LimitError
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import InputError, LimitError
-from streamrecal.metrics.base import ProbabilityMetric, Tally, binary_event
+from streamrecal.metrics.probability import ProbabilityMetric, WeightedSum, binary_event
 from streamrecal.steps import options
 
 MAX_VALUES = 100_000
@@ -18,13 +18,13 @@ class ValueMetric(ProbabilityMetric):
     def __init__(self, decimals: int | None = None, *, max_values: int = MAX_VALUES) -> None:
         self.decimals = None if decimals is None else options.whole("decimals", decimals, 0, 17)
         self.max_values = options.whole("max_values", max_values, 1, 2**53)
-        self._labels: dict[float, Tally] = {}
+        self._labels: dict[float, WeightedSum] = {}
 
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
         p, y = binary_event(y_true, y_pred)
         value = p if self.decimals is None else round(p, self.decimals)
-        tally = self._labels.get(value)
-        if tally is None:
+        sums = self._labels.get(value)
+        if sums is None:
             if events < 0:
                 raise InputError(f"Cannot revert a prediction of {p!r}: none was added.")
             if len(self._labels) >= self.max_values:
@@ -32,17 +32,17 @@ class ValueMetric(ProbabilityMetric):
                     f"{type(self).__name__} has seen {self.max_values:,} distinct predictions. "
                     "Round them with decimals=2, use ECE, or raise max_values."
                 )
-            tally = self._labels[value] = Tally()
-        tally.add(y, w, events)
-        if not tally.events:
+            sums = self._labels[value] = WeightedSum()
+        sums.add(y, w, events)
+        if not sums.events:
             del self._labels[value]
 
     def _groups(self) -> Iterator[tuple[float, float, float]]:
         """Yield each prediction, its share of the weight, and its mean label."""
-        total = sum(tally.weight for tally in self._labels.values())
-        for value, tally in self._labels.items():
-            if tally.weight > 0:
-                yield value, tally.weight / total, min(max(tally.mean, 0.0), 1.0)
+        total = sum(sums.weight for sums in self._labels.values())
+        for value, sums in self._labels.items():
+            if sums.weight > 0:
+                yield value, sums.weight / total, min(max(sums.mean, 0.0), 1.0)
 
 
 class K1(ValueMetric):
@@ -124,15 +124,15 @@ class ECE(ProbabilityMetric):
 
     def __init__(self, bins: int = 15) -> None:
         self.bins = options.whole("bins", bins, 1, 1_000_000)
-        self._errors = [Tally() for _ in range(self.bins)]
+        self._errors = [WeightedSum() for _ in range(self.bins)]
 
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
         p, y = binary_event(y_true, y_pred)
-        tally = self._errors[min(int(p * self.bins), self.bins - 1)]
-        if tally.events + events < 0:
+        sums = self._errors[min(int(p * self.bins), self.bins - 1)]
+        if sums.events + events < 0:
             raise InputError(f"Cannot revert a prediction of {p!r}: none was added.")
-        tally.add(p - y, w, events)
+        sums.add(p - y, w, events)
 
     def get(self) -> float:
-        weight = sum(tally.weight for tally in self._errors)
-        return sum(abs(tally.total) for tally in self._errors) / weight if weight > 0 else 0.0
+        weight = sum(sums.weight for sums in self._errors)
+        return sum(abs(sums.total) for sums in self._errors) / weight if weight > 0 else 0.0

@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from streamrecal.core import checks, toplabel
-from streamrecal.core.hinted import Hinted
-from streamrecal.core.losses import ProperLoss, as_loss
-from streamrecal.core.unit import MAX_HINTS
+from streamrecal.core.paper import toplabel
+from streamrecal.core.paper.losses import ProperLoss, as_loss
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.checks import MAX_HINTS
+from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.errors import InputError, LimitError
-from streamrecal.metrics.base import ProbabilityMetric, Tally, binary_event, classes_of
+from streamrecal.metrics.probability import ProbabilityMetric, WeightedSum, binary_event, classes_of
 
 
 class Brier(ProbabilityMetric):
@@ -22,7 +23,7 @@ class Brier(ProbabilityMetric):
     """
 
     def __init__(self) -> None:
-        self._squares = Tally()
+        self._squares = WeightedSum()
 
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
         probs = classes_of(y_true, y_pred)
@@ -56,7 +57,7 @@ class ExcessLoss(ProbabilityMetric):
     def __init__(self, loss: str | ProperLoss = "brier") -> None:
         self.loss = loss
         self._loss = as_loss(loss)
-        self._excess: dict[Hashable, Tally] = {}
+        self._excess: dict[Hashable, WeightedSum] = {}
 
     def update(self, y_true: Any, y_pred: Any, w: float = 1.0, hint: Any = None) -> None:
         super().update(y_true, (y_pred, hint), w)
@@ -71,9 +72,9 @@ class ExcessLoss(ProbabilityMetric):
         if len(self._excess.keys() | costs.keys()) > MAX_HINTS:
             raise LimitError(f"ExcessLoss would have more than {MAX_HINTS} hint names.")
         for name, cost in costs.items():
-            tally = self._excess.setdefault(name, Tally())
-            tally.add(own - cost, w, events)
-            if not tally.events:
+            sums = self._excess.setdefault(name, WeightedSum())
+            sums.add(own - cost, w, events)
+            if not sums.events:
                 del self._excess[name]
 
     def _hint_costs(self, y_true: Any, prediction: Any, hint: Any) -> dict[Hashable, float]:
@@ -104,4 +105,4 @@ class ExcessLoss(ProbabilityMetric):
         return self._loss(p, int(y))
 
     def get(self) -> float:
-        return max((tally.mean for tally in self._excess.values()), default=0.0)
+        return max((sums.mean for sums in self._excess.values()), default=0.0)

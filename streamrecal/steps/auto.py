@@ -2,10 +2,10 @@
 
 from typing import Any, cast
 
-from streamrecal.core import grids
-from streamrecal.core.auto import AutoStage
-from streamrecal.core.k2 import K2Stage
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.default.auto import AutoStage
+from streamrecal.core.paper import grids
+from streamrecal.core.paper.k2 import K2Stage
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.steps import options
 from streamrecal.steps.recalibrators import GridStep
 

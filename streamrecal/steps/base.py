@@ -6,10 +6,11 @@ from typing import Any, Self
 
 from river import base
 
-from streamrecal.core.stage import Stage
-from streamrecal.core.unit import Unit
+from streamrecal.core.runtime.base import BaseStage
+from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.core.runtime.unit import Unit
 from streamrecal.steps import options
-from streamrecal.steps.batches import Batch
+from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.chains import Union, chain
 from streamrecal.steps.tables import Table, learn_rows
 
@@ -67,7 +68,7 @@ class Step(  # type: ignore[misc]
 class HintStep(Step):
     """A step that runs in the compiled core. `x` is a dict of named hints."""
 
-    def _start(self, stage: Stage, on: options.On, output: Hashable = None) -> None:
+    def _start(self, stage: BaseStage, on: options.On, output: Hashable = None) -> None:
         self._unit = Unit(stage, options.hint_names(on), output, type(self).__name__)
 
     @property
@@ -86,19 +87,22 @@ class HintStep(Step):
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return self._unit.predict(x)
 
+    def _wired(self, table: Table) -> WiredTable:
+        return WiredTable(ChainModel([self._unit], 0), table)
+
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
-        Batch(self._unit, Table(X)).learn(y, w)
+        self._wired(Table(X)).learn(y, w)
 
     def transform_many(self, X: Any) -> Any:
         table = Table(X)
-        return table.like(Batch(self._unit, table).transform())
+        return table.like(self._wired(table).transform())
 
     def predict_proba_many(self, X: Any) -> Any:
         table = Table(X)
-        p = Batch(self._unit, table).predict()
+        p = self._wired(table).predict()
         return table.like({False: 1.0 - p, True: p})
 
     def predict_many(self, X: Any) -> Any:
         table = Table(X)
-        p = Batch(self._unit, table).predict()
+        p = self._wired(table).predict()
         return table.like_series((p > 1.0 - p).tolist())

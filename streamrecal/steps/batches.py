@@ -1,35 +1,34 @@
-"""A table through a plan, in the compiled loop."""
+"""A table through a model, in the compiled loop."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from streamrecal.core import arrays
-from streamrecal.core.circuit import Circuit
-from streamrecal.core.plan import Plan, first_units
-from streamrecal.core.unit import several_outputs
+from streamrecal.core.runtime import arrays
+from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.core.runtime.unit import several_outputs
 from streamrecal.steps.tables import Table
 
 
-class Batch:
-    """The columns that a plan reads, checked and wired to it. Other columns are not looked at."""
+class WiredTable:
+    """The columns that a model reads, checked and wired to it. Other columns are not looked at."""
 
-    def __init__(self, plan: Plan, table: Table) -> None:
-        read = {name for unit in first_units(plan) for name in unit.pick(table.columns)}
+    def __init__(self, model: ChainModel, table: Table) -> None:
+        read = {name for unit in model.first_units() for name in unit.pick(table.columns)}
         names = [name for name in table.columns if name in read]
         self.size = table.size
         self.hints = table.hints(names)
-        self.circuit = Circuit(plan, names)
+        self.wiring = model.wiring_for(tuple(names))
 
     def transform(self) -> dict[Hashable, arrays.Floats]:
-        out = np.empty((self.size, len(self.circuit.outputs)))
-        self.circuit.replay(self.size, self.hints, None, None, None, out, 0)
-        return dict(zip(self.circuit.outputs, out.T, strict=True))
+        out = np.empty((self.size, len(self.wiring.outputs)))
+        self.wiring.replay(self.size, self.hints, None, None, out, 0)
+        return dict(zip(self.wiring.outputs, out.T, strict=True))
 
     def predict(self) -> arrays.Floats:
         out = self._single_output()
-        self.circuit.replay(self.size, self.hints, None, None, None, out, 0)
+        self.wiring.replay(self.size, self.hints, None, None, out, 0)
         return out
 
     def learn(self, y: Any, w: Any) -> None:
@@ -43,9 +42,9 @@ class Batch:
     def _run(self, y: Any, w: Any, out: arrays.Floats | None, delay: int) -> None:
         labels = arrays.label_vector(y, self.size)
         weights = arrays.weight_vector(w, self.size)
-        self.circuit.replay(self.size, self.hints, labels, weights, None, out, delay)
+        self.wiring.replay(self.size, self.hints, labels, weights, out, delay)
 
     def _single_output(self) -> arrays.Floats:
-        if len(self.circuit.outputs) > 1:
-            raise several_outputs(len(self.circuit.outputs))
+        if len(self.wiring.outputs) > 1:
+            raise several_outputs(len(self.wiring.outputs))
         return np.empty(self.size)

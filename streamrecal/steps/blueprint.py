@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from river import compose
 
-from streamrecal.core import packing
-from streamrecal.core.losses import as_loss
-from streamrecal.core.model import Model
-from streamrecal.core.plan import untrained
+from streamrecal.core.paper.losses import as_loss
+from streamrecal.core.runtime import packing
+from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
-from streamrecal.steps.chains import Union, plan_of
+from streamrecal.steps.chains import Union, model_of
 from streamrecal.steps.toplabel import TopLabel
 
 
@@ -21,29 +20,30 @@ class Blueprint:
     `description` is JSON, and stored state fits exactly when its description is equal.
 
     >>> from streamrecal import Calibeater
+    >>> from streamrecal.core.model import Inputs
     >>> blueprint = Blueprint(Calibeater(bins=10))
     >>> model = blueprint.new()
-    >>> model.learn(0.9, False)
-    >>> blueprint.load(model.dump()).predict(0.95)
+    >>> model.learn(Inputs(("hint",), [0.9]), 0.0, 1.0, -1)
+    >>> blueprint.load(model.dump()).predict(Inputs(("hint",), [0.95]))
     0.0
     """
 
     def __init__(self, step: Any) -> None:
         if isinstance(step, TopLabel):  # a model takes class probabilities as it is
             step = step.step
-        plan = plan_of(step)
-        if plan is None:
+        model = model_of(step)
+        if model is None:
             raise SettingError(
                 f"The state of {step} cannot be saved. Use a chain of streamrecal's own steps, "
                 "each once, and compute the hints before they reach it."
             )
-        self._plan = untrained(plan)
+        self._untrained = model.fresh()
         self.description = _describe(step)
 
-    def new(self) -> Model:
-        return Model(untrained(self._plan))
+    def new(self) -> ChainModel:
+        return self._untrained.fresh()
 
-    def load(self, data: bytes) -> Model:
+    def load(self, data: bytes) -> ChainModel:
         """Open what `Model.dump` returned."""
         model = self.new()
         packing.unpack(data, model.units)

@@ -1,6 +1,6 @@
 """Calibeating as a step."""
 
-from streamrecal.core.calibeating import BinStage, ValueStage
+from streamrecal.core.paper.calibeating import BinStage, ValueStage
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
 

@@ -4,10 +4,11 @@ from typing import Any
 
 from river import compose
 
-from streamrecal.core.hinted import Hinted
-from streamrecal.core.plan import Parallel, Plan, Series, merge_outputs, units_of
-from streamrecal.core.unit import Unit
-from streamrecal.steps.batches import Batch
+from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.core.runtime.routes import Order, Parallel, Series, merge_outputs
+from streamrecal.core.runtime.unit import Unit
+from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.tables import Table, learn_rows
 
 
@@ -66,30 +67,34 @@ def chain(*parts: Any) -> Chain:
     return Chain(*steps)
 
 
-def learn_table(model: Any, X: Any, y: Any, w: Any) -> None:
-    plan = plan_of(model)
-    if plan is None:
-        learn_rows(model, Table(X), y, w)
+def learn_table(step: Any, X: Any, y: Any, w: Any) -> None:
+    model = model_of(step)
+    if model is None:
+        learn_rows(step, Table(X), y, w)
     else:
-        Batch(plan, Table(X)).learn(y, w)
+        WiredTable(model, Table(X)).learn(y, w)
 
 
-def plan_of(model: Any) -> Plan | None:
-    """The model's own units, composed; or None if some step of it has no compiled form."""
-    plan = _plan_of(model)
-    if plan is None:
+def model_of(step: Any) -> ChainModel | None:
+    """A model that shares the state of a step or pipeline; None if a part has no compiled form."""
+    units: list[Unit] = []
+    order = _order_of(step, units)
+    if order is None or len({id(unit) for unit in units}) < len(units):
         return None
-    units = list(units_of(plan))
-    return plan if len({id(unit) for unit in units}) == len(units) else None
+    return ChainModel(units, order)
 
 
-def _plan_of(model: Any) -> Plan | None:
-    if type(model) in (Chain, compose.Pipeline):
-        steps = [_plan_of(step) for step in model.steps.values()]
-        return Series(steps) if steps and None not in steps else None
-    if type(model) in (Union, compose.TransformerUnion):
-        members = {name: _plan_of(step) for name, step in model.transformers.items()}
+def _order_of(step: Any, units: list[Unit]) -> Order | None:
+    """Append the step's units, and return the order in which they run."""
+    if type(step) in (Chain, compose.Pipeline):
+        parts = [_order_of(part, units) for part in step.steps.values()]
+        return Series(parts) if parts and None not in parts else None
+    if type(step) in (Union, compose.TransformerUnion):
+        members = {name: _order_of(part, units) for name, part in step.transformers.items()}
         whole = members and None not in members.values()
-        return Parallel(members, type(model) is Union) if whole else None
-    unit = getattr(model, "_compiled_unit", None)
-    return unit if isinstance(unit, Unit) else None
+        return Parallel(members, type(step) is Union) if whole else None
+    unit = getattr(step, "_compiled_unit", None)
+    if not isinstance(unit, Unit):
+        return None
+    units.append(unit)
+    return len(units) - 1

@@ -5,8 +5,9 @@ from typing import Any
 
 from river import base
 
-from streamrecal.core import checks, toplabel
-from streamrecal.core.hinted import Hinted
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.steps import wrapped
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.base import RowClassifier

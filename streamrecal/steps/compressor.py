@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from streamrecal.core.compression import MixStage
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.paper.compression import MixStage
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from river import base, compose
 
-from streamrecal.core import checks
+from streamrecal.core.runtime import checks
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step
 

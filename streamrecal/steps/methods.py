@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from streamrecal.core import losses
-from streamrecal.core.losses import ProperLoss
+from streamrecal.core.paper import losses
+from streamrecal.core.paper.losses import ProperLoss
 from streamrecal.steps import options
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.calibeater import Calibeater

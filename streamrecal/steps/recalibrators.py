@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, cast
 
-from streamrecal.core import grids
-from streamrecal.core.k1 import K1Stage
-from streamrecal.core.k2 import K2Stage
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.paper import grids
+from streamrecal.core.paper.k1 import K1Stage
+from streamrecal.core.paper.k2 import K2Stage
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from streamrecal.core import arrays, toplabel
-from streamrecal.core.plan import Plan, first_units, units_of
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime import arrays
+from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.errors import InputError
 from streamrecal.steps import options, wrapped
-from streamrecal.steps.batches import Batch
-from streamrecal.steps.chains import plan_of
+from streamrecal.steps.batches import WiredTable
+from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
 from streamrecal.steps.toplabel import TopLabel
 
@@ -58,21 +59,21 @@ def replay(
         return _replay_classes(model, table, labels, lag, weights)
     table = Table(hints, names)
     anonymous = table.bare and names is None
-    plan = plan_of(model)
-    if plan is None:
+    chain = model_of(model)
+    if chain is None:
         return _replay_loop(model, table, labels, lag, weights)
-    known = _known_names(plan, len(table.columns)) if anonymous else None
+    known = _known_names(chain, len(table.columns)) if anonymous else None
     if known is not None:
         table = Table(hints, known)
-    out = Batch(plan, table).replay(labels, weights, lag)
+    out = WiredTable(chain, table).replay(labels, weights, lag)
     if anonymous and known is None:
-        for unit in units_of(plan):
+        for unit in chain.units:
             unit.forget_names()
     return out
 
 
-def _known_names(plan: Plan, size: int) -> list[Hashable] | None:
-    units = list(first_units(plan))
+def _known_names(chain: ChainModel, size: int) -> list[Hashable] | None:
+    units = chain.first_units()
     names = list(dict.fromkeys(name for unit in units for name in unit.on or unit.rows))
     if names and len(names) != size:
         raise InputError(f"The model knows the hints {names}, and got {size} columns. Pass names=.")

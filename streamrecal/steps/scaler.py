@@ -1,6 +1,6 @@
 """Beta scaling as a step."""
 
-from streamrecal.core.scaling import ScaleStage
+from streamrecal.core.default.scaling import ScaleStage
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
 

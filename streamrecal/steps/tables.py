@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core import arrays
+from streamrecal.core.runtime import arrays
 from streamrecal.errors import InputError
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from streamrecal.core import checks, toplabel
-from streamrecal.core.hinted import Hinted
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step
 from streamrecal.steps.calibeater import Calibeater

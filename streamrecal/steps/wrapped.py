@@ -7,7 +7,7 @@ from typing import Any
 
 from river import base, compose
 
-from streamrecal.core import checks
+from streamrecal.core.runtime import checks
 from streamrecal.errors import InputError, SettingError
 
 

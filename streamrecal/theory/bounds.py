@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrecal.core import balance, experts
-from streamrecal.core.k1 import K1Stage
-from streamrecal.core.k2 import K2Stage
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.default import balance, experts
+from streamrecal.core.paper.k1 import K1Stage
+from streamrecal.core.paper.k2 import K2Stage
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
 from streamrecal.steps.auto import AutoCalibrator

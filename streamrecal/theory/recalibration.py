@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamrecal.core import grids
-from streamrecal.core.losses import ProperLoss, as_loss
+from streamrecal.core.paper import grids
+from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.steps import options
 from streamrecal.theory.approachability import (
     Approachability,

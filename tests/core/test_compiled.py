@@ -22,8 +22,8 @@ PROGRAM = """
 import hashlib
 import numpy as np
 import streamrecal as sr
-from streamrecal.core.model import COMPILED
-from streamrecal.steps.blueprint import Blueprint
+from streamrecal.core.model import COMPILED, Inputs
+from streamrecal.steps.chains import model_of
 from streamrecal.steps.methods import METHODS, build_method
 
 rng = np.random.default_rng(0)
@@ -35,8 +35,9 @@ steps += [sr.AutoCalibrator(delay=9, randomize=False), sr.Calibeater(None) | sr.
 steps += [sr.BetaScaler() | sr.HintCompressor() | sr.Recalibrator(steps="theorem", grid="uniform")]
 print(COMPILED)
 for step in steps:
-    model = Blueprint(step).new()
-    out = model.replay(["a", "b"], hints, labels, None, np.arange(300, dtype=np.uint64) << 56)
+    model = model_of(step)
+    out = sr.replay(step, hints, labels, names=["a", "b"])
+    print([model.predict(Inputs(("b", "a"), hints[t], False, t << 56)) for t in range(20)])
     step.learn_one({"a": 0.2, "b": 1.0}, False, w=3)
     print(hashlib.sha256(out.tobytes() + model.dump()).hexdigest())
     print(step.predict_proba_one({"a": 0.3}))

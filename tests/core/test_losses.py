@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 import streamrecal as sr
-from streamrecal.core import grids
+from streamrecal.core.paper import grids
 from tests.samples import LOSSES, losses, probabilities, tolerance
 
 

@@ -7,39 +7,60 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamrecal as sr
-from streamrecal.core.model import MAX_HINTS
+from streamrecal.core.model import MAX_HINTS, Inputs, Model
 from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.chains import model_of
 from streamrecal.steps.methods import METHODS, build_method
 from tests.samples import LOSSES, brier, noisy_stream, rows
 
 
+def event(hints, salt=0, classes=False):
+    named = hints if isinstance(hints, dict) else {"hint": hints}
+    return Inputs(tuple(named), list(named.values()), classes, salt)
+
+
 def trained(blueprint, events=200):
     model = blueprint.new()
-    model.replay(["a", "b"], *noisy_stream(events, 2))
+    hints, labels = noisy_stream(events, 2)
+    for x, y in zip(rows(hints), labels, strict=True):
+        model.learn(event(x), y, 1.0, -1)
     return model
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_batches_equal_events_in_any_order_and_across_a_restart(method):
-    blueprint = Blueprint(build_method(method))
-    hints, labels = noisy_stream(600, 3)
+def test_a_model_equals_its_steps_with_any_names_in_any_order_and_across_a_restart(method):
+    step = build_method(method)
+    blueprint = Blueprint(step)
+    hints, labels = noisy_stream(600, 4)
     rng = np.random.default_rng(1)
-    hints[:, 1:][rng.random((600, 2)) < 0.3] = np.nan
-    labels = np.where(rng.random(600) < 0.2, np.nan, labels)
-    weights, salts = rng.choice([0, 1, 2.5], 600), rng.integers(0, 2**64, 600, dtype=np.uint64)
-    batch = blueprint.new()
-    expected = batch.replay(["a", "b", "c"], hints, labels, weights, salts)
-    model = blueprint.new()
+    weights = rng.choice([0, 1, 2.5], 600)
+    model, x = blueprint.new(), Inputs()
     for t, row in enumerate(rows(hints)):
-        x = {name: row[name] for name in rng.permutation(list(row)) if not np.isnan(row[name])}
-        assert model.predict(x, int(salts[t])) == expected[t]
-        if not np.isnan(labels[t]):
-            model.learn(x, labels[t], weights[t])
-        if t % 100 == 0:
+        names = tuple(rng.permutation(list(row))[: rng.integers(1, 5)].tolist())
+        x.fill(names, [row[name] for name in names])
+        present = {name: row[name] for name in sorted(names)}
+        assert model.predict(x) == step.predict_proba_one(present)[True]
+        model.learn(x, labels[t], weights[t], -1)
+        step.learn_one(present, labels[t], w=weights[t])
+        if t % 200 == 0:
             model = blueprint.load(model.dump())
-    assert model.dump() == batch.dump()
-    assert model.count == np.sum(~np.isnan(labels) & (weights > 0))
+    assert model.dump() == model_of(step).dump()
+    assert model.count == model.learned() == np.sum(weights > 0)
     assert sum(model.weights().values()) == pytest.approx(1)
+
+
+def test_a_model_over_live_steps_shares_their_state():
+    step, twin = (build_method("calibeat+k2") for _ in range(2))
+    model = model_of(step)
+    hints, labels = noisy_stream(100, 2)
+    for t, x in enumerate(rows(hints)):
+        assert model.predict(event(x)) == twin.predict_proba_one(x)[True]
+        twin.learn_one(x, labels[t])
+        if t % 2:
+            model.learn(event(x), labels[t], 1.0, -1)
+        else:
+            step.learn_one(x, labels[t])
+    assert step.predict_proba_one(x) == twin.predict_proba_one(x)
 
 
 def test_telling_each_labels_age_equals_the_delay_option():
@@ -47,53 +68,67 @@ def test_telling_each_labels_age_equals_the_delay_option():
     expected = sr.replay(sr.AutoCalibrator(delay=50), hints, labels, 50)
     model, counts = Blueprint(sr.AutoCalibrator()).new(), []
     for t, hint in enumerate(hints[:, 0]):
-        assert model.predict(hint) == expected[t]
+        assert model.predict(event(hint)) == expected[t]
         counts.append(model.count)
         if t >= 50:
-            model.learn(hints[t - 50, 0], labels[t - 50], predicted_at=counts[t - 50])
+            model.learn(event(hints[t - 50, 0]), labels[t - 50], 1.0, model.count - counts[t - 50])
 
 
 def test_labels_that_come_sooner_do_not_count_for_more():
     rng = np.random.default_rng(0)
     model, out = Blueprint(sr.AutoCalibrator()).new(), []
     for y in rng.random(20_000) < 0.3:
-        out.append(model.predict(0.6))
-        model.learn(0.6, y, predicted_at=model.count if y else max(model.count - 2000, 0))
+        out.append(model.predict(event(0.6)))
+        model.learn(event(0.6), float(y), 1.0, 0 if y else min(model.count, 2000))
     assert brier(np.array(out[5000:]), 0.3) < 0.02**2
 
 
 def test_salts_spread_the_draws():
     model = Blueprint(sr.AutoCalibrator()).new()
-    assert np.mean([model.predict(0.308, salt) for salt in range(2000)]) == pytest.approx(
-        0.308, 0.003
-    )
+    draws = [model.predict(event(0.308, salt)) for salt in range(2000)]
+    assert np.mean(draws) == pytest.approx(0.308, 0.003)
 
 
 def test_classes_equal_top_label():
     step, model = sr.TopLabel(sr.AutoCalibrator()), Blueprint(sr.AutoCalibrator()).new()
-    for probs in rows(np.random.default_rng(0).dirichlet([1, 1, 1], 100)):
-        assert model.predict_classes(probs) == step.predict_proba_one(probs)
-        model.learn_classes(probs, "a")
-        step.learn_one(probs, "a")
+    drawn = rows(np.random.default_rng(0).dirichlet([1, 1, 1], 100))
+    for t, probs in enumerate([{"a": 1.0}, {"b": 0.5, "a": 0.5}, *drawn]):
+        x, label = event(probs, classes=True), "abz"[t % 3]
+        assert model.spread(x, model.predict(x)) == step.predict_proba_one(probs)
+        model.learn(x, x.names.index(label) if label in probs else -1, 1.0, -1)
+        step.learn_one(probs, label)
+    assert model.count == 101
+
+
+def refuses_and_is_unchanged(model, x, message):
+    before = pickle.dumps(model)
+    for call in (lambda: model.check(x), lambda: model.learn(x, 1.0, 1.0, -1)):
+        with pytest.raises(sr.LimitError, match=message):
+            call()
+        assert pickle.dumps(model) == before
 
 
 def test_a_refused_event_teaches_no_step():
     model = Blueprint(sr.BetaScaler() | sr.Calibeater(bins=None, max_values=2)).new()
-    model.learn(0.1, True)
-    model.learn(0.2, True)
-    before = model.dump()
-    with pytest.raises(sr.LimitError, match="more than 2 distinct"):
-        model.learn(0.3, True)
-    assert model.dump() == before
+    for hint in (0.1, 0.2):
+        model.check(event(hint))
+        model.learn(event(hint), 1.0, 1.0, -1)
+    refuses_and_is_unchanged(model, event({"hint": 0.3, "new": 0.5}), "more than 2 distinct")
 
 
 def test_hint_names_are_limited():
     model = Blueprint(sr.HintCompressor()).new()
     for k in range(MAX_HINTS):
-        model.learn({f"h{k}": 0.5}, True)
-    with pytest.raises(sr.LimitError, match="hint names"):
-        model.learn({"one more": 0.5}, True)
-    assert model.count == MAX_HINTS
+        model.learn(event({f"h{k}": 0.5}), 1.0, 1.0, -1)
+    refuses_and_is_unchanged(model, event({"one more": 0.5}), "hint names")
+
+
+def test_a_python_subclass_answers_compiled_callers():
+    class Seven(Model):
+        def learned(self):
+            return 7
+
+    assert Seven().count == 7
 
 
 @given(st.sampled_from(METHODS), st.data())
@@ -109,7 +144,7 @@ def test_damaged_bytes_are_refused_or_still_give_a_number(method, data):
         )
     except sr.StateError:
         return
-    assert 0 <= model.predict({"a": 0.3, "b": 0.6}) <= 1
+    assert 0 <= model.predict(event({"a": 0.3, "b": 0.6})) <= 1
 
 
 def test_state_of_another_model_or_release_is_refused():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from streamrecal.engine.clock import Source
 from streamrecal.engine.event import Batch
+from streamrecal.engine.shim import DictModel
 from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
@@ -59,7 +60,7 @@ def test_class_probabilities_are_calibrated_by_their_top_class():
 def test_a_delay_learns_each_event_that_many_events_later():
     rng = np.random.default_rng(0)
     hints, labels = rng.random(300).tolist(), (rng.random(300) < 0.3).tolist()
-    e, model, counts = engine(delay=7), BLUEPRINT.new(), []
+    e, model, counts = engine(delay=7), DictModel(BLUEPRINT.new()), []
     for t in range(300):
         counts.append(model.count)
         assert e.process(event(hint=hints[t], label=labels[t])) == model.predict(hints[t])

@@ -7,7 +7,7 @@ import pytest
 from river import compose, naive_bayes
 
 import streamrecal as sr
-from streamrecal.steps.chains import plan_of
+from streamrecal.steps.chains import model_of
 from tests.samples import loop, noisy_stream, rows
 from tests.steps.models import CHAINS, STEPS, over
 
@@ -20,7 +20,7 @@ def test_replay_equals_the_loop(new, width, delay, weighted):
     weights = np.random.default_rng(0).choice([0, 0.5, 1, 40], 400) if weighted else None
     xs = rows(hints, ["z", 7, "a"])
     fast, slow = new(), new()
-    assert plan_of(fast) is not None
+    assert model_of(fast) is not None
     first = sr.replay(fast, hints[:, 0] if width == 1 else hints, labels, delay, weights=weights)
     assert (first == loop(slow, xs, labels, delay, weights)).all()
     # The model is trained, and goes on under whatever names come next, or under none.
@@ -36,7 +36,7 @@ def test_other_steps_fall_back_to_the_loop():
 
     hints, labels = noisy_stream(100)
     for new in (Halved, lambda: sr.Hint(naive_bayes.GaussianNB()) | sr.AutoCalibrator()):
-        assert plan_of(new()) is None
+        assert model_of(new()) is None
         expected = loop(new(), rows(hints, ["hint"]), labels, 3)
         assert (sr.replay(new(), hints, labels, 3) == expected).all()
 

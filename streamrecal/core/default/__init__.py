@@ -1,0 +1,1 @@
+"""The default calibrator, which is ours: a mix of experts in front of the K2 recalibrator."""

@@ -1,0 +1,136 @@
+"""Online Platt and beta scaling, by an extended Kalman filter that starts at the identity.
+
+The model is logit p = logit q + θ · (1, logit q, log 4q(1 − q)). These features span those of beta
+calibration, and Platt scaling leaves out the last. θ takes a random walk, so the filter never stops
+following. Its steps are scaled by 4p(1 − p): a rare-event stream drifts by the positive, not by the
+event, or one positive would throw it far off.
+"""
+
+import math
+
+from streamrecal.core import native
+from streamrecal.core.native import Doubles
+from streamrecal.core.runtime.base import BaseStage, Frame
+
+# Relative to the intercept's: the prior variance and the drift of the slope and of the bend.
+_SLOPE_PRIOR, _BEND_PRIOR = 1.0, 0.1
+_SLOPE_DRIFT, _BEND_DRIFT = 0.03, 0.3
+# Drift stops at this variance, so a direction that no hint excites cannot grow without bound.
+_MAX_VARIANCE = 4.0
+# Below this log probability, about 1e-4, a hint's order is trusted more than its size.
+_KNEE = -9.0
+_LOG_4 = math.log(4.0)
+
+
+def floored_log(p: float) -> float:
+    return math.log(max(p, 1e-16))
+
+
+def soften(log: float) -> float:
+    """Shorten the tail of a log probability, so that a hint of 0 or 1 cannot dominate a fit."""
+    return log if log >= _KNEE else _KNEE - math.log(1.0 + _KNEE - log)
+
+
+def sigmoid(logit: float) -> float:
+    return 1.0 / (1.0 + math.exp(-native.clip(logit, -30.0, 30.0)))
+
+
+def precision_of(p: float, y: float, w: float, variance: float) -> float:
+    """How much a label tells a filter whose logit has this variance.
+
+    It is w p (1 − p), raised where needed to keep the logit's step within 1. The linearisation is
+    wrong beyond that, and a confident miss would overshoot.
+    """
+    precision = w * p * (1.0 - p)
+    pull = w * abs(y - p)
+    return precision if (pull - precision) * variance <= 1.0 else pull - 1.0 / variance
+
+
+def initial_covariance(prior: float, platt: bool) -> list[float]:
+    """The upper triangle, row by row."""
+    return [prior, 0.0, 0.0, prior * _SLOPE_PRIOR, 0.0, 0.0 if platt else prior * _BEND_PRIOR]
+
+
+def slope_feature(low: float, high: float) -> float:
+    """logit q, from the softened log q and log(1 − q)."""
+    return low - high
+
+
+def bend_feature(low: float, high: float) -> float:
+    return low + high + _LOG_4
+
+
+def logit_of(state: Doubles, theta: int, slope: float, bend: float) -> float:
+    return slope + state[theta] + state[theta + 1] * slope + state[theta + 2] * bend
+
+
+def track(
+    state: Doubles,
+    theta: int,
+    cov: int,
+    slope: float,
+    bend: float,
+    p: float,
+    y: float,
+    w: float,
+    drift: float,
+) -> None:
+    """Update θ at `state[theta]` and its covariance at `state[cov]`, given its prediction p."""
+    c00, c01, c02 = state[cov], state[cov + 1], state[cov + 2]
+    c11, c12, c22 = state[cov + 3], state[cov + 4], state[cov + 5]
+    gain0 = c00 + c01 * slope + c02 * bend
+    gain1 = c01 + c11 * slope + c12 * bend
+    gain2 = c02 + c12 * slope + c22 * bend
+    variance = gain0 + gain1 * slope + gain2 * bend
+    step = 0.0
+    shrink = 0.0
+    if variance > 0.0:  # rounding can use it up, after weights of very different sizes
+        precision = precision_of(p, y, w, variance)
+        scale = 1.0 / (1.0 + precision * variance)
+        step = w * (y - p) * scale
+        # One label may not remove all the variance, or the covariance could turn indefinite.
+        shrink = precision * scale if scale > 1e-6 else 0.999999 / variance
+    noise = drift * w * 4.0 * p * (1.0 - p)
+    bend_noise = noise * _BEND_DRIFT if c22 != 0.0 else 0.0  # Platt scaling has no bend
+    c00 = _widen(c00 - gain0 * gain0 * shrink, noise, _MAX_VARIANCE)
+    c11 = _widen(c11 - gain1 * gain1 * shrink, noise * _SLOPE_DRIFT, _MAX_VARIANCE * _SLOPE_PRIOR)
+    c22 = _widen(c22 - gain2 * gain2 * shrink, bend_noise, _MAX_VARIANCE * _BEND_PRIOR)
+    state[theta] += gain0 * step
+    state[theta + 1] += gain1 * step
+    state[theta + 2] += gain2 * step
+    state[cov], state[cov + 3], state[cov + 5] = c00, c11, c22
+    state[cov + 1] = c01 - gain0 * gain1 * shrink
+    state[cov + 2] = c02 - gain0 * gain2 * shrink
+    state[cov + 4] = c12 - gain1 * gain2 * shrink
+
+
+def _widen(variance: float, noise: float, limit: float) -> float:
+    return max(variance, min(variance + noise, limit))
+
+
+class ScaleStage(BaseStage):
+    """A row is θ, then its covariance. The scratch space keeps each hint's two features."""
+
+    def __init__(self, drift: float, platt: bool) -> None:
+        self.declare((drift, platt), 0, 3, False, 2)
+        self.drift = drift
+        self.platt = platt
+
+    def new_row(self) -> list[float]:
+        return [0.0, 0.0, 0.0, *initial_covariance(1.0, self.platt)]
+
+    def prepare(self, frame: Frame) -> None:
+        for k in range(frame.size):
+            low = soften(floored_log(frame.hints[k]))
+            high = soften(floored_log(1.0 - frame.hints[k]))
+            slope = frame.work[2 * k] = slope_feature(low, high)
+            bend = frame.work[2 * k + 1] = bend_feature(low, high)
+            frame.out[k] = sigmoid(logit_of(frame.state, frame.rows[k], slope, bend))
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        self.ready(frame)
+        for k in range(frame.size):
+            row = frame.rows[k]
+            slope = frame.work[2 * k]
+            bend = frame.work[2 * k + 1]
+            track(frame.state, row, row + 3, slope, bend, frame.out[k], y, w, self.drift)

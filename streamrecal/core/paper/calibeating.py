@@ -1,0 +1,117 @@
+"""Calibeating (`sec:calibeat`): predict the mean label so far of the hint's bin.
+
+Over T events and s bins, its mean loss is at most the bins' refinement score plus
+G s (log T + 1) / (2T) (`prop:online_offline_gap`). An unseen bin returns the hint, where the paper
+returns 0; the proof allows any first guess.
+"""
+
+from streamrecal.core import native
+from streamrecal.core.native import Doubles
+from streamrecal.core.runtime.base import BaseStage, Frame
+
+
+class BinStage(BaseStage):
+    """Bins of equal width. A row has their means (−1 if unseen), label sums, then weights."""
+
+    def __init__(self, bins: int) -> None:
+        self.declare((bins,), 0, bins, False, 0)
+        self.bins = bins
+
+    def new_row(self) -> list[float]:
+        return [-1.0] * self.bins + [0.0] * (2 * self.bins)
+
+    def bin_of(self, hint: float) -> int:
+        return min(native.whole(hint * self.bins), self.bins - 1)
+
+    def value(self, state: Doubles, row: int, hint: float) -> float:
+        """Predict from the first `bins` numbers of a row."""
+        mean = state[row + self.bin_of(hint)]
+        return hint if mean < 0.0 else mean
+
+    def count(self, state: Doubles, row: int, sums: int, hint: float, y: float, w: float) -> None:
+        """Learn a label. The means start at `state[row]`, and the rest at `state[sums]`."""
+        j = self.bin_of(hint)
+        state[sums + j] += w * y
+        state[sums + self.bins + j] += w
+        state[row + j] = state[sums + j] / state[sums + self.bins + j]
+
+    def prepare(self, frame: Frame) -> None:
+        for k in range(frame.size):
+            frame.out[k] = self.value(frame.state, frame.rows[k], frame.hints[k])
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        for k in range(frame.size):
+            self.count(frame.state, frame.rows[k], frame.rows[k] + self.bins, frame.hints[k], y, w)
+
+
+class ValueStage(BaseStage):
+    """A bin for each distinct hint, up to `limit` of them.
+
+    A row has the number in use, then the hints in order, their label sums, and their weights.
+    """
+
+    def __init__(self, limit: int) -> None:
+        self.declare((limit,), 0, 1, False, 1)  # an untrained row is read no further than its 0
+        self.limit = limit
+
+    def new_row(self) -> list[float]:
+        return [0.0] * (1 + 3 * self.limit)
+
+    def used(self, state: Doubles, row: int) -> int:
+        # Clipped, so that no restored state can lead an index out of the row.
+        return native.whole(native.clip(state[row], 0.0, self.limit))
+
+    def prepare(self, frame: Frame) -> None:
+        """Mark where each hint is kept or, as a negative number, where it belongs."""
+        state = frame.state
+        for k in range(frame.size):
+            hint = frame.hints[k]
+            low = frame.rows[k] + 1
+            end = low + self.used(state, low - 1)
+            high = end
+            while low < high:
+                middle = (low + high) >> 1
+                if state[middle] < hint:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low < end and state[low] == hint:
+                frame.marks[k] = low
+                frame.out[k] = state[low + self.limit] / state[low + 2 * self.limit]
+            else:
+                frame.marks[k] = -low
+                frame.out[k] = hint
+
+    def admits(self, frame: Frame) -> bool:
+        self.ready(frame)
+        for k in range(frame.size):
+            if frame.marks[k] < 0 and self.used(frame.state, frame.rows[k]) == self.limit:
+                return False
+        return True
+
+    def refusal(self) -> str:
+        return (
+            f"A hint has taken more than {self.limit:,} distinct values. "
+            "Give the Calibeater a number of bins, or a higher max_values."
+        )
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        self.ready(frame)
+        state = frame.state
+        for k in range(frame.size):
+            at = frame.marks[k]
+            if at < 0:
+                at = -at
+                self.insert(state, frame.rows[k], at)
+                state[at] = frame.hints[k]
+            state[at + self.limit] += w * y
+            state[at + 2 * self.limit] += w
+
+    def insert(self, state: Doubles, row: int, at: int) -> None:
+        end = row + 1 + self.used(state, row)
+        for column in range(3):
+            shift = column * self.limit
+            for i in range(end + shift, at + shift, -1):
+                state[i] = state[i - 1]
+            state[at + shift] = 0.0
+        state[row] += 1.0

@@ -1,0 +1,1 @@
+"""What runs the algorithms: their memory, the checks on input, chains, and stored bytes."""

@@ -1,0 +1,30 @@
+cimport cython
+from streamrecal.core.runtime cimport checks
+from streamrecal.core.runtime.base cimport Frame, BaseStage
+
+cdef object _ZERO, _FALSE, _TRUE
+
+@cython.final
+cdef class Unit:
+    cdef readonly BaseStage stage
+    cdef readonly Frame frame
+    cdef readonly tuple on
+    cdef readonly object output
+    cdef readonly str title
+    cdef readonly dict rows
+    cdef readonly list unnamed
+    cdef long long revision
+    cdef Py_ssize_t blank, first, width
+    cdef bint strangers, busy
+    cdef Unit fresh(self)
+    cpdef dict pick(self, x)
+    cpdef check_size(self, Py_ssize_t size)
+    cdef check_idle(self)
+    cdef Py_ssize_t row_of(self, name, Py_ssize_t k, Py_ssize_t size) except -1
+    cdef check_room(self, tuple names)
+    @cython.locals(k=Py_ssize_t)
+    cdef enrol(self, tuple names)
+    @cython.locals(k=Py_ssize_t)
+    cdef load(self, dict hints)
+    @cython.locals(k=Py_ssize_t)
+    cpdef transform(self, x)

@@ -1,0 +1,215 @@
+"""A stage with its state: named hints in, checked, and named outputs out."""
+
+from array import array
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.base import BaseStage, Frame
+from streamrecal.core.runtime.checks import MAX_HINTS
+from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.errors import InputError, LimitError, StateError
+
+_ZERO = array("d", [0.0])
+_FALSE, _TRUE = False, True  # Cython would turn a literal key into 0 or 1
+
+# The labels learned, the names in row order, and the head followed by those rows.
+Saved = tuple[int, list[Any], "array[float]"]
+
+
+class Unit:
+    """One step's model.
+
+    After the head comes the start of an untrained row, which stands in for any name that has no
+    row yet. Rows that were trained on bare arrays have no names: the first event with as many hints
+    takes them over, in order. `on` picks hints by name, `output` names a pooled output, and `title`
+    is for messages. `revision` changes whenever a name's row may have.
+    """
+
+    def __init__(
+        self, stage: BaseStage, on: tuple[Hashable, ...] | None, output: Hashable, title: str
+    ) -> None:
+        self.stage = stage
+        self.on = on
+        self.output = output
+        self.title = title
+        row = self.stage.untrained_row()
+        self.width = len(row)
+        self.blank = self.stage.head
+        self.first = self.stage.head + self.stage.reads
+        self.frame = Frame(_ZERO * self.blank + row[: self.stage.reads])
+        self.rows: dict[Any, int] = {}
+        self.unnamed: list[int] = []
+        self.strangers = False
+        self.busy = False
+        self.revision = 0
+
+    def fresh(self) -> "Unit":
+        self.stage.keep_row()
+        return Unit(self.stage, self.on, self.output, self.title)
+
+    def pick(self, x: Any) -> dict[Any, Any]:
+        """Return the hints of `x` that this unit reads, as a dict."""
+        if type(x) is not dict:
+            if not isinstance(x, (dict, Mapping)):
+                raise InputError(f"x is a {type(x).__name__}. Pass a dict, like {{'hint': 0.8}}.")
+            x = dict(x)
+        picked = x if self.on is None else {name: x[name] for name in self.on if name in x}
+        if not picked:
+            wanted = "" if self.on is None else f" named {list(self.on)}, only {list(x)}"
+            raise InputError(f"{self.title} got no hint{wanted}.")
+        return picked
+
+    def check_size(self, size: int) -> None:
+        if self.stage.single and size > 1:
+            raise InputError(
+                f"{self.title} takes one hint, and got {size}. "
+                "Put a HintCompressor before it, or pick one with on=."
+            )
+        if size > MAX_HINTS:
+            raise LimitError(f"An event has {size:,} hints. The limit is {MAX_HINTS}.")
+
+    def check_idle(self) -> None:
+        if self.busy:
+            raise RuntimeError(f"{self.title} is in use by a replay in another thread.")
+
+    def row_of(self, name: Hashable, k: int, size: int) -> int:
+        """Find the row of hint number k of `size`, and note if it is not yet its own."""
+        row = self.rows.get(name)
+        if row is not None:
+            return row
+        if self.width:
+            self.strangers = True
+        return self.unnamed[k] if len(self.unnamed) == size else self.blank
+
+    def check_room(self, names: tuple[Hashable, ...]) -> None:
+        """Raise unless `enrol` can take these names."""
+        crowded = self.width and len(self.rows) + len(names) > MAX_HINTS
+        if crowded and len(self.rows.keys() | set(names)) > MAX_HINTS:
+            raise LimitError(
+                f"{self.title} would have more than {MAX_HINTS} hint names. "
+                "A name should stand for a model, not for an event."
+            )
+        if self.unnamed and len(self.unnamed) != len(names):
+            raise InputError(
+                f"{self.title} was trained on {len(self.unnamed)} unnamed hints, and got "
+                f"{len(names)}. Pass names= to replay."
+            )
+
+    def enrol(self, names: tuple[Hashable, ...]) -> None:
+        """Give each of these names a row of its own."""
+        self.check_room(names)
+        if self.unnamed:
+            self.rows = dict(zip(names, self.unnamed, strict=True))
+            self.unnamed = []
+        new = [name for name in names if name not in self.rows] if self.width else []
+        if new:
+            for k, name in enumerate(new):
+                self.rows[name] = len(self.frame.memory) + k * self.width
+            self.frame.set_state(self.frame.memory + self.stage.untrained_row() * len(new))
+        self.revision += 1
+
+    def forget_names(self) -> None:
+        self.unnamed = list(self.rows.values())
+        self.rows = {}
+        self.revision += 1
+
+    def load(self, hints: dict[Any, Any]) -> None:
+        """Check picked hints, and put them in the frame."""
+        self.check_idle()
+        size = len(hints)
+        self.check_size(size)
+        self.frame.reserve(size, self.stage.scratch)
+        self.strangers = False
+        for k, (name, value) in enumerate(hints.items()):
+            self.frame.put(k, checks.probability(value, "hint", name), self.row_of(name, k, size))
+        self.frame.close(size)
+
+    def transform(self, x: Any) -> Hinted:
+        hints = self.pick(x)
+        self.load(hints)
+        self.stage.predict(self.frame, 0)
+        result = Hinted()
+        if self.stage.pools:
+            result[self.output] = self.frame.out[0]
+        else:
+            for k, name in enumerate(hints):
+                result[name] = self.frame.out[k]
+        result.hint = x.hint if type(x) is Hinted else hints.copy()
+        return result
+
+    def predict(self, x: Any) -> Hinted:
+        hints = self.pick(x)
+        self.load(hints)
+        if self.frame.size > 1 and not self.stage.pools:
+            raise several_outputs(self.frame.size)
+        self.stage.predict(self.frame, 0)
+        result = Hinted()
+        result[_FALSE] = 1.0 - self.frame.out[0]
+        result[_TRUE] = self.frame.out[0]
+        result.hint = x.hint if type(x) is Hinted else hints.copy()
+        return result
+
+    def learn(self, x: Any, label: Any, weight: Any) -> None:
+        y = checks.label(label)
+        w = checks.weight(weight)
+        hints = self.pick(x)
+        self.load(hints)
+        if w == 0.0:
+            return
+        if not self.stage.admits(self.frame):
+            raise LimitError(self.stage.refusal())
+        if self.strangers:
+            self.enrol(tuple(hints))
+            self.load(hints)
+        self.stage.learn(self.frame, y, w, -1)
+
+    def weights(self) -> dict[Any, dict[str, float]]:
+        """Each expert's share of the total weight, by hint. Empty if the stage mixes nothing."""
+        rows = self.rows or dict(enumerate(self.unnamed))
+        shares = self.stage.shares([self.row_at(row) for row in rows.values()]) if rows else []
+        return dict(zip(rows, shares, strict=False))
+
+    def row_at(self, row: int) -> "array[float]":
+        return self.frame.memory[row : row + self.width]
+
+    def save(self, names: Sequence[Hashable]) -> Saved:
+        """Copy the head, and the rows of these names."""
+        values = self.frame.memory[: self.blank]
+        for name in names:
+            values += self.row_at(self.rows[name])
+        return self.frame.count, list(names), values
+
+    def restore(self, saved: Saved) -> None:
+        count, names, values = saved
+        if len(values) != self.blank + len(names) * self.width or len(set(names)) != len(names):
+            raise StateError(f"The saved state does not have the size of this {self.title}.")
+        untrained = self.frame.memory[self.blank : self.first]
+        self.frame.set_state(values[: self.blank] + untrained + values[self.blank :])
+        self.frame.count = count
+        self.rows = {name: self.first + k * self.width for k, name in enumerate(names)}
+        self.unnamed = []
+        self.revision += 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Unit, (self.stage, self.on, self.output, self.title), self.__getstate__()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.frame.count, dict(self.rows), list(self.unnamed), self.frame.memory[:]
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        count, rows, unnamed, memory = state
+        if len(memory) != self.first + (len(rows) + len(unnamed)) * self.width:
+            raise StateError(f"This {self.title} was pickled by a release with another layout.")
+        self.frame.set_state(memory)
+        self.frame.count = count
+        self.rows = rows
+        self.unnamed = unnamed
+        self.revision += 1
+
+
+def several_outputs(size: int) -> InputError:
+    return InputError(
+        f"The last step gives {size} outputs, and a prediction is one. "
+        "Put a HintCompressor after it, or pick one hint with on=."
+    )
