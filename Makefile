@@ -2,7 +2,9 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
-INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
+LAYOUTS := $(wildcard streamrecal/core/layouts/*.py)
+# Most installed modules are never imported, so byte-compiling them all is wasted time.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
 .PHONY: demo demo-kafka test lint bench broker clean
 
@@ -47,7 +49,7 @@ $(BIN)/python:
 	touch $@ .venv/.plain-packages
 
 # A compiled module hides its .py file, so a change to one compiles it again.
-.venv/.compiled: setup.py $(HEADERS) $(HEADERS:.pxd=.py) .venv/.tools
+.venv/.compiled: setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(LAYOUTS) .venv/.tools
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 

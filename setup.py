@@ -4,9 +4,11 @@ Compiled modules are kept in build/compiled, under a digest of all that went int
 redoes only what changed.
 """
 
+import gc
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import sys
 import sysconfig
@@ -27,13 +29,15 @@ DIRECTIVES = {
     "initializedcheck": False,
     "cdivision": True,
     "auto_pickle": False,
+    # Functions that Python can introspect are most of the C in a small module.
+    "binding": False,
 }
-# A fused multiply-add would round differently from the uncompiled path. Without libm linked, exp
-# and log bind to slower wrappers that glibc keeps for old programs.
-UNIX_OPTIONS = {
-    "extra_compile_args": ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"],
-    "libraries": ["m"],
-}
+# A fused multiply-add would round differently from the uncompiled path.
+FLAGS = ["-g0", "-pipe", "-ffp-contract=off", "-fno-math-errno"]
+# Their loops gain from vector code. Elsewhere -O3 would only make the build longer.
+ALGORITHMS = ("paper", "default")
+LAYOUTS = Path("streamrecal/core/layouts")
+DECLARED = Path("build/declared")
 KEPT = Path("build/compiled")
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # A .pxd that says so is inlined where it is used, and its .py serves the uncompiled path.
@@ -42,6 +46,20 @@ SOURCES = [
     for path in sorted(Path("streamrecal").rglob("*.pxd"))
     if not path.read_text("utf-8").startswith("# Header only")
 ]
+SOURCES.sort(key=lambda path: -path.stat().st_size)  # so that the workers finish together
+
+
+def declare_layouts() -> None:
+    """Write a .pxd for each layout, which makes its names constants of the compiler."""
+    shutil.rmtree(DECLARED, ignore_errors=True)
+    (DECLARED / LAYOUTS).mkdir(parents=True)
+    for package in (LAYOUTS, *LAYOUTS.parents[:-1]):
+        (DECLARED / package / "__init__.py").touch()
+    sys.path.insert(0, str(Path.cwd()))  # the layouts import each other
+    for path in LAYOUTS.glob("[!_]*.py"):
+        names = runpy.run_path(str(path)).items()
+        lines = [f"    {name} = {value}\n" for name, value in names if name.isupper()]
+        (DECLARED / path.with_suffix(".pxd")).write_text("".join(["cdef enum:\n", *lines]))
 
 
 def headers(pxd: Path, found: set[Path]) -> set[Path]:
@@ -52,7 +70,8 @@ def headers(pxd: Path, found: set[Path]) -> set[Path]:
         for package, names in re.findall(pattern, pxd.read_text("utf-8"), re.M):
             for name in ["__init__", *re.findall(r"[\w.]+", names)]:
                 module = f"{package}.{name}".removesuffix(".__init__").strip(".")
-                headers(Path(module.replace(".", "/") + ".pxd"), found)
+                path = Path(module.replace(".", "/") + ".pxd")
+                headers(DECLARED / path if path.parent == LAYOUTS else path, found)
     return found
 
 
@@ -67,6 +86,14 @@ def name_of(source: Path) -> str:
     return ".".join(source.with_suffix("").parts)
 
 
+def extension_of(source: Path) -> Extension:
+    if sys.platform == "win32":
+        return Extension(name_of(source), [source.as_posix()])
+    flags = [*FLAGS, "-O3" if source.parent.name in ALGORITHMS else "-O2"]
+    # Without libm linked, exp and log bind to slower wrappers that glibc keeps for old programs.
+    return Extension(name_of(source), [str(source)], extra_compile_args=flags, libraries=["m"])
+
+
 class AllOrNothing(build_ext):
     """With no working C compiler, the same files run uncompiled. A mixture could not run."""
 
@@ -77,6 +104,7 @@ class AllOrNothing(build_ext):
         super().run()
 
     def build_extensions(self) -> None:
+        declare_layouts()
         self.kept = {name_of(source): kept_file(source) for source in SOURCES}
         KEPT.mkdir(parents=True, exist_ok=True)
         for path in set(KEPT.glob(f"*{SUFFIX}")) - set(self.kept.values()):
@@ -93,7 +121,9 @@ class AllOrNothing(build_ext):
     def translate(self, extensions: list[Extension]) -> None:
         from Cython.Build import cythonize
 
+        gc.disable()  # Cython's trees are large and live long, so collecting only takes time
         options = {"build_dir": "build", "force": True, "quiet": True}
+        options["include_path"] = [".", str(DECLARED)]
         workers = os.cpu_count() if sys.platform == "linux" and len(extensions) > 1 else 0
         translated = cythonize(
             extensions, compiler_directives=DIRECTIVES, nthreads=workers, **options
@@ -113,13 +143,12 @@ class AllOrNothing(build_ext):
             shutil.copy(target, kept.with_suffix(".part")).replace(kept)
 
 
-OPTIONS = {} if sys.platform == "win32" else UNIX_OPTIONS
 setup(
     packages=[
         *find_packages(include=["streamrecal", "streamrecal.*"]),
         *(f"streamrecal.{name}" for name in find_packages(include=["connectors", "connectors.*"])),
     ],
-    ext_modules=[Extension(name_of(path), [path.as_posix()], **OPTIONS) for path in SOURCES],
+    ext_modules=[extension_of(source) for source in SOURCES],
     cmdclass={"build_ext": AllOrNothing},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

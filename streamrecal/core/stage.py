@@ -1,8 +1,12 @@
 """The class to subclass for an algorithm of your own. docs/architecture.md has an example."""
 
 from streamrecal.core.runtime.base import BaseStage, Frame
+from streamrecal.errors import SettingError
 
 __all__ = ["Frame", "Stage"]
+
+# What a subclass of a built-in stage may override, as compiled code calls these through Python.
+_PYTHON_METHODS = {"declare", "new_row", "refusal", "shares"}
 
 
 class Stage(BaseStage):
@@ -11,7 +15,7 @@ class Stage(BaseStage):
     Call `declare` in the constructor, and override the hooks that you need. A stage holds settings
     alone: whatever it learns belongs in `frame.state`. Exceptions reach the caller.
 
-    Python cannot see the methods of a compiled class, so this class states them again.
+    Python cannot see the hooks of a compiled class, so this class states them again.
     """
 
     interpreted = True
@@ -35,13 +39,22 @@ class Stage(BaseStage):
             self.prepare(frame)
             frame.prepared = True
 
-    def predict(self, frame: Frame, salt: int) -> None:
-        self.ready(frame)
-        self.emit(frame, salt)
 
-    def learn(self, frame: Frame, y: float, w: float, age: int) -> None:
-        try:
-            self.update(frame, y, w, age)
-        finally:
-            frame.prepared = False
-        frame.count += 1
+def check(stage: BaseStage) -> None:
+    """Refuse a stage that compiled code would not run as it is written."""
+    name = type(stage).__name__
+    if not isinstance(stage, BaseStage) or getattr(stage, "arguments", None) is None:
+        raise SettingError(f"{name} must subclass Stage, and call declare in its constructor.")
+    own = {
+        method
+        for kind in type(stage).__mro__
+        if not kind.__module__.startswith("streamrecal.")
+        for method, value in vars(kind).items()
+        if callable(value) and not method.startswith("_")
+    }
+    ignored = own & {"predict", "learn"} if isinstance(stage, Stage) else own - _PYTHON_METHODS
+    if ignored:
+        raise SettingError(
+            f"{name} defines {', '.join(sorted(ignored))}, which compiled code would not call. "
+            "Subclass streamrecal.core.stage.Stage, and write prepare, emit, admits and update."
+        )

@@ -10,9 +10,10 @@ from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.steps import wrapped
+from streamrecal.steps.pickling import Pickled
 
 
-class ProbabilityMetric(ClassificationMetric):
+class ProbabilityMetric(Pickled, ClassificationMetric):
     """`y_pred` is the probability of True, or a dict of probabilities for two or more classes."""
 
     _fmt = ".6f"

@@ -6,16 +6,20 @@ from typing import Any, Self
 
 from river import base
 
+from streamrecal.core import stage as stages
 from streamrecal.core.runtime.base import BaseStage
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.steps import options
 from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.chains import Union, chain
+from streamrecal.steps.pickling import Pickled
 from streamrecal.steps.tables import Table, learn_rows
 
+_EVENT_METHODS = ("learn_one", "transform_one", "predict_proba_one")
 
-class RowClassifier(base.MiniBatchClassifier):
+
+class RowClassifier(Pickled, base.MiniBatchClassifier):
     """A classifier whose batch methods loop over the rows."""
 
     def clone(self, new_params: Any = None, include_attributes: bool = False) -> Self:
@@ -65,18 +69,25 @@ class Step(  # type: ignore[misc]
         return Union(other, self)
 
 
+def overrides(step: Any, parent: type, methods: tuple[str, ...] = _EVENT_METHODS) -> bool:
+    """Say whether a step's class has replaced any of these methods of its parent."""
+    return any(getattr(type(step), name) is not getattr(parent, name) for name in methods)
+
+
 class HintStep(Step):
-    """A step that runs in the compiled core. `x` is a dict of named hints."""
+    """A step that runs in the compiled core. `x` is a dict of named hints.
+
+    If a subclass overrides a method for one event, its batches loop over the rows.
+    """
 
     def _start(self, stage: BaseStage, on: options.On, output: Hashable = None) -> None:
+        stages.check(stage)
         self._unit = Unit(stage, options.hint_names(on), output, type(self).__name__)
 
     @property
     def _compiled_unit(self) -> Unit | None:
         """The unit, unless a subclass has changed what an event does."""
-        methods = ("learn_one", "transform_one", "predict_proba_one")
-        plain = all(getattr(type(self), name) is getattr(HintStep, name) for name in methods)
-        return self._unit if plain else None
+        return None if overrides(self, HintStep) else self._unit
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
         self._unit.learn(x, y, w)
@@ -91,18 +102,27 @@ class HintStep(Step):
         return WiredTable(ChainModel([self._unit], 0), table)
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
-        self._wired(Table(X)).learn(y, w)
+        if overrides(self, HintStep):
+            super().learn_many(X, y, w)
+        else:
+            self._wired(Table(X)).learn(y, w)
 
     def transform_many(self, X: Any) -> Any:
+        if overrides(self, HintStep):
+            return super().transform_many(X)
         table = Table(X)
         return table.like(self._wired(table).transform())
 
     def predict_proba_many(self, X: Any) -> Any:
+        if overrides(self, HintStep):
+            return super().predict_proba_many(X)
         table = Table(X)
         p = self._wired(table).predict()
         return table.like({False: 1.0 - p, True: p})
 
     def predict_many(self, X: Any) -> Any:
+        if overrides(self, HintStep, (*_EVENT_METHODS, "predict_one")):
+            return super().predict_many(X)
         table = Table(X)
         p = self._wired(table).predict()
         return table.like_series((p > 1.0 - p).tolist())

@@ -1,5 +1,6 @@
 """A chain of steps as a recipe for the engine's models."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ from streamrecal.core.runtime import packing
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
+from streamrecal.steps.base import overrides
 from streamrecal.steps.chains import Union, model_of
+from streamrecal.steps.pickling import defaults_of
 from streamrecal.steps.toplabel import TopLabel
 
 
 class Blueprint:
     """The settings of a step or pipeline. Its models start untrained, whatever the steps learned.
 
-    `description` is JSON, and stored state fits exactly when its description is equal.
+    `description` is JSON. Stored state fits when its description is equal, once any option that it
+    predates is given its default.
 
     >>> from streamrecal import Calibeater
     >>> from streamrecal.core.model import Inputs
@@ -29,8 +33,8 @@ class Blueprint:
     """
 
     def __init__(self, step: Any) -> None:
-        if isinstance(step, TopLabel):  # a model takes class probabilities as it is
-            step = step.step
+        if isinstance(step, TopLabel) and not overrides(step, TopLabel):
+            step = step.step  # a model takes class probabilities as it is
         model = model_of(step)
         if model is None:
             raise SettingError(
@@ -38,7 +42,8 @@ class Blueprint:
                 "each once, and compute the hints before they reach it."
             )
         self._untrained = model.fresh()
-        self.description = _describe(step)
+        self._defaults: dict[str, dict[str, Any]] = {}
+        self.description = _describe(step, self._defaults)
 
     def new(self) -> ChainModel:
         return self._untrained.fresh()
@@ -51,33 +56,50 @@ class Blueprint:
 
     def mismatch(self, stored: Any) -> str | None:
         """Say how a stored description differs from this one, if it does."""
-        if stored == self.description:
-            return None
         try:
-            made_with = _line(stored)
-        except (AttributeError, KeyError, TypeError):
-            made_with = "an unknown model"
-        return f"the state was made with {made_with}, but the model is {self}"
+            filled = _with_defaults(stored, self._defaults)
+            theirs, ours = _line(filled), str(self)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            return f"the state was made with an unknown model, but the model is {self}"
+        if filled == self.description:
+            return None
+        if theirs == ours:  # they differ in something that the short form leaves out
+            theirs, ours = (json.dumps(each, default=repr) for each in (filled, self.description))
+        return f"the state was made with {theirs}, but the model is {ours}"
 
     def __str__(self) -> str:
         return _line(self.description)
 
 
-def _describe(step: Any) -> dict[str, Any]:
+def _describe(step: Any, defaults: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Describe a step, and note in `defaults` those of each class in it."""
     if isinstance(step, compose.Pipeline):
-        return {"chain": [_describe(part) for part in step.steps.values()]}
+        return {"chain": [_describe(part, defaults) for part in step.steps.values()]}
     if isinstance(step, compose.TransformerUnion):
-        members = [[name, _describe(part)] for name, part in step.transformers.items()]
+        members = [[name, _describe(part, defaults)] for name, part in step.transformers.items()]
         return {"union": members, "keep_all": isinstance(step, Union)}
     settings = {name: _setting(name, value) for name, value in step._get_params().items()}
+    usual = defaults_of(type(step)).items()
+    defaults[type(step).__name__] = {name: _setting(name, value) for name, value in usual}
     return {"step": type(step).__name__, "settings": settings}
 
 
+def _with_defaults(stored: Any, defaults: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    if "chain" in stored:
+        return {**stored, "chain": [_with_defaults(part, defaults) for part in stored["chain"]]}
+    if "union" in stored:
+        members = [[name, _with_defaults(part, defaults)] for name, part in stored["union"]]
+        return {**stored, "union": members}
+    return {**stored, "settings": {**defaults.get(stored["step"], {}), **stored["settings"]}}
+
+
 def _setting(name: str, value: Any) -> Any:
-    if name == "loss":
+    if name == "loss" and value is not None:
         return as_loss(value).shape.identity
     if name == "on" and value is not None:
         return list(options.hint_names(value) or ())
+    if isinstance(value, tuple):  # as JSON will return it
+        return list(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

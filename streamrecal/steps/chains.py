@@ -1,5 +1,6 @@
 """What `|` and `+` build from our steps: River's pipeline and union, less their traps."""
 
+from functools import cached_property
 from typing import Any
 
 from river import compose
@@ -9,11 +10,40 @@ from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Parallel, Series, merge_outputs
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.steps.batches import WiredTable
+from streamrecal.steps.pickling import Pickled
 from streamrecal.steps.tables import Table, learn_rows
 
+_COMPOSITES = (compose.Pipeline, compose.TransformerUnion)
 
-class Chain(compose.Pipeline):
+
+class Chain(Pickled, compose.Pipeline):
     """A pipeline whose `learn_many` equals the loop, and gives the weights to every step."""
+
+    @cached_property
+    def _model(self) -> ChainModel | None:
+        """The steps as one compiled call, if they are ours and in a plain line."""
+        flat = not any(isinstance(step, _COMPOSITES) for step in self.steps.values())
+        return model_of(self) if flat else None
+
+    def _add_step(self, obj: Any, at_start: bool) -> None:
+        super()._add_step(obj, at_start)
+        vars(self).pop("_model", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_model"}
+
+    def learn_one(self, x: dict[Any, Any], y: Any = None, **params: Any) -> None:
+        model = self._model
+        if model is None:
+            super().learn_one(x, y, **params)
+        else:
+            model.learn_one(x, y, params.get("w", 1.0))
+
+    def predict_proba_one(self, x: dict[Any, Any], **params: Any) -> Any:
+        model = self._model
+        if model is None:
+            return super().predict_proba_one(x, **params)
+        return model.predict_proba_one(x)
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         learn_table(self, X, y, w)
@@ -22,7 +52,7 @@ class Chain(compose.Pipeline):
         return Union(self) + other
 
 
-class Union(compose.TransformerUnion):
+class Union(Pickled, compose.TransformerUnion):
     """A union that keeps every output. A name that is taken gets its step's name as a suffix."""
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:

@@ -152,7 +152,7 @@ def test_state_of_another_model_or_release_is_refused():
     with pytest.raises(sr.StateError):
         k2.load(trained(auto).dump())
     with pytest.raises(sr.StateError, match="newer release"):
-        auto.load(b"\x02" + trained(auto).dump()[1:])
+        auto.load(b"\x03" + trained(auto).dump()[1:])
     assert auto.mismatch(json.loads(json.dumps(auto.description))) is None
     assert "K2Recalibrator" in auto.mismatch(k2.description)
     assert "unknown" in auto.mismatch([1])

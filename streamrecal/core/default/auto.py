@@ -13,78 +13,74 @@ from collections.abc import Sequence
 
 from streamrecal.core import native
 from streamrecal.core.default import balance, stacking, tempering
-from streamrecal.core.default.experts import NAMES, Panel
+from streamrecal.core.default.experts import NAMES, Experts
+from streamrecal.core.layouts import auto as layout
+from streamrecal.core.layouts import balance as balance_layout
+from streamrecal.core.layouts import experts as experts_layout
+from streamrecal.core.layouts import stacking as stacking_layout
+from streamrecal.core.layouts import tempering as tempering_layout
 from streamrecal.core.paper import compression
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.k2 import K2Stage
 from streamrecal.core.runtime.base import BaseStage, Frame
 
 _SHARE = 0.3
-_SLIP, _SAID = 3, 6  # offsets in a desk
 
 
 class AutoStage(BaseStage):
-    """The head is the auditors' state, then the tempering's.
-
-    A row is the stacking's part, the balance's, then the panel's. The scratch space is the
-    stacking's, then a desk for each hint. A desk has the hint's features and the balance's slip,
-    three numbers each; then its experts' predictions, their predictions by a snapshot, and their
-    weights after a label of 0 and of 1.
-    """
+    """Runs the parts in turn. The K2 recalibrator, `auditors`, has the start of the head."""
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
         self.auditors = auditors
-        self.panel = Panel()
+        self.experts = Experts()
         self.curve = curve
         self.rate = rate
         self.delay = delay
-        self.memo_at = self.auditors.head
-        self.sums_at = len(stacking.new_row())
-        self.weights_at = self.sums_at + balance.state_size()
-        self.parameters_at = self.weights_at + self.panel.size
-        self.desk_size = _SAID + 4 * self.panel.size
-        reads = self.parameters_at + self.panel.parameters
-        scratch = stacking.SCRATCH + self.desk_size
-        head = self.memo_at + tempering.SIZE
-        self.declare((auditors, curve, rate, delay), head, reads, True, scratch)
+        self.tempering_at = self.auditors.head
+        head = self.tempering_at + tempering_layout.SIZE
+        scratch = stacking_layout.SCRATCH + layout.SCRATCH
+        self.declare((auditors, curve, rate, delay), head, layout.READS, True, scratch)
 
     def new_row(self) -> list[float]:
-        return stacking.new_row() + [0.0] * balance.state_size() + self.panel.new_row()
+        return stacking.new_row() + [0.0] * balance_layout.SIZE + self.experts.new_row()
 
-    def desk(self, frame: Frame, k: int) -> int:
-        return stacking.SCRATCH * frame.size + k * self.desk_size
+    def scratch_of(self, frame: Frame, k: int) -> int:
+        """Where hint k's scratch space starts."""
+        return stacking_layout.SCRATCH * frame.size + k * layout.SCRATCH
 
-    def correct(self, frame: Frame, k: int, said: int) -> float:
-        """Mix hint k's experts, whose predictions are at `work[said]`, and balance the mix."""
-        size = self.panel.size
-        desk = native.after(frame.work, self.desk(frame, k))
-        weights = native.after(frame.state, frame.rows[k] + self.weights_at)
-        left = native.after(desk, _SAID + 2 * size)
-        self.curve.factors(self.rate, native.after(frame.work, said), size, left)
+    def correct(self, frame: Frame, k: int, predictions: int) -> float:
+        """Mix the `predictions` of hint k's experts, and balance the mix."""
+        scratch = native.after(frame.work, self.scratch_of(frame, k))
+        weights = native.after(frame.state, frame.rows[k] + layout.EXPERT_WEIGHTS)
+        next_weights = native.after(scratch, layout.NEXT_WEIGHTS)
+        values = native.after(frame.work, predictions)
+        self.curve.factors(self.rate, values, experts_layout.COUNT, next_weights)
         if_zero = 0.0
         if_one = 0.0
-        for i in range(size):
-            left[i] *= weights[i]
-            left[size + i] *= weights[i]
-            if_zero += left[i]
-            if_one += left[size + i]
+        for i in range(experts_layout.COUNT):
+            next_weights[i] *= weights[i]
+            next_weights[experts_layout.COUNT + i] *= weights[i]
+            if_zero += next_weights[i]
+            if_one += next_weights[experts_layout.COUNT + i]
         mixed = compression.equalise(self.curve, self.rate, if_zero, if_one)
-        sums = native.after(frame.state, frame.rows[k] + self.sums_at)
+        sums = native.after(frame.state, frame.rows[k] + layout.BALANCE)
         # While the raw hint holds the weight, past errors are noise, and paying them back costs.
-        p = balance.push(sums, self.curve, mixed, 1.0 - weights[0], native.after(desk, _SLIP))
+        trust = weights[experts_layout.HINT]
+        p = balance.push(sums, self.curve, mixed, 1.0 - trust, native.after(scratch, layout.MOVE))
         hint = frame.hints[k]
-        caution = tempering.caution(native.after(frame.state, self.memo_at), hint, weights[0])
+        caution = tempering.caution(native.after(frame.state, self.tempering_at), hint, trust)
         return p + caution * (hint - p)
 
     def prepare(self, frame: Frame) -> None:
         p = 0.0
         for k in range(frame.size):
-            desk = self.desk(frame, k)
-            at = frame.rows[k] + self.parameters_at
-            self.panel.describe(frame.hints[k], frame.work, desk)
-            self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, desk + _SAID)
-            p = self.correct(frame, k, desk + _SAID)
-            stacking.offer(frame, k, p)
+            scratch = self.scratch_of(frame, k)
+            predictions = scratch + layout.PREDICTIONS
+            at = frame.rows[k] + layout.EXPERTS
+            self.experts.write_features(frame.hints[k], frame.work, scratch)
+            self.experts.predict(frame.state, at, frame.hints[k], frame.work, scratch, predictions)
+            p = self.correct(frame, k, predictions)
+            stacking.set_prediction(frame, k, p)
         if frame.size > 1:
             stacking.stack(frame)
             p = stacking.mix(frame, self.curve, self.rate)
@@ -96,64 +92,67 @@ class AutoStage(BaseStage):
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
         state = frame.state
-        memo = native.after(state, self.memo_at)
+        past = native.after(state, self.tempering_at)
         if age < 0:
             age = min(self.delay, frame.count)
-        mean_age = tempering.note_age(memo, age)
-        rate = self.rate * tempering.pace(memo, frame.count)
-        w = tempering.worth(memo, w, y - frame.hint)
+        mean_age = tempering.note_age(past, age)
+        rate = self.rate * tempering.pace(past, frame.count)
+        w = tempering.effective_weight(past, w, y - frame.hint)
         rate *= w
-        feedback = w * tempering.feedback(memo)
+        feedback = w * tempering.feedback(past)
         share = _SHARE / (frame.count + 2.0)
         self.auditors.audit(frame, y, feedback)
         for k in range(frame.size):
-            desk = self.desk(frame, k)
-            at = frame.rows[k] + self.parameters_at
-            sums = native.after(state, frame.rows[k] + self.sums_at)
-            said = self.judge(frame, k, age)
-            balance.settle(sums, native.after(frame.work, desk + _SLIP), y, feedback)
-            self.reweigh(frame, k, said, y, rate, share)
+            scratch = self.scratch_of(frame, k)
+            at = frame.rows[k] + layout.EXPERTS
+            sums = native.after(state, frame.rows[k] + layout.BALANCE)
+            then = self.predict_as_of(frame, k, age)
+            balance.settle(sums, native.after(frame.work, scratch + layout.MOVE), y, feedback)
+            self.reweigh(frame, k, then, y, rate, share)
             if mean_age > 0.0:
-                self.panel.remember(state, at, frame.count, max(1.0, 0.5 * mean_age))
-            self.panel.teach(state, at, frame.hints[k], frame.work, desk, desk + _SAID, y, w)
+                self.experts.remember(state, at, frame.count, max(1.0, 0.5 * mean_age))
+            now = scratch + layout.PREDICTIONS
+            self.experts.update(state, at, frame.hints[k], frame.work, scratch, now, y, w)
         if frame.size > 1:
             if age > 0:
                 stacking.stack(frame)
             stacking.fit(frame, y, w)
             stacking.reweigh(frame, self.curve, y, rate, share)
 
-    def judge(self, frame: Frame, k: int, age: int) -> int:
-        """Redo hint k's correction as of `age` labels ago, and return where its experts spoke."""
-        desk = self.desk(frame, k)
+    def predict_as_of(self, frame: Frame, k: int, age: int) -> int:
+        """Redo hint k's correction as of `age` labels ago. Return where its experts' values are."""
+        scratch = self.scratch_of(frame, k)
         if age == 0:
-            return desk + _SAID
-        said = desk + _SAID + self.panel.size
-        at = self.panel.recall(frame.state, frame.rows[k] + self.parameters_at, frame.count - age)
-        self.panel.consult(frame.state, at, frame.hints[k], frame.work, desk, said)
-        stacking.offer(frame, k, self.correct(frame, k, said))
-        return said
+            return scratch + layout.PREDICTIONS
+        predictions = scratch + layout.PAST_PREDICTIONS
+        at = self.experts.recall(frame.state, frame.rows[k] + layout.EXPERTS, frame.count - age)
+        self.experts.predict(frame.state, at, frame.hints[k], frame.work, scratch, predictions)
+        stacking.set_prediction(frame, k, self.correct(frame, k, predictions))
+        return predictions
 
-    def reweigh(self, frame: Frame, k: int, said: int, y: float, rate: float, share: float) -> None:
+    def reweigh(
+        self, frame: Frame, k: int, predictions: int, y: float, rate: float, share: float
+    ) -> None:
         """Weigh hint k's experts by their losses, and share some weight by their priors."""
-        size = self.panel.size
-        weights = native.after(frame.state, frame.rows[k] + self.weights_at)
+        weights = native.after(frame.state, frame.rows[k] + layout.EXPERT_WEIGHTS)
         total = 0.0
         if rate == self.rate:  # the usual case, which mixing has worked out
-            left = self.desk(frame, k) + _SAID + (2 + native.whole(y)) * size
-            for i in range(size):
-                weights[i] = frame.work[left + i]
+            next_weights = self.scratch_of(frame, k) + layout.NEXT_WEIGHTS
+            next_weights += native.whole(y) * experts_layout.COUNT
+            for i in range(experts_layout.COUNT):
+                weights[i] = frame.work[next_weights + i]
                 total += weights[i]
         else:
-            values = native.after(frame.work, said)
-            total = compression.discount(self.curve, rate, weights, values, size, y)
+            values = native.after(frame.work, predictions)
+            total = compression.discount(self.curve, rate, weights, values, experts_layout.COUNT, y)
         kept = (1.0 - share) / total
-        for i in range(size):
-            weights[i] = kept * weights[i] + share * self.panel.priors[i]
+        for i in range(experts_layout.COUNT):
+            weights[i] = kept * weights[i] + share * self.experts.priors[i]
 
     def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
         outer = stacking.shares(rows) if len(rows) > 1 else [(1.0, 0.0)]
         result = []
         for row, (own, stacked) in zip(rows, outer, strict=True):
-            experts = {name: own * row[self.weights_at + i] for i, name in enumerate(NAMES)}
+            experts = {name: own * row[layout.EXPERT_WEIGHTS + i] for i, name in enumerate(NAMES)}
             result.append({**experts, "stack": stacked} if len(rows) > 1 else experts)
         return result

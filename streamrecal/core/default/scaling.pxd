@@ -1,6 +1,7 @@
 cimport cython
 cimport libc.math as math
 from streamrecal.core cimport native
+from streamrecal.core.layouts cimport scaling as layout
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 
 cdef double _SLOPE_PRIOR, _BEND_PRIOR, _SLOPE_DRIFT, _BEND_DRIFT, _MAX_VARIANCE, _KNEE, _LOG_4

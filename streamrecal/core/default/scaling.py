@@ -9,6 +9,7 @@ event, or one positive would throw it far off.
 import math
 
 from streamrecal.core import native
+from streamrecal.core.layouts import scaling as layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.runtime.base import BaseStage, Frame
 
@@ -61,7 +62,8 @@ def bend_feature(low: float, high: float) -> float:
 
 
 def logit_of(state: Doubles, theta: int, slope: float, bend: float) -> float:
-    return slope + state[theta] + state[theta + 1] * slope + state[theta + 2] * bend
+    line = slope + state[theta + layout.INTERCEPT] + state[theta + layout.SLOPE] * slope
+    return line + state[theta + layout.BEND] * bend
 
 
 def track(
@@ -75,9 +77,9 @@ def track(
     w: float,
     drift: float,
 ) -> None:
-    """Update θ at `state[theta]` and its covariance at `state[cov]`, given its prediction p."""
-    c00, c01, c02 = state[cov], state[cov + 1], state[cov + 2]
-    c11, c12, c22 = state[cov + 3], state[cov + 4], state[cov + 5]
+    """Update θ at `theta` and its covariance at `cov`, given its prediction p."""
+    c00, c01, c02 = state[cov + layout.C00], state[cov + layout.C01], state[cov + layout.C02]
+    c11, c12, c22 = state[cov + layout.C11], state[cov + layout.C12], state[cov + layout.C22]
     gain0 = c00 + c01 * slope + c02 * bend
     gain1 = c01 + c11 * slope + c12 * bend
     gain2 = c02 + c12 * slope + c22 * bend
@@ -95,13 +97,15 @@ def track(
     c00 = _widen(c00 - gain0 * gain0 * shrink, noise, _MAX_VARIANCE)
     c11 = _widen(c11 - gain1 * gain1 * shrink, noise * _SLOPE_DRIFT, _MAX_VARIANCE * _SLOPE_PRIOR)
     c22 = _widen(c22 - gain2 * gain2 * shrink, bend_noise, _MAX_VARIANCE * _BEND_PRIOR)
-    state[theta] += gain0 * step
-    state[theta + 1] += gain1 * step
-    state[theta + 2] += gain2 * step
-    state[cov], state[cov + 3], state[cov + 5] = c00, c11, c22
-    state[cov + 1] = c01 - gain0 * gain1 * shrink
-    state[cov + 2] = c02 - gain0 * gain2 * shrink
-    state[cov + 4] = c12 - gain1 * gain2 * shrink
+    state[theta + layout.INTERCEPT] += gain0 * step
+    state[theta + layout.SLOPE] += gain1 * step
+    state[theta + layout.BEND] += gain2 * step
+    state[cov + layout.C00] = c00
+    state[cov + layout.C11] = c11
+    state[cov + layout.C22] = c22
+    state[cov + layout.C01] = c01 - gain0 * gain1 * shrink
+    state[cov + layout.C02] = c02 - gain0 * gain2 * shrink
+    state[cov + layout.C12] = c12 - gain1 * gain2 * shrink
 
 
 def _widen(variance: float, noise: float, limit: float) -> float:
@@ -109,10 +113,10 @@ def _widen(variance: float, noise: float, limit: float) -> float:
 
 
 class ScaleStage(BaseStage):
-    """A row is θ, then its covariance. The scratch space keeps each hint's two features."""
+    """One filter for each hint name."""
 
     def __init__(self, drift: float, platt: bool) -> None:
-        self.declare((drift, platt), 0, 3, False, 2)
+        self.declare((drift, platt), 0, layout.PARAMETERS, False, layout.FEATURES)
         self.drift = drift
         self.platt = platt
 
@@ -123,14 +127,17 @@ class ScaleStage(BaseStage):
         for k in range(frame.size):
             low = soften(floored_log(frame.hints[k]))
             high = soften(floored_log(1.0 - frame.hints[k]))
-            slope = frame.work[2 * k] = slope_feature(low, high)
-            bend = frame.work[2 * k + 1] = bend_feature(low, high)
+            slope = frame.work[layout.FEATURES * k + layout.SLOPE_FEATURE] = slope_feature(
+                low, high
+            )
+            bend = frame.work[layout.FEATURES * k + layout.BEND_FEATURE] = bend_feature(low, high)
             frame.out[k] = sigmoid(logit_of(frame.state, frame.rows[k], slope, bend))
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
         for k in range(frame.size):
             row = frame.rows[k]
-            slope = frame.work[2 * k]
-            bend = frame.work[2 * k + 1]
-            track(frame.state, row, row + 3, slope, bend, frame.out[k], y, w, self.drift)
+            slope = frame.work[layout.FEATURES * k + layout.SLOPE_FEATURE]
+            bend = frame.work[layout.FEATURES * k + layout.BEND_FEATURE]
+            cov = row + layout.PARAMETERS
+            track(frame.state, row, cov, slope, bend, frame.out[k], y, w, self.drift)

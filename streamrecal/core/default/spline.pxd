@@ -1,8 +1,8 @@
 cimport libc.math as math
 from streamrecal.core cimport native
+from streamrecal.core.layouts cimport spline as layout
 from streamrecal.core.default cimport scaling
 
-cdef Py_ssize_t _COARSE_CELLS, _FINE_CELLS
 cdef double _COARSE_PRIOR, _FINE_PRIOR, _DRIFT, _STRETCH, _REACH
 
 cpdef list initial_variances()

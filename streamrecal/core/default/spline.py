@@ -9,10 +9,9 @@ import math
 
 from streamrecal.core import native
 from streamrecal.core.default import scaling
+from streamrecal.core.layouts import spline as layout
 from streamrecal.core.native import Doubles
 
-_COARSE_CELLS = 12
-_FINE_CELLS = 48
 _COARSE_PRIOR, _FINE_PRIOR = 2.0, 0.3
 _DRIFT = 1e-4  # a share of the prior, for each label
 _STRETCH = 12.0
@@ -21,7 +20,7 @@ _REACH = math.asinh(_STRETCH * 37.0)  # a float's logit, floored as in `scaling`
 
 def initial_variances() -> list[float]:
     """One for each knot."""
-    return [_COARSE_PRIOR] * (_COARSE_CELLS + 1) + [_FINE_PRIOR] * (_FINE_CELLS + 1)
+    return [_COARSE_PRIOR] * layout.FIRST_FINE + [_FINE_PRIOR] * (layout.FINE_CELLS + 1)
 
 
 def place_of(logit: float) -> float:
@@ -32,8 +31,8 @@ def place_of(logit: float) -> float:
 
 
 def correction(state: Doubles, knots: int, place: float) -> float:
-    coarse = _between(state, knots, place * _COARSE_CELLS)
-    return coarse + _between(state, knots + _COARSE_CELLS + 1, place * _FINE_CELLS)
+    coarse = _between(state, knots, place * layout.COARSE_CELLS)
+    return coarse + _between(state, knots + layout.FIRST_FINE, place * layout.FINE_CELLS)
 
 
 def _between(state: Doubles, first: int, position: float) -> float:
@@ -45,11 +44,11 @@ def track(
     state: Doubles, knots: int, variances: int, place: float, p: float, y: float, w: float
 ) -> None:
     """Update the knots around `place`, given the corrected prediction p."""
-    coarse = native.whole(place * _COARSE_CELLS)
-    coarse_part = place * _COARSE_CELLS - coarse
-    fine = native.whole(place * _FINE_CELLS)
-    fine_part = place * _FINE_CELLS - fine
-    fine += _COARSE_CELLS + 1
+    coarse = native.whole(place * layout.COARSE_CELLS)
+    coarse_part = place * layout.COARSE_CELLS - coarse
+    fine = native.whole(place * layout.FINE_CELLS)
+    fine_part = place * layout.FINE_CELLS - fine
+    fine += layout.FIRST_FINE
     variance = _spread(state, variances + coarse, coarse_part)
     variance += _spread(state, variances + fine, fine_part)
     precision = scaling.precision_of(p, y, w, variance)

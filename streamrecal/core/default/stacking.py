@@ -5,9 +5,7 @@ it. With z̄ the logits' mean by the hints' weights, the stack says
 z̄ + Σ a_k (z_k − z̄) + Σ b_k z̄ / √m. These features are nearly uncorrelated, so a diagonal Kalman
 filter serves, and the cost is linear in m.
 
-Each hint's row starts with its own weight, its part of the stack's weight, a_k, b_k and their two
-variances. The scratch space starts with 2m weights, the 2m predictions that they weigh (each hint,
-then the stack), and m logits. No sum depends on the order of the hints.
+No sum depends on the order of the hints.
 """
 
 import math
@@ -15,11 +13,11 @@ from collections.abc import Sequence
 
 from streamrecal.core import native
 from streamrecal.core.default import scaling
+from streamrecal.core.layouts import stacking as layout
 from streamrecal.core.paper import compression
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.runtime.base import Frame
 
-SCRATCH = 5
 _CONTRAST_PRIOR, _SLOPE_PRIOR = 0.06, 0.02
 _DRIFT = 1e-4  # a share of the prior, for each label at p = 0.5
 
@@ -33,9 +31,9 @@ def _exact(term: float) -> float:
     return (term + 6291456.0) - 6291456.0
 
 
-def offer(frame: Frame, k: int, value: float) -> None:
-    """Give the prediction of hint number k."""
-    frame.work[2 * (frame.size + k)] = value
+def set_prediction(frame: Frame, k: int, value: float) -> None:
+    """Note the prediction of hint number k."""
+    frame.work[layout.PREDICTIONS * frame.size + 2 * k] = value
 
 
 def _mean_logit(frame: Frame) -> float:
@@ -48,30 +46,30 @@ def _mean_logit(frame: Frame) -> float:
     for k in range(frame.size):
         part = _exact(work[2 * k] / top)
         weight += part
-        total += _exact(part * work[4 * frame.size + k])
+        total += _exact(part * work[layout.LOGITS * frame.size + k])
     return total / weight
 
 
 def stack(frame: Frame) -> None:
-    """Fill in the weights, the logits and the stack's prediction, once every hint has offered."""
+    """Fill in the weights, the logits and the stack's prediction, after each `set_prediction`."""
     m = frame.size
     work = frame.work
     for k in range(m):
-        work[2 * k] = max(frame.state[frame.rows[k]], 1e-300)
-        work[2 * k + 1] = max(frame.state[frame.rows[k] + 1], 1e-300)
-        value = work[2 * (m + k)]
+        work[2 * k] = max(frame.state[frame.rows[k] + layout.OWN_WEIGHT], 1e-300)
+        work[2 * k + 1] = max(frame.state[frame.rows[k] + layout.STACK_WEIGHT], 1e-300)
+        value = work[layout.PREDICTIONS * m + 2 * k]
         low = scaling.soften(scaling.floored_log(value))
-        work[4 * m + k] = low - scaling.soften(scaling.floored_log(1.0 - value))
+        work[layout.LOGITS * m + k] = low - scaling.soften(scaling.floored_log(1.0 - value))
     mean = _mean_logit(frame)
     level = mean / math.sqrt(m)
     logit = 0.0
     for k in range(m):
         row = frame.rows[k]
-        logit += _exact(frame.state[row + 2] * (work[4 * m + k] - mean))
-        logit += _exact(frame.state[row + 3] * level)
+        logit += _exact(frame.state[row + layout.CONTRAST] * (work[layout.LOGITS * m + k] - mean))
+        logit += _exact(frame.state[row + layout.SLOPE] * level)
     p = scaling.sigmoid(mean + logit)
     for k in range(m):
-        work[2 * (m + k) + 1] = p
+        work[layout.PREDICTIONS * m + 2 * k + 1] = p
 
 
 def mix(frame: Frame, curve: Curve, rate: float) -> float:
@@ -84,14 +82,15 @@ def fit(frame: Frame, y: float, w: float) -> None:
     m = frame.size
     work = frame.work
     state = frame.state
-    p = work[2 * m + 1]
+    p = work[layout.PREDICTIONS * m + 1]
     mean = _mean_logit(frame)
     level = mean / math.sqrt(m)
     variance = 0.0
     for k in range(m):
         row = frame.rows[k]
-        contrast = work[4 * m + k] - mean
-        variance += _exact(state[row + 4] * contrast * contrast + state[row + 5] * level * level)
+        contrast = work[layout.LOGITS * m + k] - mean
+        from_contrast = state[row + layout.CONTRAST_VARIANCE] * contrast * contrast
+        variance += _exact(from_contrast + state[row + layout.SLOPE_VARIANCE] * level * level)
     # Rounding may have made the sum too small, which would make the step too long.
     variance += m * 1e-9
     precision = scaling.precision_of(p, y, w, variance)
@@ -99,12 +98,13 @@ def fit(frame: Frame, y: float, w: float) -> None:
     noise = _DRIFT * w * 4.0 * p * (1.0 - p)
     for k in range(m):
         for i in range(2):
-            at = frame.rows[k] + 2 + i
+            at = frame.rows[k] + (layout.SLOPE if i else layout.CONTRAST)
+            variance_at = frame.rows[k] + (layout.SLOPE_VARIANCE if i else layout.CONTRAST_VARIANCE)
             prior = _SLOPE_PRIOR if i else _CONTRAST_PRIOR
-            gain = state[at + 2] * (level if i else work[4 * m + k] - mean)
+            gain = state[variance_at] * (level if i else work[layout.LOGITS * m + k] - mean)
             state[at] += gain * w * (y - p) * scale
             change = noise * prior - gain * gain * precision * scale
-            state[at + 2] = native.clip(state[at + 2] + change, 0.0, prior)
+            state[variance_at] = native.clip(state[variance_at] + change, 0.0, prior)
 
 
 def reweigh(frame: Frame, curve: Curve, y: float, rate: float, share: float) -> None:
@@ -115,13 +115,19 @@ def reweigh(frame: Frame, curve: Curve, y: float, rate: float, share: float) -> 
     kept = (1.0 - share) * mass / left
     shared = share * mass / size
     for i in range(size):
-        frame.state[frame.rows[i >> 1] + (i & 1)] = kept * frame.work[i] + shared
+        at = frame.rows[i >> 1] + (layout.STACK_WEIGHT if i & 1 else layout.OWN_WEIGHT)
+        frame.state[at] = kept * frame.work[i] + shared
 
 
 def shares(rows: Sequence[Sequence[float]]) -> list[tuple[float, float]]:
     """Each hint's share of the mix, and its part of the stack's share, by its coefficient."""
-    total = sum([row[0] + row[1] for row in rows])
-    stacked = sum([row[1] for row in rows]) / total
-    rest = (1.0 - sum([row[2] for row in rows])) / sum([row[0] for row in rows])
-    parts = [max(row[2] + rest * row[0], 0.0) for row in rows]
-    return [(row[0] / total, stacked * parts[k] / sum(parts)) for k, row in enumerate(rows)]
+    total = sum([row[layout.OWN_WEIGHT] + row[layout.STACK_WEIGHT] for row in rows])
+    stacked = sum([row[layout.STACK_WEIGHT] for row in rows]) / total
+    rest = (1.0 - sum([row[layout.CONTRAST] for row in rows])) / sum(
+        [row[layout.OWN_WEIGHT] for row in rows]
+    )
+    parts = [max(row[layout.CONTRAST] + rest * row[layout.OWN_WEIGHT], 0.0) for row in rows]
+    return [
+        (row[layout.OWN_WEIGHT] / total, stacked * parts[k] / sum(parts))
+        for k, row in enumerate(rows)
+    ]

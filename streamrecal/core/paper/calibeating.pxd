@@ -1,4 +1,5 @@
 from streamrecal.core cimport native
+from streamrecal.core.layouts cimport calibeating as layout
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 
 cdef class BinStage(BaseStage):

@@ -6,19 +6,20 @@ returns 0; the proof allows any first guess.
 """
 
 from streamrecal.core import native
+from streamrecal.core.layouts import calibeating as layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.runtime.base import BaseStage, Frame
 
 
 class BinStage(BaseStage):
-    """Bins of equal width. A row has their means (−1 if unseen), label sums, then weights."""
+    """Bins of equal width."""
 
     def __init__(self, bins: int) -> None:
         self.declare((bins,), 0, bins, False, 0)
         self.bins = bins
 
     def new_row(self) -> list[float]:
-        return [-1.0] * self.bins + [0.0] * (2 * self.bins)
+        return [-1.0] * self.bins + [0.0] * ((layout.COLUMNS - 1) * self.bins)
 
     def bin_of(self, hint: float) -> int:
         return min(native.whole(hint * self.bins), self.bins - 1)
@@ -31,9 +32,10 @@ class BinStage(BaseStage):
     def count(self, state: Doubles, row: int, sums: int, hint: float, y: float, w: float) -> None:
         """Learn a label. The means start at `state[row]`, and the rest at `state[sums]`."""
         j = self.bin_of(hint)
+        weights = sums + (layout.WEIGHTS - layout.LABEL_SUMS) * self.bins
         state[sums + j] += w * y
-        state[sums + self.bins + j] += w
-        state[row + j] = state[sums + j] / state[sums + self.bins + j]
+        state[weights + j] += w
+        state[row + j] = state[sums + j] / state[weights + j]
 
     def prepare(self, frame: Frame) -> None:
         for k in range(frame.size):
@@ -41,33 +43,32 @@ class BinStage(BaseStage):
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         for k in range(frame.size):
-            self.count(frame.state, frame.rows[k], frame.rows[k] + self.bins, frame.hints[k], y, w)
+            sums = frame.rows[k] + layout.LABEL_SUMS * self.bins
+            self.count(frame.state, frame.rows[k], sums, frame.hints[k], y, w)
 
 
 class ValueStage(BaseStage):
-    """A bin for each distinct hint, up to `limit` of them.
-
-    A row has the number in use, then the hints in order, their label sums, and their weights.
-    """
+    """A bin for each distinct hint, up to `limit` of them."""
 
     def __init__(self, limit: int) -> None:
-        self.declare((limit,), 0, 1, False, 1)  # an untrained row is read no further than its 0
+        # An untrained row has no bins in use, so it is read no further than that.
+        self.declare((limit,), 0, layout.FIRST_COLUMN, False, 1)
         self.limit = limit
 
     def new_row(self) -> list[float]:
-        return [0.0] * (1 + 3 * self.limit)
+        return [0.0] * (layout.FIRST_COLUMN + layout.COLUMNS * self.limit)
 
     def used(self, state: Doubles, row: int) -> int:
         # Clipped, so that no restored state can lead an index out of the row.
-        return native.whole(native.clip(state[row], 0.0, self.limit))
+        return native.whole(native.clip(state[row + layout.BINS_USED], 0.0, self.limit))
 
     def prepare(self, frame: Frame) -> None:
         """Mark where each hint is kept or, as a negative number, where it belongs."""
         state = frame.state
         for k in range(frame.size):
             hint = frame.hints[k]
-            low = frame.rows[k] + 1
-            end = low + self.used(state, low - 1)
+            low = frame.rows[k] + layout.FIRST_COLUMN
+            end = low + self.used(state, frame.rows[k])
             high = end
             while low < high:
                 middle = (low + high) >> 1
@@ -77,7 +78,8 @@ class ValueStage(BaseStage):
                     high = middle
             if low < end and state[low] == hint:
                 frame.marks[k] = low
-                frame.out[k] = state[low + self.limit] / state[low + 2 * self.limit]
+                weight = state[low + layout.WEIGHTS * self.limit]
+                frame.out[k] = state[low + layout.LABEL_SUMS * self.limit] / weight
             else:
                 frame.marks[k] = -low
                 frame.out[k] = hint
@@ -104,14 +106,14 @@ class ValueStage(BaseStage):
                 at = -at
                 self.insert(state, frame.rows[k], at)
                 state[at] = frame.hints[k]
-            state[at + self.limit] += w * y
-            state[at + 2 * self.limit] += w
+            state[at + layout.LABEL_SUMS * self.limit] += w * y
+            state[at + layout.WEIGHTS * self.limit] += w
 
     def insert(self, state: Doubles, row: int, at: int) -> None:
-        end = row + 1 + self.used(state, row)
-        for column in range(3):
+        end = row + layout.FIRST_COLUMN + self.used(state, row)
+        for column in range(layout.COLUMNS):
             shift = column * self.limit
             for i in range(end + shift, at + shift, -1):
                 state[i] = state[i - 1]
             state[at + shift] = 0.0
-        state[row] += 1.0
+        state[row + layout.BINS_USED] += 1.0

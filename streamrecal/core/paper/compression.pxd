@@ -1,4 +1,5 @@
 cimport libc.math as math
+from streamrecal.core.layouts cimport compression as layout
 from streamrecal.core.paper.curves cimport Curve
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 

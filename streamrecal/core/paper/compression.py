@@ -11,6 +11,7 @@ So the bound holds for each hint over the events that had it, with m the number 
 import math
 from collections.abc import Sequence
 
+from streamrecal.core.layouts import compression as layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.runtime.base import BaseStage, Frame
@@ -77,10 +78,10 @@ def discount(
 
 
 class MixStage(BaseStage):
-    """A row is one number: the logarithm of the hint's weight, which never underflows."""
+    """Mixes the hints of an event, with a weight for each hint name."""
 
     def __init__(self, curve: Curve, rate: float) -> None:
-        self.declare((curve, rate), 0, 1, True, 1)
+        self.declare((curve, rate), 0, layout.ROW_SIZE, True, 1)
         self.curve = curve
         self.rate = rate
 
@@ -90,7 +91,7 @@ class MixStage(BaseStage):
     def gather(self, frame: Frame) -> float:
         """Put the weights in the scratch space, the largest as 1, and return its logarithm."""
         for k in range(frame.size):
-            frame.work[k] = frame.state[frame.rows[k]]
+            frame.work[k] = frame.state[frame.rows[k] + layout.LOG_WEIGHT]
         top = _largest(frame.work, frame.size)
         for k in range(frame.size):
             frame.work[k] = math.exp(frame.work[k] - top)
@@ -112,12 +113,13 @@ class MixStage(BaseStage):
             return
         before = self.log_mass(frame)
         for k in range(frame.size):
-            frame.state[frame.rows[k]] -= w * self.rate * self.curve.value(frame.hints[k], y)
+            loss = self.curve.value(frame.hints[k], y)
+            frame.state[frame.rows[k] + layout.LOG_WEIGHT] -= w * self.rate * loss
         shift = before - self.log_mass(frame)
         for k in range(frame.size):
-            frame.state[frame.rows[k]] += shift
+            frame.state[frame.rows[k] + layout.LOG_WEIGHT] += shift
 
     def shares(self, rows: Sequence[Sequence[float]]) -> list[dict[str, float]]:
-        top = max([row[0] for row in rows])
-        weights = [math.exp(row[0] - top) for row in rows]
+        top = max([row[layout.LOG_WEIGHT] for row in rows])
+        weights = [math.exp(row[layout.LOG_WEIGHT] - top) for row in rows]
         return [{"hint": weight / sum(weights)} for weight in weights]

@@ -1,7 +1,10 @@
 cimport libc.math as math
 from streamrecal.core cimport native
+from streamrecal.core.layouts cimport k1 as layout
 from streamrecal.core.paper.oracle cimport GridStage
 from streamrecal.core.runtime.base cimport Frame
+
+cdef Py_ssize_t _point(Py_ssize_t j) noexcept nogil
 
 cdef class K1Stage(GridStage):
     cdef readonly bint theorem

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from streamrecal.core import native
+from streamrecal.core.layouts import k1 as layout
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.oracle import GridStage
 from streamrecal.core.runtime.base import Frame
@@ -23,8 +24,13 @@ INNER_RATE = 0.5
 OUTER_RATE = 0.7
 
 
+def _point(j: int) -> int:
+    """Where grid point j starts in the state."""
+    return layout.POINTS + layout.POINT_SIZE * j
+
+
 class K1Stage(GridStage):
-    """The state is α, the outer gradients' sum, the total weight, then (u_z, Σ gradient²) each."""
+    """Learns α, and a distinguisher for each grid point."""
 
     def __init__(
         self,
@@ -38,7 +44,7 @@ class K1Stage(GridStage):
     ) -> None:
         self.lay_grid(grid, curve, seed, randomize)
         arguments = (self.grid, curve, seed, randomize, theorem, epsilon, lipschitz)
-        self.declare(arguments, 3 + 2 * len(grid), 0, True, 0)
+        self.declare(arguments, _point(len(grid)), 0, True, 0)
         self.single = True
         self.theorem = theorem
         self.inner_rate = epsilon / 16.0 if theorem else INNER_RATE
@@ -47,8 +53,9 @@ class K1Stage(GridStage):
         self.slack = widest - 4.0 * lipschitz * widest * widest  # ε⁽¹⁾ − ε⁽²⁾
 
     def score(self, frame: Frame, j: int) -> float:
-        alpha = frame.state[0]
-        return alpha * frame.state[3 + 2 * j] + (1.0 - alpha) * (self.links[j] - frame.link)
+        alpha = frame.state[layout.ALPHA]
+        u = frame.state[_point(j) + layout.DISTINGUISHER]
+        return alpha * u + (1.0 - alpha) * (self.links[j] - frame.link)
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
@@ -59,22 +66,24 @@ class K1Stage(GridStage):
             j = frame.cell + side
             chance = frame.upper if side else 1.0 - frame.upper
             miss = chance * (self.points[j] - y)
-            lead += state[3 + 2 * j] * miss - chance * self.curve.value(self.points[j], y)
-            self.distinguish(frame, 3 + 2 * j, w * miss)
+            u = state[_point(j) + layout.DISTINGUISHER]
+            lead += u * miss - chance * self.curve.value(self.points[j], y)
+            self.distinguish(frame, _point(j), w * miss)
         if self.theorem:
             # A gradient step on both weights, projected back onto the simplex.
-            state[0] = native.clip(state[0] + 0.5 * self.outer_rate * w * lead, 0.0, 1.0)
+            alpha = state[layout.ALPHA] + 0.5 * self.outer_rate * w * lead
         else:
-            state[1] += w * lead
-            state[2] += w
-            rate = self.outer_rate / math.pow(1.0 + state[2], 2.0 / 3.0)
-            state[0] = native.clip(rate * state[1], 0.0, 1.0)
+            state[layout.LEAD_SUM] += w * lead
+            state[layout.TOTAL_WEIGHT] += w
+            rate = self.outer_rate / math.pow(1.0 + state[layout.TOTAL_WEIGHT], 2.0 / 3.0)
+            alpha = rate * state[layout.LEAD_SUM]
+        state[layout.ALPHA] = native.clip(alpha, 0.0, 1.0)
 
     def spent(self, frame: Frame) -> float:
         """ε⁽¹⁾ − ε⁽²⁾, with the slack that the oracle needed this time in place of its worst."""
         j = frame.cell
-        low = frame.state[3 + 2 * j] - (self.links[j] - frame.link)
-        high = frame.state[5 + 2 * j] - (self.links[j + 1] - frame.link)
+        low = frame.state[_point(j) + layout.DISTINGUISHER] - (self.links[j] - frame.link)
+        high = frame.state[_point(j + 1) + layout.DISTINGUISHER] - (self.links[j + 1] - frame.link)
         if j == 0 and frame.upper == 0.0:
             return low * self.points[j]
         if j == self.size - 2 and frame.upper == 1.0:
@@ -83,9 +92,10 @@ class K1Stage(GridStage):
         return frame.upper * (1.0 - frame.upper) * gap * (high - low)
 
     def distinguish(self, frame: Frame, at: int, gradient: float) -> None:
-        """Take one projected gradient step on the u_z at `state[at]`."""
+        """Take one projected gradient step on the u_z of the point that starts at `at`."""
         rate = self.inner_rate
         if not self.theorem:
-            frame.state[at + 1] += gradient * gradient
-            rate /= math.sqrt(1.0 + frame.state[at + 1])
-        frame.state[at] = native.clip(frame.state[at] + rate * gradient, -1.0, 1.0)
+            frame.state[at + layout.SQUARED_GRADIENTS] += gradient * gradient
+            rate /= math.sqrt(1.0 + frame.state[at + layout.SQUARED_GRADIENTS])
+        moved = frame.state[at + layout.DISTINGUISHER] + rate * gradient
+        frame.state[at + layout.DISTINGUISHER] = native.clip(moved, -1.0, 1.0)

@@ -1,4 +1,5 @@
 from streamrecal.core cimport native
+from streamrecal.core.layouts cimport k2 as layout
 from streamrecal.core.paper.oracle cimport GridStage
 from streamrecal.core.runtime.base cimport Frame
 

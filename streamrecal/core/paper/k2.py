@@ -13,14 +13,14 @@ from array import array
 from collections.abc import Sequence
 
 from streamrecal.core import native
+from streamrecal.core.layouts import k2 as layout
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.oracle import GridStage
 from streamrecal.core.runtime.base import Frame
 
 
 class K2Stage(GridStage):
-    """Each point fits r = z − y − x, in five numbers: the weight seen, the mean of x, the sum of
-    its squared deviations, the mean of r, and the slope.
+    """Each grid point's auditor regresses the residual r = z − y − x on x.
 
     The penalty on the constant's coefficient is level_ridge / (z (1 − z) + tail). It grows towards
     0 and 1, where a single label would otherwise outweigh the hint. On x's it is slope_ridge.
@@ -38,7 +38,7 @@ class K2Stage(GridStage):
     ) -> None:
         self.lay_grid(grid, curve, seed, randomize)
         arguments = (self.grid, curve, seed, randomize, level_ridge, tail, slope_ridge)
-        self.declare(arguments, 5 * len(grid), 0, True, 0)
+        self.declare(arguments, layout.POINT_SIZE * len(grid), 0, True, 0)
         self.single = True
         self.level_ridge = level_ridge
         self.tail = tail
@@ -55,9 +55,10 @@ class K2Stage(GridStage):
 
     def score(self, frame: Frame, j: int) -> float:
         state = frame.state
-        at = 5 * j
+        at = layout.POINT_SIZE * j
         x = (self.links[j] - frame.link) * self.scales[j]
-        return native.clip(x + state[at + 3] + state[at + 4] * (x - state[at + 1]), -1.0, 1.0)
+        trend = state[at + layout.SLOPE] * (x - state[at + layout.MEAN_X])
+        return native.clip(x + state[at + layout.MEAN_R] + trend, -1.0, 1.0)
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
         self.ready(frame)
@@ -68,21 +69,22 @@ class K2Stage(GridStage):
         state = frame.state
         for side in range(2):
             j = frame.cell + side
-            at = 5 * j
+            at = layout.POINT_SIZE * j
             weight = w * (frame.upper if side else 1.0 - frame.upper)
             x = (self.links[j] - frame.link) * self.scales[j]
             z = self.points[j]
             # Welford's update. The penalty on the constant acts as that much weight at x = r = 0.
-            before = state[at] + self.level_ridge / (z * (1.0 - z) + self.tail)
+            before = state[at + layout.WEIGHT] + self.level_ridge / (z * (1.0 - z) + self.tail)
             part = weight / (before + weight)
-            dx = x - state[at + 1]
-            dr = z - y - x - state[at + 3]
-            state[at] += weight
-            state[at + 1] += part * dx
-            state[at + 2] += part * before * dx * dx
-            state[at + 3] += part * dr
-            surprise = dr - state[at + 4] * dx
-            state[at + 4] += part * before * dx * surprise / (state[at + 2] + self.slope_ridge)
+            dx = x - state[at + layout.MEAN_X]
+            dr = z - y - x - state[at + layout.MEAN_R]
+            state[at + layout.WEIGHT] += weight
+            state[at + layout.MEAN_X] += part * dx
+            state[at + layout.SQUARES_X] += part * before * dx * dx
+            state[at + layout.MEAN_R] += part * dr
+            surprise = dr - state[at + layout.SLOPE] * dx
+            squares = state[at + layout.SQUARES_X] + self.slope_ridge
+            state[at + layout.SLOPE] += part * before * dx * surprise / squares
 
     def forecasts(self, frame: Frame) -> list[float]:
         """Every auditor's forecast u_z, for the hint of the last prediction."""

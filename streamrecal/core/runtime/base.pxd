@@ -1,3 +1,4 @@
+cimport cython
 from streamrecal.core cimport native
 
 cdef class Frame:
@@ -37,5 +38,6 @@ cdef class BaseStage:
     cdef int learn(self, Frame frame, double y, double w, long long age) except -1 nogil
 
 cdef bint _ask_admits(object stage, Frame frame) except -1 with gil
+@cython.locals(k=Py_ssize_t)
 cdef int _ask_predict(object stage, Frame frame, unsigned long long salt) except -1 with gil
-cdef int _ask_learn(object stage, Frame frame, double y, double w, long long age) except -1 with gil
+cdef int _ask_update(object stage, Frame frame, double y, double w, long long age) except -1 with gil

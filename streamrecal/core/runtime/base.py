@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamrecal.core import native
+from streamrecal.errors import InputError
 
 _BUFFERS = {
     "hints": (0, "d"),
@@ -86,7 +87,7 @@ class BaseStage:
     """An algorithm. It maps each hint to a new one or, if it `pools`, all of them to one.
 
     The built-in stages subclass this, and are compiled with it. Others subclass `core.stage.Stage`,
-    and the three calls that a unit makes (`predict`, `admits` and `learn`) are passed on to Python.
+    and the three calls that a unit makes (`predict`, `admits` and `learn`) go to its Python hooks.
     """
 
     def declare(
@@ -152,13 +153,12 @@ class BaseStage:
             self.emit(frame, salt)
 
     def learn(self, frame: Frame, y: float, w: float, age: int) -> None:
-        """Learn a label whose weight is above 0."""
+        """Learn a label whose weight is above 0. The caller counts it."""
         if self.in_python:
-            _ask_learn(self, frame, y, w, age)
+            _ask_update(self, frame, y, w, age)
         else:
             self.update(frame, y, w, age)
-            frame.count += 1
-            frame.prepared = False
+        frame.prepared = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self.arguments
@@ -172,8 +172,16 @@ def _ask_admits(stage: Any, frame: Frame) -> bool:
 
 
 def _ask_predict(stage: Any, frame: Frame, salt: int) -> None:
-    stage.predict(frame, salt)
+    stage.ready(frame)
+    stage.emit(frame, salt)
+    for k in range(1 if stage.pools else frame.size):
+        # A compiled stage that follows would index by this.
+        if not 0.0 <= frame.out[k] <= 1.0:
+            raise InputError(f"{type(stage).__name__} gave {frame.out[k]}, not a probability.")
 
 
-def _ask_learn(stage: Any, frame: Frame, y: float, w: float, age: int) -> None:
-    stage.learn(frame, y, w, age)
+def _ask_update(stage: Any, frame: Frame, y: float, w: float, age: int) -> None:
+    try:
+        stage.update(frame, y, w, age)
+    finally:
+        frame.prepared = False

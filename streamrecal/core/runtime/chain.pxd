@@ -1,5 +1,6 @@
 cimport cython
 from streamrecal.core.model cimport Inputs, Model
+from streamrecal.core.runtime cimport checks
 from streamrecal.core.runtime.unit cimport Unit
 from streamrecal.core.runtime.wiring cimport Wiring
 
@@ -20,6 +21,8 @@ cdef class ChainModel(Model):
     cpdef double predict(self, Inputs x) except -1
     cpdef learn(self, Inputs x, double y, double w, long long age)
     cpdef check(self, Inputs x)
+    @cython.locals(k=Py_ssize_t)
+    cdef load_dict(self, dict hints)
     cpdef long long learned(self) except -1
     cpdef dict weights(self)
     cpdef bytes dump(self)

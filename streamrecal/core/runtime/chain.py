@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from typing import Any
 
 from streamrecal.core.model import Inputs, Model
-from streamrecal.core.runtime import packing, routes
+from streamrecal.core.runtime import checks, packing, routes
+from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Route
-from streamrecal.core.runtime.unit import Unit
+from streamrecal.core.runtime.unit import Unit, prediction
 from streamrecal.core.runtime.wiring import Wiring
 
 # The sets of hint names that are remembered: by each model, and by all that share their settings.
@@ -80,6 +81,26 @@ class ChainModel(Model):
         if not x.classes or len(x.names) > 1:
             self.load(x)
             self.wiring.check()
+
+    def load_dict(self, hints: dict[Any, Any]) -> None:
+        """Check named hints, and do as `load` does."""
+        names = tuple(hints)
+        if names != self.names:
+            self.wiring = self.wiring_for(names)
+            self.names = names
+        for k, (name, value) in enumerate(hints.items()):
+            self.wiring.registers[k] = checks.probability(value, "hint", name)
+
+    def predict_proba_one(self, x: Any) -> Hinted:
+        """River's call, for a chain that starts with a single unit."""
+        hints = self.leader.pick(x)
+        self.load_dict(hints)
+        return prediction(self.wiring.predict(0), x, hints)
+
+    def learn_one(self, x: Any, label: Any, weight: Any) -> None:
+        """River's call, for a chain that starts with a single unit."""
+        self.load_dict(self.leader.pick(x))
+        self.wiring.learn(checks.label(label), checks.weight(weight), -1)
 
     def learned(self) -> int:
         return self.leader.frame.count

@@ -1,6 +1,7 @@
 cimport cython
 from streamrecal.core.runtime cimport checks
 from streamrecal.core.runtime.base cimport Frame, BaseStage
+from streamrecal.core.runtime.outliers cimport WeightGuard
 
 cdef object _ZERO, _FALSE, _TRUE
 
@@ -8,18 +9,21 @@ cdef object _ZERO, _FALSE, _TRUE
 cdef class Unit:
     cdef readonly BaseStage stage
     cdef readonly Frame frame
+    cdef readonly WeightGuard guard
     cdef readonly tuple on
     cdef readonly object output
     cdef readonly str title
     cdef readonly dict rows
     cdef readonly list unnamed
     cdef long long revision
-    cdef Py_ssize_t blank, first, width
-    cdef bint strangers, busy
+    cdef readonly Py_ssize_t width
+    cdef Py_ssize_t blank, first
+    cdef bint missing_rows, busy
     cdef Unit fresh(self)
     cpdef dict pick(self, x)
     cpdef check_size(self, Py_ssize_t size)
     cdef check_idle(self)
+    cdef reserve(self, Py_ssize_t size)
     cdef Py_ssize_t row_of(self, name, Py_ssize_t k, Py_ssize_t size) except -1
     cdef check_room(self, tuple names)
     @cython.locals(k=Py_ssize_t)

@@ -8,6 +8,7 @@ from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.base import BaseStage, Frame
 from streamrecal.core.runtime.checks import MAX_HINTS
 from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.core.runtime.outliers import WeightGuard
 from streamrecal.errors import InputError, LimitError, StateError
 
 _ZERO = array("d", [0.0])
@@ -20,10 +21,11 @@ Saved = tuple[int, list[Any], "array[float]"]
 class Unit:
     """One step's model.
 
+    `on` picks hints by name, `output` names a pooled output, and `title` is for messages.
+
     After the head comes the start of an untrained row, which stands in for any name that has no
     row yet. Rows that were trained on bare arrays have no names: the first event with as many hints
-    takes them over, in order. `on` picks hints by name, `output` names a pooled output, and `title`
-    is for messages. `revision` changes whenever a name's row may have.
+    takes them over, in order. `revision` changes whenever a name's row may have.
     """
 
     def __init__(
@@ -36,11 +38,12 @@ class Unit:
         row = self.stage.untrained_row()
         self.width = len(row)
         self.blank = self.stage.head
-        self.first = self.stage.head + self.stage.reads
         self.frame = Frame(_ZERO * self.blank + row[: self.stage.reads])
+        self.first = len(self.frame.memory)
+        self.guard = WeightGuard()
         self.rows: dict[Any, int] = {}
         self.unnamed: list[int] = []
-        self.strangers = False
+        self.missing_rows = False
         self.busy = False
         self.revision = 0
 
@@ -79,7 +82,7 @@ class Unit:
         if row is not None:
             return row
         if self.width:
-            self.strangers = True
+            self.missing_rows = True
         return self.unnamed[k] if len(self.unnamed) == size else self.blank
 
     def check_room(self, names: tuple[Hashable, ...]) -> None:
@@ -114,13 +117,18 @@ class Unit:
         self.rows = {}
         self.revision += 1
 
+    def reserve(self, size: int) -> None:
+        """Make room for an event with this many hints."""
+        self.frame.reserve(size, self.stage.scratch)
+        self.guard.reserve(size)
+
     def load(self, hints: dict[Any, Any]) -> None:
         """Check picked hints, and put them in the frame."""
         self.check_idle()
         size = len(hints)
         self.check_size(size)
-        self.frame.reserve(size, self.stage.scratch)
-        self.strangers = False
+        self.reserve(size)
+        self.missing_rows = False
         for k, (name, value) in enumerate(hints.items()):
             self.frame.put(k, checks.probability(value, "hint", name), self.row_of(name, k, size))
         self.frame.close(size)
@@ -144,11 +152,7 @@ class Unit:
         if self.frame.size > 1 and not self.stage.pools:
             raise several_outputs(self.frame.size)
         self.stage.predict(self.frame, 0)
-        result = Hinted()
-        result[_FALSE] = 1.0 - self.frame.out[0]
-        result[_TRUE] = self.frame.out[0]
-        result.hint = x.hint if type(x) is Hinted else hints.copy()
-        return result
+        return prediction(self.frame.out[0], x, hints)
 
     def learn(self, x: Any, label: Any, weight: Any) -> None:
         y = checks.label(label)
@@ -159,10 +163,10 @@ class Unit:
             return
         if not self.stage.admits(self.frame):
             raise LimitError(self.stage.refusal())
-        if self.strangers:
+        if self.missing_rows:
             self.enrol(tuple(hints))
             self.load(hints)
-        self.stage.learn(self.frame, y, w, -1)
+        self.guard.learn(self.stage, self.frame, y, w, -1)
 
     def weights(self) -> dict[Any, dict[str, float]]:
         """Each expert's share of the total weight, by hint. Empty if the stage mixes nothing."""
@@ -195,10 +199,11 @@ class Unit:
         return Unit, (self.stage, self.on, self.output, self.title), self.__getstate__()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.frame.count, dict(self.rows), list(self.unnamed), self.frame.memory[:]
+        memory = self.frame.memory[:]
+        return self.frame.count, dict(self.rows), list(self.unnamed), memory, self.guard.save()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        count, rows, unnamed, memory = state
+        count, rows, unnamed, memory = state[:4]
         if len(memory) != self.first + (len(rows) + len(unnamed)) * self.width:
             raise StateError(f"This {self.title} was pickled by a release with another layout.")
         self.frame.set_state(memory)
@@ -206,6 +211,21 @@ class Unit:
         self.rows = rows
         self.unnamed = unnamed
         self.revision += 1
+        self.restore_guard(state[4] if len(state) > 4 else None)
+
+    def restore_guard(self, saved: Any) -> None:
+        """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""
+        self.guard.restore(saved or (self.frame.count, 1.0, 0.0, 0.0, 0.0, 0, []))
+        self.reserve(self.guard.size)
+
+
+def prediction(p: float, x: Any, hints: dict[Any, Any]) -> Hinted:
+    """A classifier's answer for `x`, of which it read these hints."""
+    result = Hinted()
+    result[_FALSE] = 1.0 - p
+    result[_TRUE] = p
+    result.hint = x.hint if type(x) is Hinted else hints.copy()
+    return result
 
 
 def several_outputs(size: int) -> InputError:

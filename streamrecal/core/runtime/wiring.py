@@ -28,16 +28,16 @@ class Node:
             self.sources[k] = sources[k]
         self.revision = -1
         self.enrolled = False
-        unit.frame.reserve(self.size, unit.stage.scratch)
+        unit.reserve(self.size)
 
     def refresh(self) -> None:
         """Find this node's rows again, if the unit's have changed."""
         self.unit.check_idle()
         if self.revision != self.unit.revision:
-            self.unit.strangers = False
+            self.unit.missing_rows = False
             for k in range(self.size):
                 self.rows[k] = self.unit.row_of(self.names[k], k, self.size)
-            self.enrolled = not self.unit.strangers
+            self.enrolled = not self.unit.missing_rows
             self.revision = self.unit.revision
 
     def run(self, registers: Doubles, salt: int, emit: bool) -> None:
@@ -65,7 +65,7 @@ class Node:
         raise LimitError(self.unit.stage.refusal())
 
     def learn(self, y: float, w: float, age: int) -> None:
-        self.unit.stage.learn(self.unit.frame, y, w, age)
+        self.unit.guard.learn(self.unit.stage, self.unit.frame, y, w, age)
         if self.following is not None:
             self.following.learn(y, w, age)
 

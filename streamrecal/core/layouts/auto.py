@@ -1,0 +1,15 @@
+"""The default's row, for each hint. Its head is the K2 recalibrator's, then the tempering's."""
+
+from streamrecal.core.layouts import balance, experts, stacking
+
+BALANCE = stacking.SIZE  # the stacking's part comes first
+EXPERT_WEIGHTS = BALANCE + balance.SIZE
+EXPERTS = EXPERT_WEIGHTS + experts.COUNT
+READS = EXPERTS + experts.PARAMETERS
+
+# Scratch space for each hint, after all of the stacking's. The hint's features come first.
+MOVE = experts.FEATURES
+PREDICTIONS = MOVE + balance.MOVE_SIZE  # one for each expert
+PAST_PREDICTIONS = PREDICTIONS + experts.COUNT  # the same, from a snapshot
+NEXT_WEIGHTS = PAST_PREDICTIONS + experts.COUNT  # the experts' after a label of 0, then of 1
+SCRATCH = NEXT_WEIGHTS + 2 * experts.COUNT

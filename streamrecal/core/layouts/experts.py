@@ -1,0 +1,31 @@
+"""The experts' part of each hint's row."""
+
+from streamrecal.core.layouts import calibeating, scaling, spline
+
+BINS = 15
+SCALERS = 5
+
+# The order of the experts' weights and predictions.
+HINT, CALIBEATER, FIRST_SCALER = range(3)
+SLOW_SCALER = FIRST_SCALER + 1
+SPLINE = FIRST_SCALER + SCALERS
+COUNT = SPLINE + 1
+
+# The parameters, which are all that a prediction reads. The calibeater's means come first.
+THETAS = BINS
+KNOTS = THETAS + scaling.PARAMETERS * SCALERS
+PARAMETERS = KNOTS + spline.KNOTS
+# What only learning reads.
+BIN_SUMS = PARAMETERS
+COVARIANCES = BIN_SUMS + (calibeating.COLUMNS - 1) * BINS
+KNOT_VARIANCES = COVARIANCES + scaling.COVARIANCES * SCALERS
+SNAPSHOTS = KNOT_VARIANCES + spline.KNOTS
+
+# Each of the two snapshots:
+TAKEN_AT = 0  # a count of labels
+COPY = 1  # of the parameters
+SNAPSHOT_SIZE = COPY + PARAMETERS
+
+# Scratch space: a hint's features.
+SLOPE_FEATURE, BEND_FEATURE, SPLINE_PLACE = range(3)
+FEATURES = 3
