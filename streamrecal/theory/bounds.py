@@ -1,7 +1,7 @@
 """What the proofs promise, with every constant. docs/guarantees.md derives these formulas.
 
-They hold on any stream with immediate labels and weights of 1. They are worst cases: real streams
-need far fewer events.
+They hold on any stream with immediate labels and weights of 1, if it is chosen without knowing the
+draws. They are worst cases: real streams need far fewer events.
 """
 
 import math
@@ -40,6 +40,11 @@ def mixed_guarantee(
     """
     if not isinstance(step, Recalibrating):
         raise SettingError(f"{step} has no calibration guarantee. Give the recalibrator itself.")
+    if isinstance(step, AutoCalibrator) and step.delay:
+        raise SettingError(
+            f"With delay={step.delay} there is no guarantee: the proofs need each label before the "
+            "next prediction. Ask about a model with no delay."
+        )
     options.whole("events", events, 1, _MOST)
     options.whole("hints", hints, 1, _MOST)
     loss, stage = as_loss(step.loss), step._stage
@@ -63,6 +68,8 @@ def guarantee(
     bins: int | None = None,
 ) -> Bounds:
     """Bounds for the predictions: in expectation, or together with probability 1 − delta.
+
+    A calibration error is never above 1, so a bound of 1 or more says nothing.
 
     >>> bounds = guarantee(K2Recalibrator(), 10**8)
     >>> round(bounds.calibration, 3), round(bounds.excess_loss, 5)

@@ -29,6 +29,8 @@ from streamrecal.steps.methods import METHODS, build_method
 rng = np.random.default_rng(0)
 hints = rng.random((300, 2)).round(2)
 labels = rng.random(300) < hints[:, 0] ** 2
+weights = np.ones(300)
+weights[[50, 60, 290]] = 500, 900, 1e9
 own = sr.ProperLoss(lambda p, y: 2 * p**3 / 3 - y * p**2)
 steps = [build_method(m, loss=loss) for m in METHODS for loss in ("brier", "log", "spherical", own)]
 steps += [sr.AutoCalibrator(delay=9, randomize=False), sr.Calibeater(None) | sr.HintCompressor()]
@@ -36,7 +38,7 @@ steps += [sr.BetaScaler() | sr.HintCompressor() | sr.Recalibrator(steps="theorem
 print(COMPILED)
 for step in steps:
     model = model_of(step)
-    out = sr.replay(step, hints, labels, names=["a", "b"])
+    out = sr.replay(step, hints, labels, weights=weights, names=["a", "b"])
     print([model.predict(Inputs(("b", "a"), hints[t], False, t << 56)) for t in range(20)])
     step.learn_one({"a": 0.2, "b": 1.0}, False, w=3)
     print(hashlib.sha256(out.tobytes() + model.dump()).hexdigest())
@@ -44,17 +46,35 @@ for step in steps:
 """
 
 
-def test_both_give_the_same_bits(tmp_path):
+@pytest.fixture
+def plain_folder(tmp_path):
+    """Python that starts here finds an uncompiled copy of the package."""
     ignore = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
     shutil.copytree(Path(sr.__file__).parent, tmp_path / "plain" / "streamrecal", ignore=ignore)
+    return tmp_path / "plain"
+
+
+def test_both_give_the_same_bits(tmp_path, plain_folder):
     compiled, plain = (
         subprocess.run(
             [sys.executable, "-c", PROGRAM], cwd=folder, capture_output=True, text=True, check=True
         ).stdout.splitlines()
-        for folder in (tmp_path, tmp_path / "plain")
+        for folder in (tmp_path, plain_folder)
     )
     assert (compiled[0], plain[0]) == ("True", "False")
     assert compiled[1:] == plain[1:]
+
+
+def test_stages_written_in_python_work_uncompiled_too(plain_folder):
+    tests = Path(__file__).with_name("test_stage.py")
+    program = (
+        "import sys, pytest; from streamrecal.core.model import COMPILED; assert not COMPILED; "
+        f"sys.exit(pytest.main(['-q', '-p', 'no:cacheprovider', {str(tests)!r}]))"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", program], cwd=plain_folder, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
 
 
 def test_replay_releases_the_gil_and_guards_its_model():

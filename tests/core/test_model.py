@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from river import compose
 
 import streamrecal as sr
 from streamrecal.core.model import MAX_HINTS, Inputs, Model
 from streamrecal.steps.blueprint import Blueprint
-from streamrecal.steps.chains import model_of
+from streamrecal.steps.chains import Union, model_of
 from streamrecal.steps.methods import METHODS, build_method
 from tests.samples import LOSSES, brier, noisy_stream, rows
 
@@ -172,3 +173,33 @@ def test_descriptions_tell_losses_apart_and_survive_json():
 def test_a_foreign_step_has_no_blueprint():
     with pytest.raises(sr.SettingError, match="own steps"):
         Blueprint(sr.Calibeater() | (lambda x: x) | sr.Recalibrator())
+
+
+def test_state_fits_a_step_with_a_new_option_only_at_its_default(monkeypatch):
+    def new(**options):
+        return Blueprint((sr.BetaScaler(**options) + sr.Calibeater()) | sr.HintCompressor())
+
+    stored, construct = json.loads(json.dumps(new().description)), sr.BetaScaler.__init__
+
+    def with_options(self, drift=1e-5, *, platt=False, on=None, span=(0, 1), decay=None):
+        construct(self, drift, platt=platt, on=on)
+        self.span, self.decay = span, decay
+
+    monkeypatch.setattr(sr.BetaScaler, "__init__", with_options)
+    assert new().mismatch(stored) is None
+    assert new().mismatch(json.loads(json.dumps(new().description))) is None
+    assert "decay=0.5" in new(decay=0.5).mismatch(stored)
+
+
+def test_a_mismatch_never_shows_the_same_description_twice():
+    def union(kind):
+        return Blueprint(kind(sr.Calibeater(), sr.BetaScaler()) | sr.HintCompressor())
+
+    newer = Blueprint(sr.Calibeater()).description
+    newer["settings"]["unknown"] = None
+    for ours, stored in (
+        (union(Union), union(compose.TransformerUnion).description),
+        (Blueprint(sr.Calibeater()), newer),
+    ):
+        made_with, model = ours.mismatch(stored).split(", but the model is ")
+        assert made_with.removeprefix("the state was made with ") != model

@@ -6,6 +6,9 @@ import pickle
 
 import pytest
 
+import streamrecal as sr
+from streamrecal import metrics
+from streamrecal.steps import pickling
 from tests.steps.released import make
 
 EXPECTED = json.loads((make.FOLDER / "expected.json").read_text("utf-8"))
@@ -21,3 +24,36 @@ def test_a_released_pickle_goes_on_as_the_release_did(name):
     again = pickle.loads(pickle.dumps(released(name)))
     assert make.answers(kind, released(name)) == expected
     assert make.answers(kind, again) == expected
+
+
+@pytest.mark.parametrize("name", [n for n in EXPECTED if n not in ("own-loss", "result")])
+def test_a_newer_format_is_refused(name, monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr(pickling, "FORMAT", pickling.FORMAT + 1)
+        data = pickle.dumps(released(name))
+    with pytest.raises(sr.StateError, match=r"by a newer release.*Upgrade"):
+        pickle.loads(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("calibeater", sr.Calibeater), ("metric-ECE", metrics.ECE)]
+)
+def test_an_old_pickle_gains_a_new_option(name, kind, monkeypatch):
+    construct = kind.__init__
+
+    def with_option(self, bins=15, *, smoothing=0.5):
+        construct(self, bins)
+        self.smoothing = smoothing
+
+    monkeypatch.setattr(kind, "__init__", with_option)
+    old = released(name)
+    assert old.smoothing == old.clone().smoothing == 0.5
+    assert make.answers(EXPECTED[name][0], old) == EXPECTED[name][1]
+
+
+def test_the_released_names_still_import():
+    from streamrecal.core import model
+    from streamrecal.core.losses import LogLoss
+
+    assert LogLoss is sr.LogLoss
+    assert {"COMPILED", "MAX_HINTS", "Model"} <= vars(model).keys()

@@ -136,3 +136,53 @@ def test_a_seed_of_none_is_secret_but_pickles():
     expected = sr.replay(model, hints, labels)
     assert (sr.replay(twin, hints, labels) == expected).all()
     assert (sr.replay(other, hints, labels) != expected).any()
+
+
+class Flipped(sr.Calibeater):
+    def predict_proba_one(self, x):
+        p = super().predict_proba_one(x)
+        return {False: p[True], True: p[False]}
+
+
+class Halved(sr.Calibeater):
+    def transform_one(self, x):
+        return {name: p / 2 for name, p in super().transform_one(x).items()}
+
+
+class Contrary(sr.Calibeater):
+    def learn_one(self, x, y, w=1.0):
+        super().learn_one(x, not y, w)
+
+
+class Timid(sr.Calibeater):
+    def predict_one(self, x):
+        return self.predict_proba_one(x)[True] > 0.7
+
+
+@pytest.mark.parametrize("kind", [Flipped, Halved, Contrary, Timid])
+@pytest.mark.parametrize("chained", [False, True])
+def test_batches_follow_a_subclass_that_overrides_an_event(kind, chained):
+    hints, labels = noisy_stream(100)
+    columns, xs = {"a": hints[:, 0]}, rows(hints)
+    batched, looped = (sr.BetaScaler() | kind() if chained else kind() for _ in range(2))
+    batched.learn_many(columns, labels)
+    loop(looped, xs, labels)
+    probabilities = [looped.predict_proba_one(x)[True] for x in xs]
+    assert batched.predict_proba_many(columns)[True].tolist() == probabilities
+    outputs = [looped.transform_one(x)["a"] for x in xs]
+    assert batched.transform_many(columns)["a"].tolist() == outputs
+    assert batched.predict_many(columns).tolist() == [looped.predict_one(x) for x in xs]
+
+
+def test_a_chain_equals_rivers_pipeline_as_it_grows():
+    hints, labels = noisy_stream(200, 3)
+    chain = sr.Calibeater(on=["a", "b"]) | sr.HintCompressor()
+    plain = compose.Pipeline(*(step.clone() for step in chain.steps.values()))
+    for t, x in enumerate(rows(hints)):
+        if t == 100:
+            chain |= sr.K2Recalibrator()
+            plain |= sr.K2Recalibrator()
+        ours, rivers = chain.predict_proba_one(x), plain.predict_proba_one(x)
+        assert (ours, ours.hint) == (rivers, rivers.hint)
+        for model in (chain, plain):
+            model.learn_one(x, labels[t], w=1 + t % 3, t=t)

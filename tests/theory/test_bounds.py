@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import streamrecal as sr
 from streamrecal import metrics, theory
-from tests.samples import LOSSES, brier, calibration, grids, losses, noisy_stream, seeds
+from tests.samples import LOSSES, brier, calibration, noisy_stream
 
 
 class Exploiter(theory.Contrarian):
@@ -51,14 +49,6 @@ class LossHunter(theory.Contrarian):
         return self.truth
 
 
-adversaries = st.builds(
-    lambda kind, hint, seed: kind(hint, seed=seed),
-    st.sampled_from([theory.Contrarian, theory.BinHunter, Exploiter, Turncoat]),
-    st.sampled_from([None, 0.0, 0.93]),
-    seeds,
-)
-
-
 def mixed_scores(game, loss):
     """K1, K2 and the excess loss of the mixed actions."""
     errors, counts, excess = {}, {}, 0.0
@@ -72,38 +62,91 @@ def mixed_scores(game, loss):
     return sum(map(abs, errors.values())) / events, (k2 / events) ** 0.5, excess / events
 
 
-def assert_pathwise(step, adversary, events):
-    k1, k2, excess = mixed_scores(theory.play(step, adversary, events), step.loss)
-    bounds = theory.mixed_guarantee(step, events)
-    assert (k1 if isinstance(step, sr.Recalibrator) else k2) <= bounds.calibration
-    assert excess <= bounds.excess_loss
-    return bounds
-
-
-@settings(max_examples=30)
-@given(losses, grids, adversaries, st.sampled_from(["theorem", "adaptive", "k2", "auto"]))
-def test_pathwise_bounds(loss, grid, adversary, kind):
+def build(kind, grid, loss):
     if kind == "auto":
-        step = sr.AutoCalibrator(0.3, loss=loss)
-    elif kind == "k2":
-        step = sr.K2Recalibrator(0.3, loss=loss, grid=grid)
-    else:
-        step = sr.Recalibrator(0.3, loss=loss, grid=grid, steps=kind)
-    assert_pathwise(step, adversary, 4000)
+        return sr.AutoCalibrator(0.3, loss=LOSSES[loss])
+    if kind == "k2":
+        return sr.K2Recalibrator(0.3, loss=LOSSES[loss], grid=grid)
+    return sr.Recalibrator(0.3, loss=LOSSES[loss], grid=grid, steps=kind)
+
+
+# Each case has enough events for its bound to rule out a rival, which the test checks too.
+CASES = [
+    ("theorem", "uniform", "spherical", 10_000),
+    ("theorem", "uniform", "cubic", 10_000),
+    ("theorem", "dense", "brier", 25_000),
+    ("adaptive", "uniform", "log", 75_000),
+    ("adaptive", "uniform", "cubic", 10_000),
+    ("adaptive", "dense", "brier", 25_000),
+    ("adaptive", "dense", "spherical", 25_000),
+    ("k2", "uniform", "log", 30_000),
+    ("k2", "uniform", "cubic", 10_000),
+    ("k2", "uniform", "spherical", 10_000),
+    ("k2", "dense", "brier", 90_000),
+]
+
+
+@pytest.mark.parametrize(("kind", "grid", "loss", "events"), CASES)
+@pytest.mark.parametrize(
+    ("adversary", "hint"), [(theory.Contrarian, None), (theory.BinHunter, 0.93)]
+)
+def test_the_calibration_bound_holds_and_rules_out_any_deterministic_forecaster(
+    kind, grid, loss, events, adversary, hint
+):
+    step = build(kind, grid, loss)
+    k1, k2, _ = mixed_scores(theory.play(step, adversary(hint), events), step.loss)
+    assert (k2 if kind == "k2" else k1) <= theory.mixed_guarantee(step, events).calibration < 0.5
+
+
+@pytest.mark.parametrize(
+    ("kind", "grid", "loss", "events"),
+    [*CASES, ("auto", "dense", "brier", 30_000), ("auto", "dense", "log", 75_000)],
+)
+def test_the_loss_bound_holds_and_rules_out_ignoring_the_hint(kind, grid, loss, events):
+    step = build(kind, grid, loss)
+    game = theory.play(step, Exploiter(), events)
+    ignoring = game._replace(actions=[{0.5: 1.0}] * events)
+    ours, rival = (mixed_scores(each, step.loss)[2] for each in (game, ignoring))
+    assert ours <= theory.mixed_guarantee(step, events).excess_loss < rival
+
+
+def test_the_defaults_calibration_bound_holds_and_rules_out_repeating_the_hint():
+    events, step = 4_000_000, sr.AutoCalibrator()
+    labels = np.random.default_rng(0).random(events) < 0.5
+    hints = np.where(labels, 0.05, 0.95)
+    predictions = sr.replay(step, hints, labels)
+    values, groups, counts = np.unique(predictions, return_inverse=True, return_counts=True)
+    k2 = np.sqrt(counts @ (values - np.bincount(groups, labels) / counts) ** 2 / events)
+    assert k2 <= theory.guarantee(step, events, 0.01).calibration < calibration(hints, labels)[1]
+
+
+@pytest.mark.parametrize(
+    ("new", "events"),
+    [(sr.Recalibrator, 4384), (sr.K2Recalibrator, 59_881), (sr.AutoCalibrator, 1_321_795)],
+)
+def test_a_calibration_bound_says_nothing_before_the_manual_says_it_does(new, events):
+    before, at = (theory.guarantee(new(), n).calibration for n in (events - 1, events))
+    assert before >= 1 > at
+
+
+def test_whoever_knows_the_draw_defeats_calibration():
+    model, predictions, labels = sr.AutoCalibrator(), [], []
+    for _ in range(5000):
+        predictions.append(model.predict_proba_one({"hint": 0.5})[True])
+        labels.append(predictions[-1] < 0.5)
+        model.learn_one({"hint": 0.5}, labels[-1])
+    assert calibration(np.array(predictions), np.array(labels))[0] >= 0.5
 
 
 @pytest.mark.parametrize("adversary", [theory.Contrarian, Turncoat, LossHunter])
 @pytest.mark.parametrize("kind", ["theorem", "adaptive", "k2"])
-def test_pathwise_bounds_once_they_are_tight_enough_to_bite(kind, adversary):
-    options = {"loss": LOSSES["brier"], "grid": "uniform"}
-    step = (
-        sr.K2Recalibrator(0.3, **options)
-        if kind == "k2"
-        else sr.Recalibrator(0.3, steps=kind, **options)
-    )
-    bounds = assert_pathwise(step, adversary(step if adversary is LossHunter else 0.0), 40_000)
-    assert bounds.calibration < 0.2
-    assert bounds.excess_loss < 0.045
+def test_both_bounds_hold_at_once(kind, adversary):
+    step, events = build(kind, "uniform", "brier"), 40_000
+    game = theory.play(step, adversary(step if adversary is LossHunter else 0.0), events)
+    k1, k2, excess = mixed_scores(game, step.loss)
+    bounds = theory.mixed_guarantee(step, events)
+    assert (k2 if kind == "k2" else k1) <= bounds.calibration < 0.2
+    assert excess <= bounds.excess_loss < 0.045
 
 
 @pytest.mark.parametrize("new", [sr.Recalibrator, sr.K2Recalibrator, sr.AutoCalibrator])
@@ -165,6 +208,9 @@ def test_no_guarantee_is_given_where_there_is_none():
     for step in (sr.Calibeater(), sr.Recalibrator(randomize=False)):
         with pytest.raises(sr.SettingError, match="guarantee"):
             theory.guarantee(step, 1000)
+    for bound in (theory.guarantee, theory.mixed_guarantee):
+        with pytest.raises(sr.SettingError, match="delay=1 there is no guarantee"):
+            bound(sr.AutoCalibrator(delay=1), 1000)
 
 
 def test_streams():
