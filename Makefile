@@ -37,7 +37,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.tools: constraints.txt | $(BIN)/python
-	$(INSTALL) setuptools Cython
+	$(INSTALL) "setuptools>=77" Cython
 	touch $@
 
 .venv/.plain-packages: pyproject.toml .venv/.tools

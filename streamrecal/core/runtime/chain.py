@@ -7,7 +7,7 @@ from streamrecal.core.model import Inputs, Model
 from streamrecal.core.runtime import checks, packing, routes
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Route
-from streamrecal.core.runtime.unit import Unit, prediction
+from streamrecal.core.runtime.unit import Unit
 from streamrecal.core.runtime.wiring import Wiring
 
 # The sets of hint names that are remembered: by each model, and by all that share their settings.
@@ -95,7 +95,7 @@ class ChainModel(Model):
         """River's call, for a chain that starts with a single unit."""
         hints = self.leader.pick(x)
         self.load_dict(hints)
-        return prediction(self.wiring.predict(0), x, hints)
+        return self.leader.answer(self.wiring.predict(0), x, hints)
 
     def learn_one(self, x: Any, label: Any, weight: Any) -> None:
         """River's call, for a chain that starts with a single unit."""

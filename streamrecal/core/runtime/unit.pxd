@@ -32,3 +32,4 @@ cdef class Unit:
     cdef load(self, dict hints)
     @cython.locals(k=Py_ssize_t)
     cpdef transform(self, x)
+    cdef answer(self, double p, x, dict hints)

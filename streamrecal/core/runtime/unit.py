@@ -152,7 +152,15 @@ class Unit:
         if self.frame.size > 1 and not self.stage.pools:
             raise several_outputs(self.frame.size)
         self.stage.predict(self.frame, 0)
-        return prediction(self.frame.out[0], x, hints)
+        return self.answer(self.frame.out[0], x, hints)
+
+    def answer(self, p: float, x: Any, hints: dict[Any, Any]) -> Hinted:
+        """A classifier's answer for `x`, of which it read these hints."""
+        result = Hinted()
+        result[_FALSE] = 1.0 - p
+        result[_TRUE] = p
+        result.hint = x.hint if type(x) is Hinted else hints.copy()
+        return result
 
     def learn(self, x: Any, label: Any, weight: Any) -> None:
         y = checks.label(label)
@@ -217,15 +225,6 @@ class Unit:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""
         self.guard.restore(saved or (self.frame.count, 1.0, 0.0, 0.0, 0.0, 0, []))
         self.reserve(self.guard.size)
-
-
-def prediction(p: float, x: Any, hints: dict[Any, Any]) -> Hinted:
-    """A classifier's answer for `x`, of which it read these hints."""
-    result = Hinted()
-    result[_FALSE] = 1.0 - p
-    result[_TRUE] = p
-    result.hint = x.hint if type(x) is Hinted else hints.copy()
-    return result
 
 
 def several_outputs(size: int) -> InputError:
