@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
-LAYOUTS := $(wildcard streamrecal/core/layouts/*.py)
+COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/core/layouts/*.py)
 # Most installed modules are never imported, so byte-compiling them all is wasted time.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
@@ -41,20 +41,19 @@ $(BIN)/python:
 	touch $@
 
 .venv/.plain-packages: pyproject.toml .venv/.tools
-	$(INSTALL) --no-build-isolation -e .
+	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e .
 	touch $@
 
 .venv/.dev-packages: pyproject.toml .venv/.tools
-	$(INSTALL) --no-build-isolation -e ".[dev]"
+	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e ".[dev]"
 	touch $@ .venv/.plain-packages
 
 # A compiled module hides its .py file, so a change to one compiles it again.
-.venv/.compiled: setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(LAYOUTS) .venv/.tools
+.venv/.compiled: $(COMPILED) .venv/.tools
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 
-.venv/.plain: .venv/.compiled .venv/.plain-packages
-	touch $@
-
-.venv/.dev: .venv/.compiled .venv/.dev-packages
+# Install the packages while the modules compile.
+.venv/.plain .venv/.dev: pyproject.toml $(COMPILED) .venv/.tools
+	@$(MAKE) --no-print-directory -j2 $@-packages .venv/.compiled
 	touch $@

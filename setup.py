@@ -1,7 +1,8 @@
 """Compile every module under streamrecal/ that has a .pxd file beside it.
 
 Compiled modules are kept in build/compiled, under a digest of all that went into them, so a build
-redoes only what changed.
+redoes only what changed. With STREAMRECAL_NO_COMPILE set, nothing is compiled: the Makefile uses
+that to install while it compiles.
 """
 
 import gc
@@ -148,7 +149,7 @@ setup(
         *find_packages(include=["streamrecal", "streamrecal.*"]),
         *(f"streamrecal.{name}" for name in find_packages(include=["connectors", "connectors.*"])),
     ],
-    ext_modules=[extension_of(source) for source in SOURCES],
+    ext_modules=[] if os.environ.get("STREAMRECAL_NO_COMPILE") else [*map(extension_of, SOURCES)],
     cmdclass={"build_ext": AllOrNothing},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )
