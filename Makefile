@@ -3,7 +3,7 @@ PORT ?= 9092
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
 COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/core/layouts/*.py)
-# Most installed modules are never imported, so byte-compiling them all is wasted time.
+# The demo imports few of the installed modules, so it does not wait for all to be byte-compiled.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
 .PHONY: demo demo-kafka test lint bench broker clean
@@ -44,8 +44,11 @@ $(BIN)/python:
 	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e .
 	touch $@
 
+# The tests start Python many times, perhaps where it may not write bytecode. Some packages hold
+# files that do not compile.
 .venv/.dev-packages: pyproject.toml .venv/.tools
 	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e ".[dev]"
+	$(BIN)/python -m compileall -qq -j0 .venv/lib || true
 	touch $@ .venv/.plain-packages
 
 # A compiled module hides its .py file, so a change to one compiles it again.
