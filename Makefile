@@ -2,7 +2,9 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
-INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
+COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/core/layouts/*.py)
+# The demo imports few of the installed modules, so it does not wait for all to be byte-compiled.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
 .PHONY: demo demo-kafka test lint bench broker clean
 
@@ -35,24 +37,26 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.tools: constraints.txt | $(BIN)/python
-	$(INSTALL) setuptools Cython
+	$(INSTALL) "setuptools>=77" Cython
 	touch $@
 
 .venv/.plain-packages: pyproject.toml .venv/.tools
-	$(INSTALL) --no-build-isolation -e .
+	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e .
 	touch $@
 
+# The tests start Python many times, perhaps where it may not write bytecode. Some packages hold
+# files that do not compile.
 .venv/.dev-packages: pyproject.toml .venv/.tools
-	$(INSTALL) --no-build-isolation -e ".[dev]"
+	STREAMRECAL_NO_COMPILE=1 $(INSTALL) --no-build-isolation -e ".[dev]"
+	$(BIN)/python -m compileall -qq -j0 .venv/lib || true
 	touch $@ .venv/.plain-packages
 
 # A compiled module hides its .py file, so a change to one compiles it again.
-.venv/.compiled: setup.py $(HEADERS) $(HEADERS:.pxd=.py) .venv/.tools
+.venv/.compiled: $(COMPILED) .venv/.tools
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 
-.venv/.plain: .venv/.compiled .venv/.plain-packages
-	touch $@
-
-.venv/.dev: .venv/.compiled .venv/.dev-packages
+# Install the packages while the modules compile.
+.venv/.plain .venv/.dev: pyproject.toml $(COMPILED) .venv/.tools
+	@$(MAKE) --no-print-directory -j2 $@-packages .venv/.compiled
 	touch $@
