@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
-COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/core/layouts/*.py)
+COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/*/layouts/*.py)
 # The demo imports few of the installed modules, so it does not wait for all to be byte-compiled.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 

@@ -37,7 +37,7 @@ DIRECTIVES = {
 FLAGS = ["-g0", "-pipe", "-ffp-contract=off", "-fno-math-errno"]
 # Their loops gain from vector code. Elsewhere -O3 would only make the build longer.
 ALGORITHMS = ("paper", "default")
-LAYOUTS = Path("streamrecal/core/layouts")
+LAYOUTS = sorted(Path("streamrecal").glob("*/layouts/[!_]*.py"))
 DECLARED = Path("build/declared")
 KEPT = Path("build/compiled")
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
@@ -53,11 +53,11 @@ SOURCES.sort(key=lambda path: -path.stat().st_size)  # so that the workers finis
 def declare_layouts() -> None:
     """Write a .pxd for each layout, which makes its names constants of the compiler."""
     shutil.rmtree(DECLARED, ignore_errors=True)
-    (DECLARED / LAYOUTS).mkdir(parents=True)
-    for package in (LAYOUTS, *LAYOUTS.parents[:-1]):
-        (DECLARED / package / "__init__.py").touch()
     sys.path.insert(0, str(Path.cwd()))  # the layouts import each other
-    for path in LAYOUTS.glob("[!_]*.py"):
+    for path in LAYOUTS:
+        (DECLARED / path.parent).mkdir(parents=True, exist_ok=True)
+        for package in path.parents[:-1]:
+            (DECLARED / package / "__init__.py").touch()
         names = runpy.run_path(str(path)).items()
         lines = [f"    {name} = {value}\n" for name, value in names if name.isupper()]
         (DECLARED / path.with_suffix(".pxd")).write_text("".join(["cdef enum:\n", *lines]))
@@ -72,7 +72,7 @@ def headers(pxd: Path, found: set[Path]) -> set[Path]:
             for name in ["__init__", *re.findall(r"[\w.]+", names)]:
                 module = f"{package}.{name}".removesuffix(".__init__").strip(".")
                 path = Path(module.replace(".", "/") + ".pxd")
-                headers(DECLARED / path if path.parent == LAYOUTS else path, found)
+                headers(DECLARED / path if path.parent.name == "layouts" else path, found)
     return found
 
 

@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 
 from streamrecal.connectors.cli.options import DEFAULT_METHOD
-from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.settings import JoinRule
+from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
 
@@ -29,6 +29,12 @@ with open(sys.argv[1], newline="") as source, open(sys.argv[2], "w", newline="")
     writer = csv.writer(target)
     for row in csv.reader(source):
         writer.writerow(row)
+"""
+JSON_LOOP = """
+import json, sys
+with open(sys.argv[1]) as source, open(sys.argv[2], "w") as target:
+    for line in source:
+        target.write(json.dumps(json.loads(line)) + "\\n")
 """
 # A child's peak as its parent sees it includes the parent's own, so the child reports it.
 CALIBRATE = """
@@ -49,6 +55,8 @@ LAYOUTS = {
     "hints and labels to join": ("id,time,hint,label", "{i},{i},{p:.6f},\n{late},{i},,{y}"),
     "ids, no labels yet": ("id,hint,label", "e{i},{p:.6f},"),
     "10,000 segments": ("segment,hint,label", "{many},{p:.6f},{y}"),
+    "with label_time": ("time,label_time,hint,label", "{i},{later},{p:.6f},{y}"),
+    "JSON lines": ("", '{{"id": {i}, "hint": {p:.6f}, "label": {y}}}'),
     "three hints": ("hint_a,hint_b,hint_c,label", "{p!r},{q!r},{r!r},{y}"),
 }
 
@@ -57,19 +65,20 @@ def write_scores(path: Path, layout: str, rows: int) -> None:
     header, line = LAYOUTS[layout]
     rng = np.random.default_rng(0)
     with path.open("w") as file:
-        print(header, file=file)
+        print(header, file=file, end="\n" if header else "")
         for start in range(0, rows, 100_000):
             hints = rng.random(min(100_000, rows - start))
             labels = (rng.random(len(hints)) < hints**2).astype(int)
             for i, (p, y) in enumerate(zip(hints.tolist(), labels.tolist(), strict=True), start):
                 others = {"q": p * p, "r": p**0.5, "digits": int(p * 1e6), "late": i - 100}
+                others["later"] = i + (1 + i % 500) * (1 if y else 4)
                 file.write(line.format(i=i, s=i % 20, many=i % 10_000, p=p, y=y, **others) + "\n")
 
 
 def run_script(script: str, scores: Path) -> tuple[float, float, str]:
     """A whole process's seconds on the clock and on the CPU, and what it printed."""
     start, before = time.perf_counter(), os.times()
-    command = [sys.executable, "-c", script, scores, scores.with_name("out.csv")]
+    command = [sys.executable, "-c", script, scores, scores.with_name("out")]
     done = subprocess.run(command, check=True, capture_output=True, text=True)
     after = os.times()
     cpu = sum(after[2:4]) - sum(before[2:4])
@@ -77,10 +86,13 @@ def run_script(script: str, scores: Path) -> tuple[float, float, str]:
 
 
 def speed(scores: Path, rows: int) -> None:
-    print(f"calibrate beside a csv read-and-write loop, {rows:,} rows, best of 3, start included")
+    print(
+        f"calibrate beside a csv or json read-and-write loop, {rows:,} rows, best of 3, start included"
+    )
     for layout in LAYOUTS:
         write_scores(scores, layout, rows)
-        runs = [[run_script(one, scores)[:2] for one in (COPY_LOOP, CALIBRATE)] for _ in range(3)]
+        scripts = COPY_LOOP if LAYOUTS[layout][0] else JSON_LOOP, CALIBRATE
+        runs = [[run_script(one, scores)[:2] for one in scripts] for _ in range(3)]
         loop, ours = np.min(runs, axis=0)
         print(
             f"  {layout:28} {ours[0]:5.2f} s against {loop[0]:5.2f} s: "
@@ -105,15 +117,15 @@ def resident_megabytes() -> float:
 
 def join(scores: Path, rows: int) -> None:
     print("held events, with UUIDs as ids and a commit every 1,000")
-    engine, codec, commits = new_engine(), Codec(), []
+    engine, codec, commits = new_engine(), JsonCodec(), []
     empty = resident_megabytes()
-    for i in range(1_000_000):
-        record = b'{"id":"%s","hint":0.25}' % str(uuid.UUID(int=i)).encode()
-        engine.process(codec.decode(record, 1_700_000_000_000 + i))
-        if i % 1000 == 999:
-            start = time.process_time()
-            engine.changes()
-            commits.append(1000 * (time.process_time() - start))
+    for first in range(0, 1_000_000, 1000):
+        numbers = range(first, first + 1000)
+        records = [b'{"id":"%s","hint":0.25}' % str(uuid.UUID(int=i)).encode() for i in numbers]
+        engine.process(codec.decode(records, [1_700_000_000_000 + i for i in numbers]))
+        start = time.process_time()
+        engine.changes()
+        commits.append(1000 * (time.process_time() - start))
     print(f"  {engine.held:,} held take {resident_megabytes() - empty:.0f} MB")
     first, last = statistics.median(commits[:50]), statistics.median(commits[-50:])
     print(f"  a commit takes {first:.2f} ms at first, and {last:.2f} ms at the end")
@@ -123,13 +135,14 @@ def join(scores: Path, rows: int) -> None:
 
 
 def segments(scores: Path, rows: int) -> None:
-    engine, codec, empty = new_engine(), Codec(), resident_megabytes()
-    for i in range(100_000):
-        engine.process(codec.decode(b'{"hint":0.25,"label":1,"segment":%d}' % (i % 10_000)))
+    engine, codec, empty = new_engine(), JsonCodec(), resident_megabytes()
+    records = [b'{"hint":0.25,"label":1,"segment":%d}' % i for i in range(10_000)]
+    for _ in range(10):
+        engine.process(codec.decode(records))
     used, start = resident_megabytes() - empty, time.process_time()
     size = sum(len(value or b"") for _, value in engine.changes())
     print(
-        f"{len(engine.models):,} segments take {used:.0f} MB; saving them all takes "
+        f"{engine.segments:,} segments take {used:.0f} MB; saving them all takes "
         f"{time.process_time() - start:.2f} s and {size / 1e6:.0f} MB"
     )
 

@@ -5,7 +5,7 @@ import contextlib
 import os
 import sys
 
-from streamrecal.engine.records import to_file_bytes
+from streamrecal.engine.saved.records import to_file_bytes
 
 from ..files.atomic import AtomicFile
 from ..files.output import format_of, writing
@@ -38,12 +38,13 @@ def run(args: argparse.Namespace) -> int:
         state = closer.enter_context(AtomicFile(args.state)) if args.state else None
         output = closer.enter_context(AtomicFile(path)) if path else None
         with writing(path, output and output.stream, source.rows, fields) as writer:
-            for step in job.steps(show_progress=bool(path) or not sys.stdout.isatty()):
+            for step, _ in job.steps(show_progress=bool(path) or not sys.stdout.isatty()):
                 writer.write(step.chunk, step.keep, step.predictions)
                 sys.stdout.flush()
         sys.stdout.flush()
         if state is not None:
             state.stream.writelines(to_file_bytes(job.engine.snapshot()))
             state.sync()
+        job.finish(keeps_state=state is not None)
     job.print_summary()
     return 0

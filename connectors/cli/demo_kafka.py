@@ -6,6 +6,7 @@ import uuid
 from contextlib import closing
 
 import kafka
+import numpy as np
 
 from streamrecal.errors import StreamrecalError
 from streamrecal.report.scored import Scored
@@ -38,8 +39,10 @@ def run(address: str) -> None:
         Worker(settings).run()
         outputs = _read_output(settings, cluster)
     summary = Summary()
-    outcomes = [(row["hint"], row["calibrated"], row["label"], 1.0, "") for row in outputs]
-    summary.add(Scored.from_outcomes(outcomes))
+    hints, published, labels = (
+        np.array([row[name] for row in outputs], float) for name in ("hint", "calibrated", "label")
+    )
+    summary.add(Scored.from_columns(["hint"], hints[:, None], published, labels))
     print(f"\nRead back from {settings.output}:\n{summary.table()}")
 
 

@@ -13,31 +13,23 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from streamrecal.engine.diagnosis import join_warning, labels_without_hint
+from streamrecal.engine.diagnosis import since
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.fields import EventReader
-from streamrecal.engine.records import Record
-from streamrecal.engine.settings import Fields
+from streamrecal.engine.fields import Fields
+from streamrecal.engine.saved.records import Record
 from streamrecal.errors import SettingError, StateError
+from streamrecal.formats.events import EventReader
+from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary, counted, printable
 
 from ..files.rejects import Rejects
-from ..files.run import Run, Step
-from ..files.source import Source
+from ..files.run import Processed, Run
+from ..files.source import InputFile
 from . import options
+from .join_account import JoinAccount
 from .progress import Progress
 
-_JOIN_COUNTS = {
-    "joined": "labels joined",
-    "duplicate_labels": "duplicate labels",
-    "duplicate_hints": "duplicate hints",
-    "late_labels": "labels too late",
-    "unmatched_labels": "labels with no hint",
-    "unusable_labels": "labels that did not fit their hint",
-    "expired_hints": "hints dropped with no label",
-    "assumed_negative": "hints learned as negatives",
-    "unlearnable": "events with too many hint names to learn",
-}
+_FEWEST_SCORED = 30
 
 
 def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
@@ -71,10 +63,14 @@ class FileJob:
         skips = args.on_error == "skip"
         self.rejects = Rejects(_rejects_path(args), closer) if skips else None
         _check_distinct(args, self.rejects)
+        if args.delay and args.label_time:
+            raise SettingError("Give --delay or --label-time, not both.")
+        if args.delay:
+            fields = dataclasses.replace(fields, label_time="")
         reader = EventReader(fields, options.limits_from(args), options.spelling_from(args))
         self.engine = self.new_engine()
-        self._before = copy.copy(self.engine.counts)
-        self._source = Source(args.file, reader, args.encoding)
+        self._before = copy.copy(self.engine.counts), self.engine.report_times.copy()
+        self._source = InputFile(args.file, reader, args.encoding)
         closer.enter_context(_ending_cleanly())
 
     def new_engine(self, method: str | None = None) -> Engine:
@@ -92,10 +88,13 @@ class FileJob:
             self.engine.restore(records)
         except StateError as error:
             raise StateError(f"{self._args.state}: {error}") from None
-        self._before = copy.copy(self.engine.counts)
+        self._before = copy.copy(self.engine.counts), self.engine.report_times.copy()
 
-    def open(self) -> Source:
-        return self._closer.enter_context(self._source)
+    def open(self) -> InputFile:
+        source = self._closer.enter_context(self._source)
+        if self._args.label_time and "time" not in source.rows.used:
+            raise SettingError("--label-time needs each event's time too. Name it with --time.")
+        return source
 
     def steps(
         self,
@@ -103,17 +102,46 @@ class FileJob:
         *,
         small_steps: bool = False,
         show_progress: bool = True,
-    ) -> Iterator[Step]:
+    ) -> Iterator[tuple[Processed, list[Scored]]]:
+        """Each step's rows and, for the engine and each rival, what can now be scored."""
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
-        run = Run(self._source, [self.engine, *rivals], self.rejects, is_all=not self._args.state)
+        self._engines = [self.engine, *rivals]
+        self._run = run = Run(self._source, self._engines, self.rejects, not self._args.state)
         for step in run.steps(small_steps):
-            self.summary.add(step.scored[0])
             self.rows = run.rows
             progress.show(self.rows, self._source.share_read())
-            yield step
+            yield step, self._take_scored()
         if self.rejects is not None:
             self.rejects.finish()
+
+    def finish(self, keeps_state: bool) -> list[Scored]:
+        """Score the rows whose `label_time` is after the file's end. Save the state before this."""
+        tally = self._tally()
+        for engine in self._engines:
+            engine.deliver_all()
+        self._result = tally if keeps_state else self._tally()
+        return self._take_scored()
+
+    def _take_scored(self) -> list[Scored]:
+        scored = self._run.take_scored()
+        self.summary.add(scored[0])
+        return scored
+
+    def _tally(self) -> JoinAccount:
+        engine, (counts, times) = self.engine, self._before
+        waiting = engine.held, engine.queued, engine.delayed
+        return JoinAccount(
+            engine.rule, since(engine.counts, counts), engine.report_times - times, *waiting
+        )
+
+    @property
+    def can_be_scored(self) -> bool:
+        """Not by one outcome alone, nor by the few events that came before a long queue."""
+        scored = self.summary.published.count
+        return not self._result.has_one_outcome and scored >= min(
+            self._result.queued, _FEWEST_SCORED
+        )
 
     @property
     def hint_name(self) -> str:
@@ -122,26 +150,21 @@ class FileJob:
 
     def facts(self) -> list[str]:
         """What was read, and what became of it."""
-        engine, used = self.engine, self._source.rows.used
-        before = dataclasses.asdict(self._before)
-        counts = {name: n - before[name] for name, n in dataclasses.asdict(engine.counts).items()}
+        result, used = self._result, self._source.rows.used
         first = f"{counted(self.rows, 'row')}: "
-        first += f"{counts['predicted']:,} predicted, {counts['learned']:,} learned"
-        if len(engine.models) > 1:
-            first += f", in {len(engine.models):,} segments"
-        if engine.delayed:
-            first += f"; {engine.delayed:,} labels are still delayed"
+        first += f"{result.counts.predicted:,} predicted, {result.counts.learned:,} learned"
+        if self.engine.segments > 1:
+            first += f", in {self.engine.segments:,} segments"
+        if result.delayed:
+            first += f"; {result.delayed:,} labels are still delayed"
         facts = [f"{first}."]
         if used:
             roles = (f"{role} = {', '.join(map(printable, used[role]))}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
-        joins = [f"{text}: {counts[name]:,}" for name, text in _JOIN_COUNTS.items() if counts[name]]
-        if joins or engine.held:
-            facts.append(f"Join: {'; '.join([*joins, f'still waiting: {engine.held:,}'])}.")
-        return facts
+        return facts + result.facts("time" in used, self.summary.published.count)
 
     def warnings(self) -> list[str]:
-        found = [*self._source.warnings, self._join_warning()]
+        found = [*self._source.warnings, self._label_time_warning(), *self._result.warnings()]
         found += [self._label_warning(), _segment_warning(list(self.engine.models))]
         if self.rejects is not None and self.rejects.count:
             rows = (
@@ -157,35 +180,28 @@ class FileJob:
 
     def print_summary(self) -> None:
         lines = self.facts()
-        if self.summary.published.weight > 0:
+        if self.summary.published.weight > 0 and self.can_be_scored:
             lines += ["", self.summary.table(self.hint_name)]
         lines += [f"streamrecal: warning: {warning}" for warning in self.warnings()]
         print("\n".join(lines), file=sys.stderr)
 
-    def _join_warning(self) -> str | None:
-        """A row whose hint is missing by mistake reads as a label, so even one is worth a word."""
-        now, before = self.engine.counts, self._before
-        if (warning := join_warning(now, before)) is not None:
-            return warning
-        strays = labels_without_hint(now, before) - (now.late_labels - before.late_labels)
-        if strays <= 0:
-            return None
-        return (
-            f"{counted(strays, 'row')} had an id and a label, but no hint was found for that id. "
-            "Such a row gets no prediction, and is not written. Is its hint missing?"
-        )
+    def _label_time_warning(self) -> str | None:
+        used = self._source.rows.used
+        if "label_time" in used and "time" not in used:
+            return "label_time was ignored, because there is no time column. Name it with --time."
+        return None
 
     def _label_warning(self) -> str | None:
         tally, positive = self.summary.published, self._args.positive
         if not self.rows:
             return "the file has no rows."
-        if not tally.count:
-            if self._args.label == "" or self.engine.held:
+        if not (tally.count and self.can_be_scored):
+            if self._args.label == "" or self.engine.held or self._result.counts.joined:
                 return None
             return "no prediction has a label, so there is nothing to score."
         if positive is not None and tally.observed < 1e-12:
             return f"no label is {positive!r}, so all were read as negative. Check --positive."
-        if tally.count >= 20 and tally.observed > 1 - 1e-12:
+        if tally.count + self._result.counts.withheld >= 20 and tally.observed > 1 - 1e-12:
             return (
                 "every label is positive. If only positives are reported, give the others "
                 "a 0, or use --on-timeout negative with ids and times."

@@ -8,13 +8,16 @@ import argparse
 from typing import Any
 
 from streamrecal.engine import settings
-from streamrecal.engine.settings import Fields, JoinRule, Limits, Spelling
-from streamrecal.engine.times import read_duration
+from streamrecal.engine.fields import MEANINGS, Fields, flag_of
+from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import SettingError
+from streamrecal.formats.spelling import DATE_ORDERS, SCALES, Spelling
+from streamrecal.formats.times import read_duration
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
 
 DEFAULT_METHOD = "auto"
+_SINGLE_FIELDS = [role for role in MEANINGS if role != "hint"]
 
 
 def add_engine_options(parser: argparse.ArgumentParser) -> None:
@@ -23,24 +26,15 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
         "--hint",
         action="append",
         metavar="NAME",
-        help="the model's probability; repeat for several (default: hint, or every hint_*)",
+        help=f"{MEANINGS['hint']} (default: hint, or every hint_*)",
     )
-    for role, meaning in (
-        ("label", "the outcome"),
-        ("segment", "what has a model of its own"),
-        ("id", "what joins a label to its hint"),
-        ("weight", "the event's weight"),
-        ("time", "the event's time"),
-        ("hints", "a JSON object of named hints"),
-        ("probs", "a JSON object of class probabilities"),
-        ("calibrated", "the field to add"),
-    ):
-        add(f"--{role}", metavar="NAME", help=f"{meaning} (default: {role})")
+    for role in _SINGLE_FIELDS:
+        add(flag_of(role), metavar="NAME", help=f"{MEANINGS[role]} (default: {role})")
 
     add = parser.add_argument_group("values").add_argument
     add("--positive", metavar="LABEL", help="the positive label; all others are negative")
-    add("--scale", choices=settings.SCALES, help="what bare hints are (default: probability)")
-    add("--date-order", choices=settings.DATE_ORDERS, help="how to read a date like 01/02/2024")
+    add("--scale", choices=SCALES, help="what bare hints are (default: probability)")
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2024")
 
     add = parser.add_argument_group("model").add_argument
     add("--method", choices=METHODS, help=f"default: {DEFAULT_METHOD}")
@@ -85,8 +79,8 @@ def blueprint_from(args: argparse.Namespace, method: str | None = None) -> Bluep
 
 
 def fields_from(args: argparse.Namespace) -> Fields:
-    roles = ("label", "segment", "id", "weight", "time", "hints", "probs", "calibrated")
-    return Fields(hint=tuple(args.hint or ()), **_given(args, **{role: role for role in roles}))
+    named = _given(args, **{role: role for role in _SINGLE_FIELDS})
+    return Fields(hint=tuple(args.hint or ()), **named)
 
 
 def spelling_from(args: argparse.Namespace) -> Spelling:

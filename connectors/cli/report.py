@@ -13,6 +13,7 @@ from streamrecal import report
 from streamrecal.engine.engine import Engine
 from streamrecal.errors import SettingError
 from streamrecal.report.profile import Profile
+from streamrecal.report.scored import Scored
 from streamrecal.steps.methods import METHODS
 
 from ..files.atomic import AtomicFile
@@ -46,12 +47,19 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
         stream = sys.stdout.buffer
         if args.output != "-":
             stream = closer.enter_context(AtomicFile(args.output)).stream
-        for step in job.steps(list(rivals.values()), small_steps=True):
-            evidence.add(step.scored[0])
-            for profile, scored in zip(profiles.values(), step.scored[1:], strict=True):
+
+        def add(ours: Scored, *others: Scored) -> None:
+            evidence.add(ours)
+            for profile, scored in zip(profiles.values(), others, strict=True):
                 profile.add(scored.published, scored.labels, scored.weights)
             if len(evidence.hints) > 1:
                 evidence.add_shares(_mean_shares(job.engine))
+
+        for _, scored in job.steps(list(rivals.values()), small_steps=True):
+            add(*scored)
+        add(*job.finish(keeps_state=False))
+        if not job.can_be_scored:
+            evidence = report.Evidence()
         late = f"Labels were learned {args.delay:,} events late." if args.delay else _NO_DELAY
         page = report.to_html(
             evidence,

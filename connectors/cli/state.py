@@ -6,7 +6,7 @@ import json
 import os
 from typing import Any
 
-from streamrecal.engine.head import describe
+from streamrecal.engine.saved.summary import describe
 from streamrecal.errors import SettingError, StateError
 
 from ..files.state import read_state
@@ -73,7 +73,7 @@ def _as_text(state: dict[str, Any]) -> str:
     segments = sorted(state["segments"].items(), key=lambda item: -item[1])
     rows = [("model", state["model"]), ("written by", f"streamrecal {state['release']}")]
     rows += [("next offset", f"{n:,} in {topic}") for topic, n in state.get("offsets", {}).items()]
-    numbers = {"held": state["held"], "delayed": state["delayed"], **state["counts"]}
+    numbers = {**{name: state[name] for name in ("held", "queued", "delayed")}, **state["counts"]}
     rows += [
         (name.replace("_", " "), f"{number:,}")
         for name, number in numbers.items()

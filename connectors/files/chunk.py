@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from streamrecal.engine.event import Batch, Event
+from streamrecal.engine.batch import Batch
 
 
 class Chunk(ABC):
@@ -13,17 +13,9 @@ class Chunk(ABC):
     numbers: Sequence[int]
     """Each row's line, or row number, in the file."""
 
-    def batch(self) -> Batch | None:
-        """All the rows as columns, if each is valid and has a hint."""
-        return None
-
-    def events(self) -> list[Event] | None:
-        """All the rows' events, if each is valid and they are quicker to read together."""
-        return None
-
     @abstractmethod
-    def event(self, index: int) -> Event:
-        """One row's event. Raises `InputError` for a bad row."""
+    def batch(self) -> Batch:
+        """The rows' events. A bad row is in its `errors`."""
 
     @abstractmethod
     def text(self, index: int) -> str:
@@ -47,7 +39,7 @@ class Chunk(ABC):
 
 
 @dataclass
-class Rows:
+class OpenFile:
     """An open input file."""
 
     chunks: Iterator[Chunk]

@@ -4,11 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from streamrecal.engine.settings import HINT_PREFIX, Fields
+from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
 from streamrecal.errors import InputError, LimitError
 
 MAX_COLUMNS = 10_000
-ROLES = ("label", "id", "segment", "weight", "time")
 
 
 def plain(name: str) -> str:
@@ -34,7 +33,7 @@ def find_hints(header: Sequence[str], fields: Fields) -> dict[str, int]:
     hints = {name: position for name, position in found.items() if position is not None}
     if hints or fields.hint:
         return hints
-    others = {plain(getattr(fields, role)) for role in (*ROLES, "calibrated")}
+    others = {plain(getattr(fields, role)) for role in (*COLUMNS, "calibrated")}
     for position, column in enumerate(header):
         if plain(column).startswith(HINT_PREFIX) and plain(column) not in others:
             name = column.strip() if column.strip().startswith(HINT_PREFIX) else plain(column)
@@ -56,7 +55,7 @@ def locate(header: Sequence[str], fields: Fields, nested: bool = False) -> dict[
     for name in fields.hint or (() if positions else ("hint",)):
         if name not in positions:
             raise missing(name, "hint", header)
-    for role in ROLES:
+    for role in COLUMNS:
         name = getattr(fields, role)
         if (position := find(header, name)) is not None:
             positions[name] = position
@@ -81,7 +80,7 @@ def missing(name: str, role: str, header: Sequence[str]) -> InputError:
     advice = ", or give --label '' to predict without learning" if role == "label" else ""
     return InputError(
         f"there is no column {name!r}. The columns are {listed}{more}. "
-        f"Name the {role} column with --{role}{advice}."
+        f"Name the {role} column with {flag_of(role)}{advice}."
     )
 
 

@@ -8,12 +8,12 @@ from itertools import chain
 
 import msgspec
 
-from streamrecal.engine.event import Batch, Event
-from streamrecal.engine.fields import EventReader
+from streamrecal.engine.batch import Batch
 from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
 
-from .cells import ColumnReader
-from .chunk import Chunk, Rows
+from .cells import TableReader
+from .chunk import Chunk, OpenFile
 from .columns import distinct, locate
 from .dialect import Dialect, find_dialect
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
@@ -23,14 +23,14 @@ _OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
 _STRAY_QUOTE = 'a quoted cell goes on after its closing quote. Write a quote inside one as "".'
 
 
-def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str], None]) -> Rows:
+def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str], None]) -> OpenFile:
     csv.field_size_limit(2**31 - 1)
     dialect, blocks = find_dialect(blocks, reader.fields)
     if dialect.titled:
         warn(f"the header is on line {dialect.first_line}. What is above it was left out.")
-    cells = ColumnReader(reader, locate(dialect.header, reader.fields))
+    cells = TableReader(reader, locate(dialect.header, reader.fields))
     chunks = _Splitter(dialect, cells).chunks(blocks)
-    return Rows(_settle_decimal_mark(chunks, cells), dialect.header, cells.used(dialect.header))
+    return OpenFile(_settle_decimal_mark(chunks, cells), dialect.header, cells.used(dialect.header))
 
 
 class CsvChunk(Chunk):
@@ -39,7 +39,7 @@ class CsvChunk(Chunk):
     def __init__(
         self,
         header: list[str],
-        reader: ColumnReader,
+        reader: TableReader,
         flat: list[str],
         stride: int,
         numbers: Sequence[int],
@@ -59,18 +59,9 @@ class CsvChunk(Chunk):
     def column(self, position: int) -> list[str]:
         return self._flat[position :: self._stride]
 
-    def batch(self) -> Batch | None:
-        return None if self._faults else self._reader.batch(self.column, len(self.numbers))
-
-    def events(self) -> list[Event] | None:
-        return None if self._faults else self._reader.events(self.column, len(self.numbers))
-
-    def event(self, index: int) -> Event:
-        if index in self._faults:
-            raise InputError(self._faults[index])
-        start, flat = index * self._stride, self._flat
-        record = {name: flat[start + k] for name, k in self._reader.positions.items()}
-        return self._reader.reader.read(record)
+    def batch(self) -> Batch:
+        errors = {index: InputError(fault) for index, fault in self._faults.items()}
+        return self._reader.batch(self.column, len(self.numbers), errors)
 
     def text(self, index: int) -> str:
         return self._texts[index].rstrip("\r\n")
@@ -93,7 +84,7 @@ class CsvChunk(Chunk):
 
 
 class _Splitter:
-    def __init__(self, dialect: Dialect, reader: ColumnReader) -> None:
+    def __init__(self, dialect: Dialect, reader: TableReader) -> None:
         self._dialect = dialect
         self._reader = reader
         self._width = len(dialect.header)
@@ -200,7 +191,7 @@ class _Splitter:
         return f"the row has {found:,} {cell_or_cells}, and the header has {self._width}. {advice}"
 
 
-def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: ColumnReader) -> Iterator[Chunk]:
+def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: TableReader) -> Iterator[Chunk]:
     """The first hints that have a decimal mark show which one the file uses."""
     for chunk in chunks:
         hints = "".join(chunk.column(cells.positions[cells.hints[0]]))

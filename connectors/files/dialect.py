@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
-from streamrecal.engine.settings import Fields
+from streamrecal.engine.fields import Fields
 from streamrecal.errors import InputError
 
 from . import columns

@@ -5,68 +5,72 @@ import dataclasses
 import json
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress
 
-from streamrecal.engine.codec import Codec
-from streamrecal.engine.event import Event
-from streamrecal.engine.fields import EventReader
-from streamrecal.engine.settings import Fields
+from streamrecal.engine.batch import Batch
+from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
 
 from . import columns
-from .chunk import Chunk, Rows
+from .chunk import Chunk, OpenFile
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
 
 _SAMPLE_LINES = 1000
 
 
 class JsonChunk(Chunk):
-    def __init__(self, block: Block, codec: Codec) -> None:
-        lines = [line.strip(" \t\ufeff") for line in split_lines(block.text)]
-        self.numbers = [number for number, line in enumerate(lines, block.first_line) if line]
-        self._lines = list(filter(None, lines))
-        self._text = block.text
+    def __init__(self, block: Block, codec: JsonCodec) -> None:
+        self._text = text = block.text
         self._codec = codec
+        self._lines = lines = text.encode(errors="surrogateescape").splitlines()
+        self.numbers = range(block.first_line, block.first_line + len(lines))
+        if "\ufeff" in text or not (text.startswith("{") and text.count("}\n{") == len(lines) - 1):
+            bare = [line.strip(" \t\ufeff") for line in split_lines(text)]
+            self.numbers = list(compress(self.numbers, bare))
+            self._lines = [line.encode(errors="surrogateescape") for line in bare if line]
 
-    def event(self, index: int) -> Event:
-        try:
-            data = self._lines[index].encode()
-        except UnicodeEncodeError:
-            raise InputError(NOT_TEXT) from None
-        return self._codec.decode(data)
+    def batch(self) -> Batch:
+        batch = self._codec.decode(self._lines)
+        for index in batch.errors:
+            if has_stray_bytes(self.text(index)):
+                batch.errors[index] = InputError(NOT_TEXT)
+        return batch
 
     def text(self, index: int) -> str:
-        return self._lines[index]
+        return self._lines[index].decode(errors="surrogateescape")
 
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
-        return [self._lines[index].encode() for index in keep]
+        lines = self._lines
+        return lines if len(keep) == len(lines) else list(map(lines.__getitem__, keep))
 
     def label_words(self) -> set[str]:
-        key = re.escape(json.dumps(self._codec.fields.label, ensure_ascii=False))
+        key = re.escape(json.dumps(self._codec.reader.fields.label, ensure_ascii=False))
         return {word for word in ("0", "-1") if re.search(rf'{key}: ?"?{word}\b', self._text)}
 
 
-def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) -> Rows:
+def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) -> OpenFile:
     lines = [line for line in split_lines(first.text)[:_SAMPLE_LINES] if line.strip()]
     if lines[0].strip() == "{" or lines[0].lstrip().startswith("["):
         raise InputError(
             "this is one JSON document, not JSON lines. Put each object on a line of its own: "
             "jq -c '.[]' does that for an array, and so does lines=True in pandas."
         )
-    parser = Codec(limits=reader.limits)
+    parser = JsonCodec(reader)
     keys: dict[str, None] = {}
     for line in lines:
         if not has_stray_bytes(line):
             with contextlib.suppress(InputError):
                 keys.update(dict.fromkeys(parser.parse(line.encode())))
     fields = _as_spelled(reader.fields, list(keys))
-    codec = Codec(fields, reader.limits, reader.spelling)
-    named = {role: getattr(fields, role) for role in columns.ROLES}
+    codec = JsonCodec(EventReader(fields, reader.limits, reader.spelling))
+    named = {role: getattr(fields, role) for role in COLUMNS}
     unseen = {role: name for role, name in named.items() if name not in (*keys, role, "")}
-    used = {role: [name] for role, name in named.items() if name in keys}
+    used = {role: [name] for role, name in named.items() if name in keys or role in unseen}
     if fields.hint:
         used = {"hint": list(fields.hint), **used}
-    return Rows(_chunks(chain([first], blocks), codec, unseen, list(keys)), used=used)
+    return OpenFile(_chunks(chain([first], blocks), codec, unseen, list(keys)), used=used)
 
 
 def _as_spelled(fields: Fields, keys: list[str]) -> Fields:
@@ -80,12 +84,12 @@ def _as_spelled(fields: Fields, keys: list[str]) -> Fields:
     names = tuple(map(spelled, fields.hint))
     if not fields.hint and any(keys[position] != name for name, position in hints.items()):
         names = tuple(keys[position] for position in hints.values())
-    others = {role: spelled(getattr(fields, role)) for role in (*columns.ROLES, "hints", "probs")}
+    others = {role: spelled(getattr(fields, role)) for role in (*COLUMNS, "hints", "probs")}
     return dataclasses.replace(fields, hint=names, **others)
 
 
 def _chunks(
-    blocks: Iterator[Block], codec: Codec, unseen: dict[str, str], keys: list[str]
+    blocks: Iterator[Block], codec: JsonCodec, unseen: dict[str, str], keys: list[str]
 ) -> Iterator[Chunk]:
     """Any line may lack a field, but one that the user named must be in some line."""
     for block in blocks:

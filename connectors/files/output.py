@@ -11,13 +11,14 @@ from typing import Any, Protocol
 
 import msgspec
 
-from streamrecal.engine.codec import Codec
-from streamrecal.engine.event import Prediction
-from streamrecal.engine.settings import Fields
+from streamrecal.engine.batch import Prediction
+from streamrecal.engine.fields import Fields
 from streamrecal.errors import SettingError
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
 
 from . import columns
-from .chunk import Chunk, Rows
+from .chunk import Chunk, OpenFile
 from .parquet import ParquetChunk, load_pyarrow
 
 FORMATS = {
@@ -51,7 +52,7 @@ def format_of(path: str | None) -> str | None:
 
 
 @contextlib.contextmanager
-def writing(path: str | None, stream: Any, rows: Rows, fields: Fields) -> Iterator[Writer]:
+def writing(path: str | None, stream: Any, rows: OpenFile, fields: Fields) -> Iterator[Writer]:
     """A writer to `stream`, or to standard output if that is None."""
     field = fields.calibrated
     kind = format_of(path) or ("jsonl" if rows.header is None else "csv")
@@ -130,12 +131,12 @@ class _Csv:
 class _Json:
     def __init__(self, stream: Any, fields: Fields, as_array: bool) -> None:
         self._stream = stream
-        self._encode = Codec(fields).encode
+        self._encode = JsonCodec(EventReader(fields)).encode
         self._as_array = as_array
         self._opening = b"[\n"
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
-        lines = list(map(self._encode, chunk.json_lines(keep), predictions))
+        lines = self._encode(chunk.json_lines(keep), predictions)
         if lines and self._as_array:
             self._stream.write(self._opening + b",\n".join(lines))
             self._opening = b",\n"

@@ -7,12 +7,12 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from streamrecal.engine.event import Batch, Event
-from streamrecal.engine.fields import EventReader
+from streamrecal.engine.batch import Batch
 from streamrecal.errors import InputError, SettingError
+from streamrecal.formats.events import EventReader
 
-from .cells import ColumnReader
-from .chunk import Chunk, Rows
+from .cells import TableReader
+from .chunk import Chunk, OpenFile
 from .columns import distinct, locate
 
 _BATCH_ROWS = 16_384
@@ -30,7 +30,7 @@ def load_pyarrow() -> Any:
     return pyarrow
 
 
-def open_parquet(stream: BinaryIO, reader: EventReader) -> Rows:
+def open_parquet(stream: BinaryIO, reader: EventReader) -> OpenFile:
     arrow = load_pyarrow()
     if not stream.seekable():
         raise InputError("Parquet cannot be read from a pipe. Give the file's name.")
@@ -39,7 +39,7 @@ def open_parquet(stream: BinaryIO, reader: EventReader) -> Rows:
     except (arrow.ArrowException, OSError) as error:
         raise _damaged(error) from None
     header = file.schema_arrow.names
-    cells = ColumnReader(reader, locate(header, reader.fields, nested=True))
+    cells = TableReader(reader, locate(header, reader.fields, nested=True))
 
     def chunks() -> Iterator[Chunk]:
         row = 1
@@ -51,26 +51,18 @@ def open_parquet(stream: BinaryIO, reader: EventReader) -> Rows:
         except (arrow.ArrowException, OSError) as error:
             raise _damaged(error) from None
 
-    return Rows(chunks(), header, cells.used(header), "row", file.schema_arrow)
+    return OpenFile(chunks(), header, cells.used(header), "row", file.schema_arrow)
 
 
 class ParquetChunk(Chunk):
-    def __init__(self, table: Any, reader: ColumnReader, first_row: int) -> None:
+    def __init__(self, table: Any, reader: TableReader, first_row: int) -> None:
         self.table = table
         self.numbers = range(first_row, first_row + table.num_rows)
         self._reader = reader
         self._columns: dict[int, list[Any]] = {}
 
-    def batch(self) -> Batch | None:
-        return self._reader.batch(self._column, len(self.numbers))
-
-    def events(self) -> list[Event] | None:
-        return self._reader.events(self._column, len(self.numbers))
-
-    def event(self, index: int) -> Event:
-        positions = self._reader.positions
-        record = {name: self._column(position)[index] for name, position in positions.items()}
-        return self._reader.reader.read(record)
+    def batch(self) -> Batch:
+        return self._reader.batch(self._column, len(self.numbers), {})
 
     def text(self, index: int) -> str:
         return self.json_lines([index])[0].decode()

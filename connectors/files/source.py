@@ -13,10 +13,10 @@ from itertools import chain
 from types import TracebackType
 from typing import Any, Self
 
-from streamrecal.engine.fields import EventReader
 from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
 
-from .chunk import Chunk, Rows
+from .chunk import Chunk, OpenFile
 from .csv_input import open_csv
 from .json_input import open_json_lines
 from .parquet import open_parquet
@@ -36,13 +36,13 @@ _UNREADABLE = {
 _JSON_START = re.compile(r"\s*(\{|\[\s*([{\]]|$))")
 
 
-class Source:
+class InputFile:
     """An input file. Every error that it raises names the file."""
 
     def __init__(self, path: str, reader: EventReader, encoding: str | None = None) -> None:
         self.name = "standard input" if path == "-" else path
         self.warnings: list[str] = []
-        self.rows: Rows
+        self.rows: OpenFile
         self._path = path
         self._reader = reader
         self._encoding = encoding
@@ -82,7 +82,7 @@ class Source:
     def share_read(self) -> float | None:
         return self._stream.tell() / self._size if self._size else None
 
-    def _open(self) -> Rows:
+    def _open(self) -> OpenFile:
         stream = self._stream
         status = os.fstat(stream.fileno())
         self._size = status.st_size if stat.S_ISREG(status.st_mode) else 0

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from streamrecal.engine.records import MAGIC, Record, from_file_bytes
+from streamrecal.engine.saved.records import MAGIC, Record, from_file_bytes
 from streamrecal.errors import StateError
 
 

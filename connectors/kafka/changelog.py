@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import closing
 
-from streamrecal.engine import records
+from streamrecal.engine.saved import records
 from streamrecal.errors import StateError
 
 from .client import Place

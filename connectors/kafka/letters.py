@@ -1,14 +1,14 @@
 """Dead letters: a refused record's own bytes, with its position and the reason in headers."""
 
 from .client import Place
-from .records import UNREADABLE, Record
+from .records import UNREADABLE, KafkaRecord
 
 PREFIX = "streamrecal."
 _MAX_REASON_BYTES = 1000
 _HEADER_OVERHEAD = 10
 
 
-def size_of(record: Record) -> int:
+def size_of(record: KafkaRecord) -> int:
     _, _, key, value, headers = record
     size = len(key or b"") + len(value or b"")
     for name, data in headers or ():
@@ -16,7 +16,7 @@ def size_of(record: Record) -> int:
     return size
 
 
-def dead_letter(place: Place, record: Record, reason: str, room: int) -> Record:
+def dead_letter(place: Place, record: KafkaRecord, reason: str, room: int) -> KafkaRecord:
     """One that would not fit in `room` bytes is cut, and says so. Its position finds the rest."""
     offset, timestamp, key, value, headers = record
     facts = {
@@ -31,7 +31,7 @@ def dead_letter(place: Place, record: Record, reason: str, room: int) -> Record:
         ours.append((PREFIX + "unreadable", b"true"))
     theirs = [header for header in headers or () if not header[0].startswith(PREFIX)]
     # It takes the time of its refusal, so that retention does not delete an old record at once.
-    letter: Record = (offset, -1, key, value or b"", theirs + ours)
+    letter: KafkaRecord = (offset, -1, key, value or b"", theirs + ours)
     if size_of(letter) <= room:
         return letter
     ours.append((PREFIX + "truncated", b"true"))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Merge:
@@ -24,7 +25,7 @@ class Merge:
         self._awaited_since: list[float | None] = [None, None]
         self._heard = [False, False]
 
-    def add(self, source: int, times: Sequence[float | None]) -> None:
+    def add(self, source: int, times: ArrayLike) -> None:
         """An item with no time goes as soon as it is at the front."""
         self._times[source] = np.concatenate([self._times[source], np.array(times, float)])
         self._heard[source] = True

@@ -10,12 +10,14 @@ import math
 import time
 from collections import Counter as Totals
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from streamrecal.engine.diagnosis import ENOUGH_LABELS, join_warning
-from streamrecal.engine.event import Counts
+from streamrecal.engine import diagnosis
+from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.engine import Engine
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
 
@@ -27,9 +29,22 @@ log = logging.getLogger("streamrecal.worker")
 
 RECENT = 10_000
 """The weight of an outcome in the recent scores falls by a factor of e in this many labels."""
+QUANTILES = (0.5, 0.9, 0.99)
 STALL_SECONDS = 300.0
 WARNING_INTERVAL = 60.0
 _OUTCOMES = [field.name for field in dataclasses.fields(Counts)]
+
+
+class _Seen(NamedTuple):
+    """An engine's figures at its last commit."""
+
+    counts: Counts
+    times: ReportTimes
+    held: int
+
+    @classmethod
+    def of(cls, engine: Engine) -> "_Seen":
+        return cls(dataclasses.replace(engine.counts), engine.report_times.copy(), engine.held)
 
 
 class Monitor:
@@ -39,9 +54,11 @@ class Monitor:
         self.registry = registry = CollectorRegistry()
         self._settings = settings
         self._last_sign_of_life = time.monotonic()
-        self._seen: dict[int, Counts] = {}
+        self._seen: dict[int, _Seen] = {}
         self._totals: Totals[str] = Totals()
         self._diagnosed = Counts()
+        self._undiagnosed, self._recent_times = ReportTimes(), ReportTimes()
+        self._one_outcome: str | None = None
         self._refused = 0
         self._refusals_due = self._diagnosis_due = 0.0
         self._recent = {"hint": Tally(), "calibrated": Tally()}
@@ -66,6 +83,11 @@ class Monitor:
         self._lag = gauge("lag_records", "Offsets between the last commit and the end", "topic")
         self._partitions = gauge("partitions", "Partitions owned")
         self._held = gauge("held_events", "Hints and labels that wait for each other")
+        self._queued = gauge("queued_events", "Labelled events that wait for earlier ones")
+        self._labels = counter("reported_labels", "Labels that came for a held hint", "label")
+        self._late = counter("cut_off_labels", "Those that came after their window", "label")
+        self._delay = gauge("label_delay_seconds", "Recent time to a label", "label", "quantile")
+        self._lopsided = gauge("one_outcome", "1 while only one outcome has ever been reported")
         self._segments = gauge("segments", "Models in memory")
         self._fullness = gauge("limit_used_ratio", "The fullest partition's share", "limit")
         gauge("ready", "1 while working on its partitions").set_function(lambda: self.ready)
@@ -77,6 +99,7 @@ class Monitor:
             self._records.labels(topic), self._lost.labels(topic), self._lag.labels(topic)
         for outcome in _OUTCOMES:
             self._events.labels(outcome)
+        self._note_reports(ReportTimes())
         self._show_scores()
 
     @property
@@ -97,11 +120,13 @@ class Monitor:
 
     def adopt(self, shard: Shard) -> None:
         """Count from here: what the shard did before is another process's work."""
-        self._seen[shard.partition] = dataclasses.replace(shard.engine.counts)
+        self._seen[shard.partition] = _Seen.of(shard.engine)
         if self._settings.metrics_port is not None:
             shard.engine.take_outcomes()
 
     def assigned(self, shards: Iterable[Shard]) -> None:
+        shards = list(shards)
+        self._seen = {shard.partition: self._seen[shard.partition] for shard in shards}
         self.progress(shards, {})
         self.ready = True
 
@@ -111,9 +136,10 @@ class Monitor:
             gaps = (ends.get((topic, s.partition), 0) - s.offsets[topic] for s in shards)
             self._lag.labels(topic).set(sum(max(gap, 0) for gap in gaps))
         held = [shard.engine.held for shard in shards]
-        segments = [len(shard.engine.models) for shard in shards]
+        segments = [shard.engine.segments for shard in shards]
         self._partitions.set(len(shards))
         self._held.set(sum(held))
+        self._queued.set(sum(shard.engine.queued for shard in shards))
         self._segments.set(sum(segments))
         self._fullness.labels("held").set(max(held, default=0) / settings.max_held)
         self._fullness.labels("segments").set(max(segments, default=0) / settings.max_segments)
@@ -122,10 +148,12 @@ class Monitor:
         for topic, taken in zip(self._settings.sources, work.taken, strict=False):
             self._records.labels(topic).inc(taken)
         self.records += sum(work.taken)
-        counts, seen = shard.engine.counts, self._seen[shard.partition]
+        before, now = self._seen[shard.partition], _Seen.of(shard.engine)
+        self._seen[shard.partition] = now
+        if (reported := now.times - before.times).labels.any():
+            self._note_reports(reported)
         for outcome in _OUTCOMES:
-            if increase := getattr(counts, outcome) - getattr(seen, outcome):
-                setattr(seen, outcome, getattr(counts, outcome))
+            if increase := getattr(now.counts, outcome) - getattr(before.counts, outcome):
                 self._events.labels(outcome).inc(increase)
                 self._totals[outcome] += increase
         if work.dead_letters:
@@ -133,11 +161,11 @@ class Monitor:
         for source in work.idle:
             log.info("%s, partition %d, is idle: windows close without it", *shard.places[source])
         if self._settings.metrics_port is not None:
-            for scored in (*work.replayed, Scored.from_outcomes(shard.engine.take_outcomes())):
-                self._score(scored)
+            self._score(Scored(*shard.engine.take_outcomes()))
 
     def committed(self, seconds: float) -> None:
         self._commit_seconds.observe(seconds)
+        self._check_outcomes()
         if time.monotonic() >= self._diagnosis_due:
             self._diagnose()
 
@@ -157,13 +185,40 @@ class Monitor:
                 *(work.first_refusal, self._settings.dead_letter_topic, self._refused),
             )
 
+    def _note_reports(self, times: ReportTimes) -> None:
+        self._undiagnosed += times
+        self._recent_times.labels *= math.exp(-times.labels.sum() / RECENT)
+        self._recent_times += times
+        for outcome, name in enumerate(diagnosis.OUTCOMES):
+            self._labels.labels(name).inc(times.count(outcome))
+            self._late.labels(name).inc(times.late[outcome])
+            for share in QUANTILES:
+                self._delay.labels(name, share).set(self._recent_times.seconds(outcome, share))
+
     def _diagnose(self) -> None:
-        now = Counts(**self._totals)
-        if now.labels - self._diagnosed.labels < ENOUGH_LABELS:
-            return
-        if warning := join_warning(now, self._diagnosed):
-            log.warning("%s", warning)
-        self._diagnosed, self._diagnosis_due = now, time.monotonic() + WARNING_INTERVAL
+        now, rule = Counts(**self._totals), self._settings.join_rule()
+        counts = diagnosis.since(now, self._diagnosed)
+        found = [
+            diagnosis.join_warning(counts),
+            *diagnosis.label_warnings(counts, self._undiagnosed, rule, self._one_outcome),
+        ]
+        if any(found) or counts.labels >= diagnosis.ENOUGH_LABELS:
+            for warning in filter(None, found):
+                log.warning("%s", warning)
+            self._diagnosed, self._undiagnosed = now, ReportTimes()
+            self._diagnosis_due = time.monotonic() + WARNING_INTERVAL
+
+    def _check_outcomes(self) -> None:
+        """By all that the partitions have ever seen, since the other outcome may come nightly."""
+        seen = list(self._seen.values())
+        counts = Counts(
+            *map(sum, zip(*(dataclasses.astuple(one.counts) for one in seen), strict=True))
+        )
+        times = sum((one.times for one in seen), ReportTimes())
+        rule, held = self._settings.join_rule(), sum(one.held for one in seen)
+        self._one_outcome = diagnosis.one_outcome_warning(counts, times, rule, held)
+        self._lopsided.set(self._one_outcome is not None)
+        self._show_scores()
 
     def _score(self, scored: Scored) -> None:
         count = len(scored.labels)
@@ -175,9 +230,10 @@ class Monitor:
         ):
             tally.fade(math.exp(-count / RECENT))
             tally.add(p, scored.labels, weights)
-        self._show_scores()
 
     def _show_scores(self) -> None:
-        for of, tally in self._recent.items():
+        is_unfair = self._one_outcome is not None and self._settings.on_timeout == "drop"
+        for of, recent in self._recent.items():
+            tally = Tally() if is_unfair else recent
             self._brier.labels(of).set(tally.brier)
             self._ece.labels(of).set(tally.ece)

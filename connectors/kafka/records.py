@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 Headers = list[tuple[str, Any]]
-Record = tuple[int, int, bytes | None, bytes | None, Headers | None]
+KafkaRecord = tuple[int, int, bytes | None, bytes | None, Headers | None]
 """Offset, timestamp in milliseconds (-1 if none), key, value, headers."""
 
 UNREADABLE: Headers = [("streamrecal.unreadable", None)]
@@ -28,7 +28,7 @@ class Records:
     headers: list[Any] = field(default_factory=list)
 
     @classmethod
-    def of(cls, rows: Iterable[Record]) -> Self:
+    def of(cls, rows: Iterable[KafkaRecord]) -> Self:
         return cls(*map(list, zip(*rows, strict=True)))
 
     @property
@@ -38,11 +38,19 @@ class Records:
     def __len__(self) -> int:
         return len(self.offsets)
 
-    def __iter__(self) -> Iterator[Record]:
+    def __iter__(self) -> Iterator[KafkaRecord]:
         return zip(*self.columns, strict=True)
 
     def part(self, start: int, stop: int) -> "Records":
         return Records(*(column[start:stop] for column in self.columns))
+
+    def at(self, row: int) -> KafkaRecord:
+        return next(iter(self.part(row, row + 1)))
+
+    def only(self, rows: Sequence[int]) -> "Records":
+        if len(rows) == len(self):
+            return self
+        return Records(*(list(map(column.__getitem__, rows)) for column in self.columns))
 
     def extend(self, more: "Records") -> None:
         for column, rest in zip(self.columns, more.columns, strict=True):

@@ -4,8 +4,13 @@ import math
 import re
 from dataclasses import dataclass
 
-from streamrecal.engine.settings import Fields, JoinRule, Limits, Spelling
+from streamrecal.engine.fields import MEANINGS, Fields
+from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import SettingError
+from streamrecal.formats.codec import Codec
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
+from streamrecal.formats.spelling import Spelling
 
 from .connection import Connection
 
@@ -25,7 +30,7 @@ def check_topic_name(flag: str, name: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Connection):
+class Settings(Connection, Fields):
     """Everything that `streamrecal worker` can be told. Durations are in seconds.
 
     >>> Settings(bootstrap_servers="127.0.0.1:9092", group="g", input="in", output="out").owned
@@ -48,15 +53,6 @@ class Settings(Connection):
     on_timeout: str = JoinRule.on_timeout
     idle_timeout: float = 300.0
 
-    hint: tuple[str, ...] = Fields.hint
-    hints: str = Fields.hints
-    probs: str = Fields.probs
-    label: str = Fields.label
-    id: str = Fields.id
-    segment: str = Fields.segment
-    weight: str = Fields.weight
-    time: str = Fields.time
-    calibrated: str = Fields.calibrated
     positive: str | None = Spelling.positive
     scale: str = Spelling.scale
     date_order: str | None = Spelling.date_order
@@ -121,17 +117,10 @@ class Settings(Connection):
         return self.output, self.changelog, self.dead_letter_topic
 
     def fields(self) -> Fields:
-        return Fields(
-            hint=self.hint,
-            hints=self.hints,
-            probs=self.probs,
-            label=self.label,
-            id=self.id,
-            segment=self.segment,
-            weight=self.weight,
-            time=self.time,
-            calibrated=self.calibrated,
-        )
+        return Fields(**{role: getattr(self, role) for role in MEANINGS})
+
+    def codec(self) -> Codec:
+        return JsonCodec(EventReader(self.fields(), self.limits(), self.spelling()))
 
     def spelling(self) -> Spelling:
         return Spelling(positive=self.positive, scale=self.scale, date_order=self.date_order)

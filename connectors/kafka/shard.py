@@ -1,29 +1,24 @@
 """One partition's work: records in; outputs, dead letters and state changes out. No I/O."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
-from typing import Any
 
 import numpy as np
 
-from streamrecal.engine.bulk import BulkCodec
-from streamrecal.engine.clock import Source
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.event import Event
-from streamrecal.errors import InputError, LimitError
-from streamrecal.report.scored import Scored
+from streamrecal.engine.batch import Batch, Results
+from streamrecal.engine.engine import Engine, Source
+from streamrecal.errors import InputError
 
-from .letters import dead_letter, size_of
+from .intake import Intake
+from .letters import dead_letter
 from .merge import Merge
-from .records import UNREADABLE, Record, Records
+from .records import KafkaRecord, Records
 from .settings import Settings
 from .topics import Layout, room_in
 
 CHUNK = 2000
-"""Records decoded at once. One odd record sends only its own chunk down the slow path."""
-_ROWS_FOR_REPLAY = 32
-"""With fewer, the loop is quicker than a replay."""
+"""Records decoded at once. The broker stores their outputs while the next are made."""
 
 
 @dataclass
@@ -32,13 +27,11 @@ class Work:
 
     publish: Callable[[Records], None]
     """Takes outputs as they are made, so that the broker stores some while the next are made."""
-    dead_letters: list[Record] = field(default_factory=list)
+    dead_letters: list[KafkaRecord] = field(default_factory=list)
     first_refusal: str = ""
     taken: list[int] = field(default_factory=lambda: [0, 0])
     """Records finished, by source."""
     idle: list[int] = field(default_factory=list)
-    replayed: list[Scored] = field(default_factory=list)
-    """Outcomes that `Engine.take_outcomes` does not hold."""
 
 
 class Shard:
@@ -52,17 +45,15 @@ class Shard:
         """Where to resume, by topic, as last committed."""
         self.note: str | None = None
         """What the last commit wrote beside its offsets. None while the engine is ahead of it."""
-        self._taken_names: dict[str, list[str]] = {}
         self._idle_timeout = settings.idle_timeout
-        self._codec = BulkCodec(settings.fields(), settings.limits(), settings.spelling())
+        self._codec = settings.codec()
 
     def begin(self, layout: Layout) -> None:
         """Forget what was read but not applied: reading starts again from `offsets`."""
         self._layout = layout
-        self._room = room_in(layout.output)
-        self._needs_key = "compact" in layout.output.cleanup_policy
+        self._intake = Intake(self._codec, layout.output)
         self._queues = (Records(), Records())
-        self._decoded: tuple[list[Any], list[Any]] = ([], [])
+        self._decoded: tuple[deque[Batch], deque[Batch]] = (deque(), deque())
         self._merge = Merge(self._idle_timeout)
 
     def add(self, source: int, records: Records) -> None:
@@ -89,135 +80,48 @@ class Shard:
             self.engine.idle(Source(source))
 
     def _work_in_order(self, work: Work) -> None:
-        queue, self._queues = self._queues[Source.INPUT], (Records(), Records())
-        for start in range(0, len(queue), CHUNK):
-            records = queue.part(start, start + CHUNK)
-            self._collect(Source.INPUT, records, self._results(records, work), work)
+        while records := self._queues[Source.INPUT].pop_first(CHUNK):
+            batch = self._intake.decode(Source.INPUT, records)
+            self._collect(Source.INPUT, records, self.engine.process(batch), work)
 
     def _work_merged(self, behind: Sequence[bool], work: Work) -> None:
-        for source, (queue, decoded) in enumerate(zip(self._queues, self._decoded, strict=True)):
-            for start in range(len(decoded), len(queue), CHUNK):
-                events = self._decode(source, queue.part(start, start + CHUNK))
-                decoded += events
-                self._merge.add(source, _times_of(events))
+        for source, queue, decoded in zip(Source, self._queues, self._decoded, strict=True):
+            for start in range(sum(map(len, decoded)), len(queue), CHUNK):
+                decoded.append(self._intake.decode(source, queue.part(start, start + CHUNK)))
+                self._merge.add(source, _times_of(decoded[-1]))
         order = self._merge.take(behind)
-        for start in range(0, len(order), CHUNK):
-            self._work_in_turns(order[start : start + CHUNK], work)
+        while len(order):
+            order = order[self._take_turns(order[: 2 * CHUNK], work) :]
 
-    def _work_in_turns(self, order: np.ndarray, work: Work) -> None:
-        sources = order.tolist()
-        hints, labels = map(iter, self._decoded)
-        results = self._process(list(map(next, map((hints, labels).__getitem__, sources))), sources)
-        for source, mask in enumerate(((order == 0).tolist(), sources)):
-            if own := list(compress(results, mask)):
-                del self._decoded[source][: len(own)]
-                self._collect(source, self._queues[source].pop_first(len(own)), own, work)
+    def _take_turns(self, order: np.ndarray, work: Work) -> int:
+        """Apply as many of these turns as the first batch of each source covers. Returns that."""
+        for source, decoded in enumerate(self._decoded):
+            turns = np.flatnonzero(order == source)
+            if len(turns) and len(turns) > len(decoded[0]):
+                order = order[: turns[len(decoded[0])]]
+        counts = {Source(k): n for k, n in enumerate(np.bincount(order).tolist()) if n}
+        batches = {source: self._pop_decoded(source, count) for source, count in counts.items()}
+        results = self.engine.process_merged(batches, order - min(counts))
+        for (source, count), own in zip(counts.items(), results, strict=True):
+            self._collect(source, self._queues[source].pop_first(count), own, work)
+        return len(order)
 
-    def _results(self, records: Records, work: Work) -> list[Any]:
-        """Plain events that carry their label are replayed, which is several times quicker.
+    def _pop_decoded(self, source: Source, count: int) -> Batch:
+        batch = self._decoded[source].popleft()
+        if count < len(batch):
+            self._decoded[source].appendleft(batch.part(count, len(batch)))
+        return batch.part(0, count)
 
-        A replay cannot stop halfway to refuse an event. So it is only for models that have been
-        seen to take these very hint names, one event at a time.
-        """
-        batch = None
-        if len(records) >= _ROWS_FOR_REPLAY and self.engine.takes_batches:
-            batch = self._codec.decode_batch(records.values) if self._surely_fit(records) else None
-        if batch is None:
-            return self._process(self._decode(Source.INPUT, records), [0] * len(records))
-        wanted = dict.fromkeys(batch.segments or [""], batch.names)
-        if wanted.items() <= self._taken_names.items():
-            predictions = self.engine.replay(batch)
-            if predictions is not None:
-                columns = batch.hints, predictions, batch.labels, batch.weights
-                work.replayed.append(Scored.from_columns(batch.names, *columns))
-                return predictions.tolist()
-        results = self._process(self._decode(Source.INPUT, records), [0] * len(records))
-        if set(map(type, results)) == {float} and (batch.weights is None or batch.weights.all()):
-            self._taken_names |= wanted
-        return results
-
-    def _decode(self, source: int, records: Records) -> Sequence[Event | InputError]:
-        sound = (
-            self._surely_fit(records)
-            if source == Source.INPUT
-            else UNREADABLE not in records.headers
-        )
-        if min(records.timestamps) >= 0 and sound:
-            events = self._codec.decode_many(records.values, records.timestamps)
-            if events is not None:
-                return events
-        return [self._decode_one(source, record) for record in records]
-
-    def _decode_one(self, source: int, record: Record) -> Event | InputError:
-        _, timestamp, _, value, headers = record
-        if headers == UNREADABLE:
-            return InputError("the name of one of the record's headers is not UTF-8 text.")
-        if value is None:
-            return InputError("the record has no value (it is a tombstone).")
-        try:
-            event = self._codec.decode(value, timestamp if timestamp >= 0 else None)
-            if source == Source.INPUT and event.hints is not None:
-                self._check_publishable(record, event)
-        except InputError as error:
-            return InputError(str(error))  # Without its frames, as it may wait in a queue.
-        return event
-
-    def _process(self, events: Sequence[Any], sources: list[int]) -> list[Any]:
-        """For each event: its prediction, None if it has none, or why it was refused."""
-        if set(map(type, events)) == {Event}:
-            return self.engine.process_many(events, sources)
-        sound = [isinstance(event, Event) for event in events]
-        kept = list(compress(events, sound)), list(compress(sources, sound))
-        results = iter(self.engine.process_many(*kept))
-        return [next(results) if ok else error for ok, error in zip(sound, events, strict=True)]
-
-    def _collect(self, source: int, records: Records, results: list[Any], work: Work) -> None:
+    def _collect(self, source: int, records: Records, results: Results, work: Work) -> None:
         work.taken[source] += len(records)
-        kinds = set(map(type, results))
-        if kinds == {type(None)}:
-            return
-        if kinds != {float}:
-            published = []
-            for record, result in zip(records, results, strict=True):
-                if isinstance(result, InputError):
-                    self._refuse(source, record, result, work)
-                elif result is not None:
-                    published.append((record, result))
-            records = Records.of(record for record, _ in published)
-            results = [result for _, result in published]
-        work.publish(records.with_values(self._codec.encode_many(records.values, results)))
+        for row, error in sorted(results.errors.items()):
+            self._refuse(source, records.at(row), error, work)
+        rows, predictions = results.published()
+        if predictions:
+            published = records.only(rows)
+            work.publish(published.with_values(self._codec.encode(published.values, predictions)))
 
-    def _surely_fit(self, records: Records) -> bool:
-        """A quick test that the output topic takes all of these, with any one-number prediction."""
-        if not all(records.values) or (self._needs_key and None in records.keys):
-            return False
-        room = self._room - self._growth(0.0, 1)
-        if not any(records.headers):
-            together = len(b"".join(records.values)) + len(b"".join(filter(None, records.keys)))
-            if together <= room:
-                return True
-        return UNREADABLE not in records.headers and max(map(size_of, records)) <= room
-
-    def _check_publishable(self, record: Record, event: Event) -> None:
-        """An output that the broker refused would fail its transaction, after each restart too."""
-        output = self._layout.output
-        if self._needs_key and record[2] is None:
-            raise InputError(f"the record has no key, and the compacted {output.name} needs one.")
-        if event.classes and isinstance(event.hints, dict):
-            size = size_of(record) + self._growth(event.hints, len(event.hints))
-        else:
-            size = size_of(record) + self._growth(0.0, 1)
-        if size > self._room:
-            raise LimitError(
-                f"with its prediction the record could be {size:,} bytes, and {output.name} has "
-                f"room for {self._room:,}. Raise that topic's max.message.bytes."
-            )
-
-    def _growth(self, like: Any, numbers: int) -> int:
-        """The most bytes that a prediction of this shape adds. A number takes up to 24."""
-        return len(self._codec.encode(b"{}", like)) + 24 * numbers
-
-    def _refuse(self, source: int, record: Record, error: InputError, work: Work) -> None:
+    def _refuse(self, source: int, record: KafkaRecord, error: InputError, work: Work) -> None:
         topic, partition = place = self.places[source]
         room = room_in(self._layout.dead_letters)
         work.dead_letters.append(dead_letter(place, record, str(error), room))
@@ -225,5 +129,10 @@ class Shard:
             work.first_refusal = f"{topic}, partition {partition}, offset {record[0]}: {error}"
 
 
-def _times_of(events: Sequence[Any]) -> list[int | None]:
-    return [event.time if event.__class__ is Event else None for event in events]
+def _times_of(batch: Batch) -> np.ndarray:
+    """When each row happened, or NaN. A label happens at its `label_time`, if it has one."""
+    times, label_times = batch.column("time").copy(), batch.column("label_time")
+    if label_times is not None:
+        times = np.where((batch.hints.codes < 0) & ~np.isnan(label_times), label_times, times)
+    times[list(batch.errors)] = np.nan
+    return times

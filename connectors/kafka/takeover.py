@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.records import Record
+from streamrecal.engine.saved.records import Record
 from streamrecal.errors import StateError
 from streamrecal.steps.blueprint import Blueprint
 

@@ -40,3 +40,9 @@ cdef inline long long* indices_after(long long* values, Py_ssize_t count) noexce
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     return min(max(value, low), high)
+
+cdef inline int* marks(object owner) except? NULL:
+    return <int*>_address(owner)
+
+cdef inline int* marks_after(int* values, Py_ssize_t count) noexcept nogil:
+    return values + count

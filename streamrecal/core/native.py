@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 Doubles: TypeAlias = Any
 Indices: TypeAlias = Any
+Marks: TypeAlias = Any
 
 
 def is_compiled() -> bool:
@@ -57,3 +58,12 @@ def indices_after(values: Indices, count: int) -> Indices:
 
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+def marks(owner: Any) -> Marks:
+    """Point at the int32 values of a contiguous buffer."""
+    return _view(owner, "i")
+
+
+def marks_after(values: Marks, count: int) -> Marks:
+    return values[count:]

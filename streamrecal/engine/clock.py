@@ -1,31 +1,121 @@
-"""Event time, by the slower of the sources."""
+"""Event time, by the slower of the sources, and safe from a time that is far ahead."""
 
-from enum import IntEnum
+import math
+from array import array
+from collections.abc import Sequence
 
+from streamrecal.core import native
+from streamrecal.core.native import Doubles
 
-class Source(IntEnum):
-    INPUT = 0
-    LABELS = 1
+# ELAPSED never goes back, and measures the ages of events. LONGEST is the longest recent step.
+ELAPSED, LONGEST = 0, 1
+SOURCES = 2
+
+# For each source: the TIME of its last event that was believed, and the TOP that it has reached;
+# the DOUBTS, which are events in a row that were far ahead, and the LEAST of their times; and the
+# events in a row that were far BEHIND its top.
+TIME, TOP, DOUBTS, LEAST, BEHIND = 0, 1, 2, 3, 4
+SOURCE_WIDTH = 5
+WIDTH = SOURCES + 2 * SOURCE_WIDTH
+
+NEVER = -1e300
+"""The time of a source that has not spoken."""
+
+_WITNESSES = 3.0
+_RETURNS = 64.0
+_YEAR = 365 * 86_400_000.0
 
 
 class Clock:
-    """Each source stands at the time of its last event.
+    """Each source stands at the time of its last event that was believed.
 
-    That is the last and not the greatest, so one wild time cannot stop the clock for good.
+    A time is in doubt if it is ahead of the stream by over half a window, and by four times its
+    longest recent step. It is believed once three events in a row agree, as after a real pause.
     """
 
-    def __init__(self, two_sources: bool) -> None:
-        self.times: list[int | None] = [None, None]
-        self.idle = [False, False]
-        self._two_sources = two_sources
+    def __init__(self, timeout: float, two_sources: bool) -> None:
+        self.timeout = timeout
+        self.two_sources = two_sources
+        self.memory = array("d", [0.0, 0.0] + [NEVER, NEVER, 0.0, 0.0, 0.0] * 2)
+        self.state = native.doubles(self.memory)
+        self.idle = 0
+        self.refuted = 0
+        self.went_back = False
 
-    def tick(self, source: int, time: int) -> None:
-        self.times[source] = time
-        self.idle[source] = False
+    def of(self, source: int) -> Doubles:
+        return native.after(self.state, SOURCES + source * SOURCE_WIDTH)
 
-    def watermark(self, source: int, time: int) -> int | None:
-        """The time that every source has reached, if `source` stands at `time`."""
-        if not self._two_sources or self.idle[1 - source]:
+    def time(self, source: int) -> float:
+        return self.of(source)[TIME]
+
+    def front(self) -> float:
+        return max(self.of(0)[TOP], self.of(1)[TOP])
+
+    def elapsed(self) -> float:
+        return self.state[ELAPSED]
+
+    def is_far_ahead(self, time: float, at_stake: int) -> bool:
+        """With few events `at_stake`, a step of less than a year is taken at its word."""
+        front = self.front()
+        step = time - front
+        if front == NEVER or step <= max(0.5 * self.timeout, 4.0 * self.state[LONGEST]):
+            return False
+        return at_stake >= 8 or step > _YEAR
+
+    def believed(self, source: int, time: float, at_stake: int) -> float:
+        """How far an event with this time would move its source. It changes nothing."""
+        if not self.is_far_ahead(time, at_stake):
             return time
-        other = self.times[1 - source]
-        return other if other is None or other < time else time
+        own = self.of(source)
+        if own[DOUBTS] + 1.0 < _WITNESSES:
+            return self.front() if own[TIME] == NEVER else own[TIME]
+        return min(own[LEAST], time)
+
+    def witness(self, source: int, time: float, believed: float) -> None:
+        """Note an event's time, with what `believed` made of it."""
+        own = self.of(source)
+        if believed < time and believed <= self.front():
+            own[LEAST] = min(own[LEAST], time) if own[DOUBTS] else time
+            own[DOUBTS] += 1.0
+            return
+        if own[DOUBTS] and believed < own[LEAST] - 0.25 * self.timeout:
+            self.refuted += native.whole(own[DOUBTS])
+        own[DOUBTS] = 0.0
+        longest = self.state[LONGEST] * (1.0 - 1.0 / 4096.0)
+        if self.front() != NEVER:
+            step = min(believed - self.front(), max(self.timeout, 4.0 * longest))
+            longest = max(longest, step)
+        self.state[LONGEST] = longest
+        # The stream itself may have started in the future, or have been led there.
+        own[BEHIND] = own[BEHIND] + 1.0 if time < own[TOP] - 0.5 * self.timeout else 0.0
+        if own[BEHIND] >= _RETURNS:
+            own[TOP] = time
+            own[BEHIND] = 0.0
+            self.went_back = True
+
+    def move(self, source: int, time: float) -> None:
+        front = self.front()
+        if front != NEVER and time > front:
+            self.state[ELAPSED] += time - front
+        own = self.of(source)
+        own[TIME] = time
+        own[TOP] = max(own[TOP], time)
+        self.idle &= ~(1 << source)
+
+    def watermark(self, source: int, time: float) -> float:
+        """The time that every source has reached, if `source` stands at `time`."""
+        if not self.two_sources or self.idle & (2 >> source):
+            return time
+        return min(self.time(1 - source), time)
+
+    def restore(self, values: list[float]) -> None:
+        if len(values) != WIDTH or not all(map(math.isfinite, values)):
+            raise ValueError("its clock is not whole")
+        for k in range(WIDTH):
+            self.state[k] = values[k]
+
+    def start_at(self, times: Sequence[float | None]) -> None:
+        for source in range(2):
+            time = times[source]
+            if time is not None:
+                self.of(source)[TIME] = self.of(source)[TOP] = time

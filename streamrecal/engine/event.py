@@ -1,88 +1,138 @@
-"""One checked event, a batch of them, and the counts of what became of them."""
+"""One row of a batch at a time, as the compiled loop reads it."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
+from zlib import crc32
 
-import msgspec
 import numpy as np
 
-Hints = float | dict[str, float]
-Prediction = float | dict[str, float]
+from streamrecal.core import native
+from streamrecal.core.model import Inputs
+from streamrecal.core.paper import oracle
+from streamrecal.engine.batch import Batch
+
+# `Event.label`, when it is not 0 or 1.
+NO_LABEL, NAMED_CLASS = -1, 2
 
 
-class Event(msgspec.Struct, gc=False):
-    """An event whose values have been checked. It has hints, a label, or both."""
-
-    hints: Hints | None = None
-    label: bool | None = None
-    id: str | None = None
-    segment: str = ""
-    weight: float | None = None
-    time: int | None = None
-    """Milliseconds since 1970."""
-    classes: bool = False
-    """Whether `hints` holds class probabilities."""
-    label_class: str | None = None
-    """The label as a class name. A label on its own has both forms, if it can."""
+def summary_of(x: Inputs) -> float:
+    """One number for an event's hints: their mean, or the top class's probability."""
+    if x.classes:
+        return x.values[x.top()]
+    size = len(x.names)
+    if size == 1:
+        return x.values[0]
+    total = 0.0
+    for k in range(size):
+        total += (x.values[k] + 1024.0) - 1024.0  # rounded, so that their order does not matter
+    return total / size
 
 
-class Batch(NamedTuple):
-    """Checked events that need no join, as columns. NaN marks an absent hint or label."""
-
-    names: list[str]
-    hints: np.ndarray
-    labels: np.ndarray
-    weights: np.ndarray | None = None
-    ids: list[str] | None = None
-    segments: list[str] | None = None
+def outcome_of(x: Inputs, y: float) -> int:
+    """A label as 0 or 1. With classes, it says whether the top class was right."""
+    return native.whole(y) if not x.classes else 1 if y == x.top() else 0
 
 
-def hints_by_row(names: list[str], matrix: np.ndarray) -> list[Hints | None]:
-    """Each row's hints as an event has them."""
-    if names == ["hint"]:
-        return [None if math.isnan(hint) else hint for hint in matrix[:, 0].tolist()]
-    return [
-        {name: hint for name, hint in zip(names, row, strict=True) if not math.isnan(hint)} or None
-        for row in matrix.tolist()
-    ]
+def label_for(x: Inputs, name: str) -> int:
+    """A class's name as `Model.learn` takes it."""
+    return x.names.index(name) if name in x.names else -1
 
 
-class Outcome(NamedTuple):
-    """A published prediction beside its label. For classes, all refer to the top class."""
+class Event:
+    """A cursor over a batch. `read` moves it to the next row."""
 
-    hints: Hints
-    published: float
-    label: bool
-    weight: float
-    segment: str
+    def __init__(self, batch: Batch, source: int) -> None:
+        self.batch = batch
+        self.source = source
+        self.row = -1
+        self.x = Inputs()
+        hints = batch.hints
+        self.layouts = hints.layouts
+        self.layout: Any = None
+        self.arrays: list[np.ndarray] = []
+        self.codes = native.indices(self.keep(hints.codes, np.int64))
+        self.starts = native.indices(self.keep(hints.starts, np.int64))
+        self.values = native.doubles(self.keep(hints.values, np.float64))
+        self.labels = native.doubles(self.floats("label"))
+        self.weights = native.doubles(self.floats("weight"))
+        self.label_times = native.doubles(self.floats("label_time"))
+        self.has_times = False
+        self.ids = batch.column("id")
+        self.segments = batch.column("segment")
+        self.predictions = np.full(len(batch), np.nan)
+        self.out = native.doubles(self.predictions)
+        self.classes: dict[int, dict[str, float]] = {}
+        self.errors = dict(batch.errors)
+
+    def keep(self, column: Any, kind: Any) -> np.ndarray:
+        self.arrays.append(np.ascontiguousarray(column, kind))
+        return self.arrays[len(self.arrays) - 1]
+
+    def floats(self, role: str) -> np.ndarray:
+        column = self.batch.column(role)
+        if column is not None and len(column) != len(self.batch):
+            raise ValueError(f"The batch has {len(self.batch)} rows, but not as many of {role}.")
+        return self.keep(np.full(len(self.batch), np.nan) if column is None else column, np.float64)
+
+    def read(self) -> bool:
+        """False if the row is no event."""
+        self.row += 1
+        row = self.row
+        if self.errors and row in self.errors:
+            return False
+        label = self.labels[row]
+        self.label = NO_LABEL if math.isnan(label) else native.whole(label)
+        self.weight = self.weights[row]
+        self.label_time = self.label_times[row]
+        self.segment = "" if self.segments is None else self.segments[row]
+        name = "" if self.ids is None else self.ids[row]
+        self.id: Any = name.encode() if name else None
+        self.has_hint = self.codes[row] >= 0
+        if self.has_hint:
+            self.read_hints()
+        return True
+
+    def read_hints(self) -> None:
+        x = self.x
+        layout = self.layouts[self.codes[self.row]]
+        if layout is not self.layout:
+            self.layout = layout
+            x.names, x.classes = layout
+            x.reserve(len(x.names))
+        start = self.starts[self.row]
+        for k in range(len(x.names)):
+            x.values[k] = self.values[start + k] + 0.0
+        x.salt = 0 if self.id is None else crc32(self.id)
+
+    def time(self) -> float:
+        """NaN if it has none. The times are read only once one is needed."""
+        if not self.has_times:
+            self.times = native.doubles(self.floats("time"))
+            self.has_times = True
+        return self.times[self.row]
+
+    def label_class(self) -> str:
+        names = self.batch.column("label_class")
+        return str(self.label) if names is None else names[self.row]
+
+    def weight_or_one(self) -> float:
+        return 1.0 if math.isnan(self.weight) else self.weight
+
+    def hash_id(self) -> None:
+        """Set `key` and `key_rest`."""
+        self.key = hash_of(self.id, 1)
+        self.key_rest = hash_of(self.id, 2)
 
 
-@dataclass(slots=True)
-class Counts:
-    """How often each thing has happened. The counts are part of the saved state."""
-
-    predicted: int = 0
-    learned: int = 0
-    labels: int = 0
-    """Labels that came apart from their prediction. Each is waiting, or in one count below."""
-    joined: int = 0
-    """Labels that met their hint, whichever came first."""
-    labels_with_hint: int = 0
-    """Labels that brought their own hint, and were learned with it."""
-    duplicate_labels: int = 0
-    late_labels: int = 0
-    """Labels that came after their hint's window had closed."""
-    unmatched_labels: int = 0
-    """Labels that waited a whole window for a hint."""
-    unusable_labels: int = 0
-    """Labels that came early and did not fit their hint: a class name for a binary one."""
-    early_labels: int = 0
-    """Labels that came before any hint with their id, and waited."""
-    duplicate_hints: int = 0
-    expired_hints: int = 0
-    """Hints whose window closed with no label, and that were dropped."""
-    assumed_negative: int = 0
-    """Hints whose window closed with no label, and that were learned as negatives."""
-    unlearnable: int = 0
-    """Held events that their model refused, having met too many hint names meanwhile."""
+def hash_of(data: bytes, seed: int) -> float:
+    """52 bits, by a round of SplitMix64 for each eight bytes. Saved state depends on it."""
+    bits = oracle.scramble(seed, len(data))
+    word = 0
+    filled = 0
+    for byte in data:
+        word = (word << 8) | byte
+        filled += 1
+        if filled == 8:
+            bits = oracle.scramble(bits, word)
+            word = filled = 0
+    return (oracle.scramble(bits, word) >> 12) + 0.0

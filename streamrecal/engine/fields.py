@@ -1,129 +1,74 @@
-"""Find an event in a record's fields. This is the definition of what a valid event is."""
+"""An event's fields. This is the one place that declares them.
 
-from collections.abc import Mapping
-from typing import Any
+The flags, the worker's settings, the search for a file's columns and every format's decoder follow
+from `Fields`.
+"""
 
-from streamrecal.engine import values
-from streamrecal.engine.event import Event, Hints
-from streamrecal.engine.settings import HINT_PREFIX, MAX_CLASSES, Fields, Limits, Spelling
-from streamrecal.engine.times import read_time
-from streamrecal.errors import InputError, LimitError
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Literal
 
+from streamrecal.errors import SettingError
 
-class EventReader:
-    """Turns records, given as mappings, into events."""
+HINT_PREFIX = "hint_"
 
-    def __init__(
-        self,
-        fields: Fields | None = None,
-        limits: Limits | None = None,
-        spelling: Spelling | None = None,
-    ) -> None:
-        self.fields = fields or Fields()
-        self.limits = limits or Limits()
-        self.spelling = spelling or Spelling()
-        roles = vars(self.fields)
-        self._taken = {*self.fields.hint, *(roles[role] for role in roles if role != "hint")}
-
-    def read(self, record: Mapping[str, Any], timestamp: int | None = None) -> Event:
-        """The record's event. Its time is its time field, or else `timestamp`."""
-        fields = self.fields
-        hints, classes = self._read_hints(record)
-        written = _get(record, fields.label)
-        label, label_class = values.read_label(written, fields.label, self.spelling)
-        event_id = values.read_name(_get(record, fields.id), fields.id)
-        if hints is None:
-            if event_id is None or label_class is None:
-                raise InputError(self._nothing_to_do(record))
-        elif fields.calibrated in record:
-            raise InputError(
-                f"there is already a field {fields.calibrated!r}. "
-                "Give the new one another name with --calibrated."
-            )
-        elif classes:
-            label = None
-        elif label is None and label_class is not None:
-            raise values.not_binary(written, fields.label)
-        else:
-            label_class = None
-        try:
-            time = read_time(_get(record, fields.time), fields.time, self.spelling.date_order)
-        except InputError:
-            # Only the join needs the time, so only an event that must be joined is refused.
-            if event_id is not None and (hints is None or (label is None and label_class is None)):
-                raise
-            time = timestamp = None
-        return Event(
-            hints,
-            label,
-            event_id,
-            values.read_name(_get(record, fields.segment), fields.segment) or "",
-            values.read_weight(_get(record, fields.weight), fields.weight, self.spelling),
-            timestamp if time is None else time,
-            classes,
-            label_class,
-        )
-
-    def _read_hints(self, record: Mapping[str, Any]) -> tuple[Hints | None, bool]:
-        fields = self.fields
-        if len(fields.hint) > 1:
-            named = {name: record.get(name) for name in fields.hint}
-            return self._read_named(named, "the record", self.limits.hints), False
-        name = fields.hint[0] if fields.hint else "hint"
-        single = record.get(name)
-        if not values.is_blank(single):
-            if not fields.hint:
-                self._refuse_rivals(record, name, fields.hints, fields.probs)
-            return values.read_hint(single, name, self.spelling), False
-        if fields.hint:
-            return None, False
-        if not values.is_blank(hints := _get(record, fields.hints)):
-            self._refuse_rivals(record, fields.hints, fields.probs)
-            return self._read_named(hints, fields.hints, self.limits.hints), False
-        if not values.is_blank(probs := _get(record, fields.probs)):
-            if self.spelling.scale == "logit":
-                raise InputError(f"--scale logit does not apply to {fields.probs}. Use a softmax.")
-            shares = self._read_named(probs, fields.probs, MAX_CLASSES)
-            return shares, shares is not None
-        named = {
-            name: value
-            for name, value in record.items()
-            if name.startswith(HINT_PREFIX) and name not in self._taken
-        }
-        return self._read_named(named, "the record", self.limits.hints), False
-
-    def _read_named(self, named: object, field: str, limit: int) -> dict[str, float] | None:
-        if not isinstance(named, dict):
-            raise InputError(
-                f'{field} is {values.shown(named)}. It must be an object like {{"a": 0.2}}.'
-            )
-        if len(named) > limit:
-            what = "classes" if limit == MAX_CLASSES else "hints"
-            advice = "" if limit == MAX_CLASSES else " (--max-hints)"
-            raise LimitError(f"{field} has {len(named):,} {what}. The limit is {limit:,}{advice}.")
-        hints = {}
-        for name, value in named.items():
-            if not values.is_blank(value):
-                values.check_name(name, f"a name in {field}")
-                place = name if name.isprintable() and name else repr(name)
-                hints[name] = values.read_hint(value, place, self.spelling)
-        return hints or None
-
-    @staticmethod
-    def _refuse_rivals(record: Mapping[str, Any], name: str, *rivals: str) -> None:
-        for rival in rivals:
-            if isinstance(_get(record, rival), dict):
-                raise InputError(f"there is both {name!r} and {rival!r}. Send only one of them.")
-
-    def _nothing_to_do(self, record: Mapping[str, Any]) -> str:
-        names = self.fields.hint or ("hint",)
-        if present := [name for name in names if name in record]:
-            return f"{present[0]} is empty, and only a label with an id can do without a hint."
-        return (
-            f"there is no hint in {' or '.join(map(repr, names))}, and no id with a label. "
-            f"The fields are {values.shown(list(record))}. Name the hint's with --hint."
-        )
+Kind = Literal["hints", "label", "name", "weight", "time", "output"]
+"""How a field's values are read. Each kind but the first and the last makes a column of a batch."""
 
 
-def _get(record: Mapping[str, Any], name: str) -> Any:
-    return record.get(name) if name else None
+def _field(default: Any, kind: Kind, meaning: str) -> Any:
+    return dataclasses.field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fields:
+    """Where an event keeps each value. An empty name means that the value is not read.
+
+    With no `hint` given, the hint is the field ``hint``, or else every field ``hint_*``.
+    """
+
+    hint: tuple[str, ...] = _field((), "hints", "the model's probability; repeat for several")
+    hints: str = _field("hints", "hints", "a JSON object of named hints")
+    probs: str = _field("probs", "hints", "a JSON object of class probabilities")
+    label: str = _field("label", "label", "the outcome")
+    id: str = _field("id", "name", "what joins a label to its hint")
+    segment: str = _field("segment", "name", "what has a model of its own")
+    weight: str = _field("weight", "weight", "the event's weight")
+    time: str = _field("time", "time", "the event's time")
+    label_time: str = _field("label_time", "time", "when the event's label became known")
+    calibrated: str = _field("calibrated", "output", "the field to add")
+
+    def __post_init__(self) -> None:
+        if isinstance(self.hint, str):
+            object.__setattr__(self, "hint", (self.hint,))
+        if not self.calibrated or not all(self.hint):
+            raise SettingError("The hint and the output need field names that are not empty.")
+        others = [*self.hint, *(getattr(self, role) for role in MEANINGS if role != "hint")]
+        if self.label_time == Fields.label_time and others.count(self.label_time) > 1:
+            object.__setattr__(self, "label_time", "")  # As with --time label_time.
+        values = [*(self.hint or ["hint"]), self.label, self.weight, self.calibrated]
+        values.append(self.label_time)
+        for name in filter(None, values):
+            if values.count(name) > 1 or name in (self.id, self.segment, self.time):
+                raise SettingError(
+                    f"The field {name!r} is named twice. Give each role its own, "
+                    "or turn one off with an empty name, as in --weight ''."
+                )
+
+    def names(self) -> list[str]:
+        """The name of every field that has a role, but for those that start with ``hint_``."""
+        named = (getattr(self, role) for role in MEANINGS if role != "hint")
+        return list(dict.fromkeys([*(self.hint or ["hint"]), *filter(None, named)]))
+
+
+MEANINGS: dict[str, str] = {f.name: f.metadata["meaning"] for f in dataclasses.fields(Fields)}
+COLUMNS: dict[str, Kind] = {
+    f.name: f.metadata["kind"]
+    for f in dataclasses.fields(Fields)
+    if f.metadata["kind"] not in ("hints", "output")
+}
+"""The roles that are each one column of a batch, and their kinds."""
+
+
+def flag_of(role: str) -> str:
+    return f"--{role.replace('_', '-')}"

@@ -1,280 +1,264 @@
 """The label join: hints wait for labels, and labels for hints, until their window closes."""
 
-import heapq
 import math
-from itertools import islice
 
-import msgspec
-
-from streamrecal.engine import records, values
-from streamrecal.engine.clock import Clock
-from streamrecal.engine.event import Counts, Event
-from streamrecal.engine.segments import Lesson, Segments
-from streamrecal.engine.settings import JoinRule, Limits
-from streamrecal.engine.table import Table
+from streamrecal.engine import clock, event
+from streamrecal.engine.counts import Counts
+from streamrecal.engine.held_events import TimeHeap
+from streamrecal.engine.layouts import held
+from streamrecal.engine.messages import not_binary
+from streamrecal.engine.turns import Turns
 from streamrecal.errors import InputError, LimitError
-
-# MessagePack's unsigned integers sort as their bytes do. With times made positive, a packed row
-# is its own heap key, and a held event costs one bytes object.
-TIME_SHIFT = 2**48
-
-
-class _Waiting(msgspec.Struct, array_like=True, gc=False):
-    """A hint that waits for its label or its window's end; or, with no lesson, an early label."""
-
-    shifted_time: int
-    serial: int
-    id: str
-    lesson: Lesson | None
-    early: tuple[bool | None, str | None, float | None] | None = None
-
-
-class _Finished(msgspec.Struct, array_like=True, gc=False):
-    serial: int
-    time: int
-    labelled: bool
-
-
-_pack = records.pack
-unpack_waiting = msgspec.msgpack.Decoder(_Waiting).decode
-_unpack_finished = msgspec.msgpack.Decoder(_Finished).decode
 
 
 class Join:
-    def __init__(
-        self,
-        rule: JoinRule,
-        limits: Limits,
-        segments: Segments,
-        counts: Counts,
-        clock: Clock,
-        incremental: bool,
-    ) -> None:
-        self.waiting = Table(b"held", {}, incremental)
-        self.finished = Table(b"finished", {}, incremental)
-        self.most_finished = limits.remembered + limits.remembered // 16
-        self.learns_at_close = rule.on_timeout == "negative"
-        self.expects_labels = True
-        self.serial = 0
-        self.has_classes = False
-        self.timeout = round(rule.timeout * 1000)
-        self.limits = limits
-        self._segments = segments
-        self._counts = counts
-        self._clock = clock
-        self.heap: list[bytes] = []
-        self.first_end: float = math.inf
+    """`windows` has the hints and the early labels that wait. `scheduled` has the labels that came
+    with their hint, and wait for their `label_time`."""
 
-    def time_of(self, event: Event, source: int) -> int:
-        """The event's time. One that has none is taken to be as old as the one before it."""
-        if event.time is not None:
-            return event.time
-        if self.learns_at_close:
+    def __init__(self, turns: Turns, counts: Counts, most_held: int) -> None:
+        self.turns = turns
+        self.rows = self.turns.rows
+        self.teacher = self.turns.teacher
+        self.clock = self.turns.clock
+        self.timeout = self.clock.timeout
+        self.counts = counts
+        self.most_held = most_held
+        self.windows = TimeHeap(self.rows)
+        self.scheduled = TimeHeap(self.rows)
+        self.has_classes = False
+
+    def waiting(self) -> int:
+        """With negatives by timeout, a positive waits for the windows before its own."""
+        return self.windows.size + (self.turns.queued if self.turns.assumes_negative else 0)
+
+    def time_of(self, time: float, source: int) -> float:
+        """An event that has no time is taken to be as old as the one before it."""
+        if not math.isnan(time):
+            return time
+        if self.turns.assumes_negative:
             raise InputError(
                 "the event has no readable time, and --on-timeout negative needs one "
                 "to close its window. Name the field with --time."
             )
-        return self._clock.times[source] or 0
+        last = self.clock.time(source)
+        return 0.0 if last == clock.NEVER else last
 
-    def is_due(self, source: int, time: int) -> bool:
-        """Whether a window closes when `source` reaches `time`."""
-        if time <= self.first_end:
-            return False
-        watermark = self._clock.watermark(source, time)
-        return watermark is not None and watermark > self.first_end
+    def believed(self, source: int, time: float) -> float:
+        return self.clock.believed(source, time, self.windows.size)
 
-    def check_room(self, name: str, source: int, time: int) -> None:
-        rows = self.waiting.rows
-        if len(rows) < self.limits.held or name in rows or name in self.finished.rows:
+    def is_closed(self, start: float, source: int, time: float) -> bool:
+        """Whether a window from `start` is closed, once an event with this time is taken."""
+        return self.clock.watermark(source, self.believed(source, time)) > start + self.timeout
+
+    def check_room(self, source: int, time: float) -> None:
+        if max(self.waiting(), self.scheduled.size) < self.most_held:
             return
-        self._drop_stale_top()
-        if not self.is_due(source, time):
+        due = self.scheduled.first_time() < self.believed(source, time)
+        if not (due or self.is_closed(self.windows.first_time(), source, time)):
             raise LimitError(
-                f"{len(rows):,} events are already waiting for their label or hint, which is "
+                f"{self.most_held:,} events are already waiting for their label or hint, which is "
                 "the limit. Shorten --label-timeout, raise --max-held, or give --id '' for no join."
             )
 
-    def move_to(self, source: int, time: int) -> None:
-        self._clock.tick(source, time)
-        if time > self.first_end:
-            self.close_windows(self._clock.watermark(source, time))
+    def move_to(self, source: int, time: float) -> float:
+        """Let time pass up to an event, and return the time that is believed for it."""
+        believed = self.believed(source, time)
+        self.clock.witness(source, time, believed)
+        if self.clock.refuted:
+            self.counts.far_future_times += self.clock.refuted
+            self.clock.refuted = 0
+        if self.clock.went_back:
+            self.clock.went_back = False
+            self.pull_back(believed)
+        if source == 0:
+            self.deliver(believed)
+        self.step_to(source, believed)
+        return believed
 
-    def close_windows(self, watermark: int | None) -> None:
-        if watermark is None:
-            return
-        while self.heap and watermark > self.first_end:
-            row = self.heap[0]
-            entry = unpack_waiting(row)
-            self.first_end = entry.shifted_time - TIME_SHIFT + self.timeout
-            if watermark > self.first_end:
-                heapq.heappop(self.heap)
-                if self.waiting.rows.get(entry.id) == row:
-                    self._close(entry)
-        if not self.heap:
-            self.first_end = math.inf
+    def step_to(self, source: int, time: float) -> None:
+        self.clock.move(source, time)
+        self.close_windows(self.clock.watermark(source, time))
 
-    def add_hint(self, name: str, lesson: Lesson, time: int) -> None:
-        counts = self._counts
-        row = self.waiting.rows.get(name)
-        if row is not None:
-            entry = unpack_waiting(row)
-            if entry.early is None:
-                counts.duplicate_hints += 1
-                return
-            label, label_class, weight = entry.early
-            known = label_class if lesson.classes else label
-            if lesson.label is not None:
-                counts.duplicate_labels += 1
-            elif known is None:
-                counts.unusable_labels += 1
+    def stop_waiting_for(self, source: int) -> None:
+        self.clock.idle |= 1 << source
+        self.close_windows(self.clock.time(1 - source))
+
+    def deliver(self, before: float) -> None:
+        """Take the scheduled labels that are due before this time."""
+        rows = self.rows
+        while self.scheduled.first_time() < before:
+            slot = self.scheduled.first()
+            self.scheduled.discard(slot)
+            row = rows.row(slot)
+            self.step_to(0, max(row[held.TIME], self.clock.time(0)))
+            self.counts.labels += 1
+            hint = rows.find(row[held.KEY], row[held.KEY_REST])
+            if hint != held.NONE and rows.marks(hint)[held.STATUS] & held.WAITING:
+                self.match(hint, rows.marks(slot)[held.LABEL], -1.0, row[held.TIME])
             else:
-                self._match(name, lesson, known, weight, time)
-                return
-        elif (row := self.finished.rows.get(name)) is not None and (
-            time <= _unpack_finished(row).time + self.timeout
-        ):
-            counts.duplicate_hints += 1
-            return
-        self._wait(name, time, lesson)
+                self.counts.late_labels += 1
+                self.turns.note_late(hint, rows.marks(slot)[held.BAND])
+            rows.remove(slot)
 
-    def add_label(self, name: str, event: Event, source: int) -> None:
-        """Take a label that has an id. It may close windows, its own hint's among them."""
-        time = self.time_of(event, source)
-        rows, counts = self.waiting.rows, self._counts
-        row = rows.get(name)
-        entry = None if row is None else unpack_waiting(row)
-        lesson = None if entry is None else entry.lesson
-        takes_class = self.has_classes if lesson is None else lesson.classes
-        if event.label is None and not takes_class:
-            raise values.not_binary(event.label_class, "the label")
-        if lesson is not None and lesson.classes and event.label_class is None:
-            raise InputError("the label came with a binary hint, but its id is held with probs.")
-        if row is None:
-            self.check_room(name, source, time)
-        self.move_to(source, time)
-        counts.labels += 1
-        if entry is not None and name in rows:
-            if lesson is None or lesson.label is not None:
-                counts.duplicate_labels += 1
+    def close_windows(self, watermark: float) -> None:
+        while watermark > self.windows.first_time() + self.timeout:
+            slot = self.windows.first()
+            row = self.rows.row(slot)
+            is_future = row[held.OWN_TIME] > self.clock.front() + 0.5 * self.timeout
+            if row[held.OWN_TIME] > row[held.TIME] and not is_future:
+                self.windows.retime(slot, row[held.OWN_TIME])  # Its time was right after all.
+                continue
+            self.windows.discard(slot)
+            if self.rows.marks(slot)[held.STATUS] & held.EARLY:
+                self.counts.unmatched_labels += 1
+                self.rows.remove(slot)
+            elif self.rows.marks(slot)[held.STATUS] & held.REPORTED:
+                self.turns.close(slot, False)
+            elif is_future or self.turns.may_pass(slot):
+                self.counts.expired_hints += 1
+                self.turns.close(slot, False)
             else:
-                label = event.label_class if lesson.classes else event.label
-                self._match(name, lesson, label, event.weight, entry.shifted_time - TIME_SHIFT)
-        elif name not in self.finished.rows:
-            counts.early_labels += 1
-            self._wait(name, time, None, (event.label, event.label_class, event.weight))
-        elif self._is_labelled(name):
-            counts.duplicate_labels += 1
+                self.counts.assumed_negative += 1
+                self.turns.close(slot, True)
+
+    def pull_back(self, now: float) -> None:
+        """The stream has left a far future. Windows that opened there would never close."""
+        for slot in range(self.rows.used):
+            is_open = self.rows.marks(slot)[held.STATUS] & (held.WAITING | held.EARLY)
+            if is_open and self.rows.row(slot)[held.TIME] > now + 0.5 * self.timeout:
+                self.windows.retime(slot, now)
+
+    def add(self, status: int, key: float, rest: float, time: float, believed: float) -> int:
+        slot = self.rows.add(status, believed)
+        row = self.rows.row(slot)
+        row[held.KEY] = key
+        row[held.KEY_REST] = rest
+        row[held.OWN_TIME] = time
+        return slot
+
+    def is_repeat(self, slot: int, time: float) -> bool:
+        """Whether a hint repeats the one in this row, which has its id."""
+        status = self.rows.marks(slot)[held.STATUS]
+        if status & held.EARLY:
+            return False
+        return status & held.WAITING != 0 or time <= self.rows.row(slot)[held.TIME] + self.timeout
+
+    def add_hint(self, one: event.Event, found: int, time: float, believed: float) -> int:
+        """A row for a hint, which takes its id from the row `found`, if there is one."""
+        if found != held.NONE:
+            self.rows.unname(found)
+            self.rows.update(found, 0, 0)
+        slot = self.add(held.WAITING, one.key, one.key_rest, time, believed)
+        self.rows.name(slot)
+        self.windows.push(slot)
+        return slot
+
+    def meet_early_label(self, slot: int, early: int, one: event.Event) -> None:
+        """The hint in `slot` has come after its label, unless it brought one of its own."""
+        rows = self.rows
+        label = rows.marks(early)[held.LABEL]
+        if one.label != event.NO_LABEL:
+            self.counts.duplicate_labels += 1
+        elif label == event.NAMED_CLASS and not one.x.classes:
+            self.counts.unusable_labels += 1
         else:
-            counts.late_labels += 1
+            if one.x.classes:
+                label = event.label_for(one.x, rows.details[early])
+            self.match(slot, label, rows.row(early)[held.WEIGHT], rows.row(early)[held.TIME])
+        self.windows.discard(early)
+        rows.remove(early)
 
-    def _is_labelled(self, name: str) -> bool:
-        row = self.finished.rows.get(name)
-        return row is not None and _unpack_finished(row).labelled
+    def schedule(self, slot: int, label: int, outcome: int, time: float) -> None:
+        row = self.rows.row(slot)
+        later = self.add(held.SCHEDULED, row[held.KEY], row[held.KEY_REST], time, time)
+        self.rows.marks(later)[held.LABEL] = label
+        self.rows.marks(later)[held.BAND] = outcome
+        self.scheduled.push(later)
 
-    def knows(self, name: str, source: int, time: int) -> bool:
+    def match(self, slot: int, label: int, weight: float, time: float) -> None:
+        self.counts.joined += 1
+        self.label(slot, label, weight, time)
+
+    def label(self, slot: int, label: int, weight: float, time: float) -> None:
+        marks = self.rows.marks(slot)
+        if marks[held.STATUS] & held.INHERITED and not self.turns.may_pass(slot):
+            # It is in no queue, so it waits out its window, as the negatives beside it do.
+            marks[held.LABEL] = label
+            self.rows.update(slot, held.REPORTED, 0)
+            if weight >= 0.0:
+                self.rows.row(slot)[held.WEIGHT] = weight
+            return
+        self.windows.discard(slot)
+        self.turns.report(slot, label, weight, time)
+
+    def knows(self, one: event.Event, time: float) -> bool:
         """Whether a label at this time would meet its hint, or repeat a label that did."""
-        row = self.waiting.rows.get(name)
-        if row is None:
-            return self._is_labelled(name)
-        entry, watermark = unpack_waiting(row), self._clock.watermark(source, time)
-        end = entry.shifted_time - TIME_SHIFT + self.timeout
-        is_open = watermark is None or watermark <= end
-        return entry.lesson is not None and (is_open or entry.lesson.label is not None)
+        slot = self.rows.find(one.key, one.key_rest)
+        if slot == held.NONE:
+            return False
+        status = self.rows.marks(slot)[held.STATUS]
+        if status & (held.REPORTED | held.SEEN):
+            return True
+        start = self.rows.row(slot)[held.OWN_TIME]
+        return status & held.WAITING != 0 and not self.is_closed(start, one.source, time)
 
-    def remember(self, name: str, time: int, labelled: bool) -> None:
-        finished = self.finished
-        if name in finished.rows:
-            finished.remove(name)
-        self.serial += 1
-        finished.put(name, _pack(_Finished(self.serial, time, labelled)))
-        if len(finished.rows) > self.most_finished:
-            self.forget_oldest()
-
-    def forget_oldest(self) -> None:
-        """Many at a time, because finding a dict's first key is slow after deletions."""
-        rows = self.finished.rows
-        self.finished.remove_all(list(islice(rows, len(rows) - self.limits.remembered)))
-
-    def index(self) -> None:
-        """Check the rows that were loaded, and put them back in order."""
-        for name, row in self.waiting.rows.items():
-            entry = records.unpack(row, _Waiting)
-            lesson = entry.lesson
-            sound = entry.early if lesson is None else lesson.segment in self._segments.models
-            if entry.id != name or not sound:
-                raise records.corrupt(f"the held event {name!r} is not whole")
-        rows = self.finished.rows
-        ordered = sorted(rows.items(), key=lambda item: records.unpack(item[1], _Finished).serial)
-        rows.clear()
-        rows.update(ordered)
-        self._rebuild_heap()
-
-    def _match(
-        self, name: str, lesson: Lesson, label: bool | str | None, weight: float | None, time: int
-    ) -> None:
-        self._counts.joined += 1
-        lesson.label = label
-        if weight is not None:
-            lesson.weight = weight
-        if self.learns_at_close:
-            # Positives come early and negatives only at the close. Learning each as it is
-            # known would show the model nothing but positives for a whole window.
-            self._wait(name, time, lesson)
+    def add_label(self, one: event.Event, time: float) -> None:
+        """Take a label that has an id. It may close windows, its own hint's among them."""
+        rows = self.rows
+        self.check_label(one, time)
+        believed = self.move_to(one.source, time)
+        self.counts.labels += 1
+        slot = rows.find(one.key, one.key_rest)
+        if slot == held.NONE:
+            self.counts.early_labels += 1
+            slot = self.add(held.EARLY, one.key, one.key_rest, time, believed)
+            rows.row(slot)[held.WEIGHT] = -1.0 if math.isnan(one.weight) else one.weight
+            rows.marks(slot)[held.LABEL] = one.label
+            rows.details[slot] = one.label_class()
+            rows.name(slot)
+            self.windows.push(slot)
+        elif rows.marks(slot)[held.STATUS] & (held.EARLY | held.REPORTED | held.SEEN):
+            self.counts.duplicate_labels += 1
+        elif rows.marks(slot)[held.STATUS] & held.WAITING:
+            x = self.teacher.recall(slot)
+            label = event.label_for(x, one.label_class()) if x.classes else one.label
+            self.match(slot, label, one.weight, believed)
         else:
-            self._finish(name, lesson, time, labelled=True)
+            self.counts.late_labels += 1
+            if not self.has_classes:
+                self.turns.note_late(slot, one.label)
 
-    def _close(self, entry: _Waiting) -> None:
-        lesson, time = entry.lesson, entry.shifted_time - TIME_SHIFT
-        if lesson is None:
-            self._counts.unmatched_labels += 1
-            self.waiting.remove(entry.id)
-        elif lesson.label is not None:
-            self._finish(entry.id, lesson, time, labelled=True)
-        elif self.learns_at_close and not lesson.classes:
-            self._counts.assumed_negative += 1
-            lesson.label = False
-            self._finish(entry.id, lesson, time, labelled=False)
+    def check_label(self, one: event.Event, time: float) -> None:
+        slot = self.rows.find(one.key, one.key_rest)
+        takes_class = self.has_classes
+        if slot == held.NONE:
+            self.check_room(one.source, time)
+        elif self.rows.marks(slot)[held.STATUS] & held.WAITING:
+            takes_class = self.teacher.recall(slot).classes
+            if takes_class and one.has_hint and not one.x.classes:
+                raise InputError(
+                    "the label came with a binary hint, but its id is held with probs."
+                )
+        if one.label == event.NAMED_CLASS and not takes_class:
+            raise not_binary(one.label_class(), "the label")
+
+    def remember(self, one: event.Event, time: float) -> None:
+        """Note the id of a label that was learned with its own hint, so that a repeat is not."""
+        slot = self.rows.find(one.key, one.key_rest)
+        if slot == held.NONE:
+            slot = self.add(held.SEEN, one.key, one.key_rest, time, time)
+            self.rows.name(slot)
+            self.turns.finish(slot)
         else:
-            self._counts.expired_hints += 1
-            self.waiting.remove(entry.id)
-            self.remember(entry.id, time, labelled=False)
+            self.rows.update(slot, held.SEEN, 0)
 
-    def _finish(self, name: str, lesson: Lesson, time: int, labelled: bool) -> None:
-        self._segments.learn(lesson)
-        self._segments.score(lesson)
-        self.waiting.remove(name)
-        self.remember(name, time, labelled)
-
-    def _wait(
-        self,
-        name: str,
-        time: int,
-        lesson: Lesson | None,
-        early: tuple[bool | None, str | None, float | None] | None = None,
-    ) -> None:
-        self.serial += 1
-        row = _pack(_Waiting(time + TIME_SHIFT, self.serial, name, lesson, early))
-        self.waiting.put(name, row)
-        heapq.heappush(self.heap, row)
-        if time + self.timeout < self.first_end:
-            self.first_end = time + self.timeout
-        self.tidy_heap()
-
-    def tidy_heap(self) -> None:
-        """A row that was replaced or removed stays in the heap until there are many such."""
-        if len(self.heap) > 1.25 * len(self.waiting.rows) + 5000:
-            self._rebuild_heap()
-
-    def _rebuild_heap(self) -> None:
-        self.heap = list(self.waiting.rows.values())
-        heapq.heapify(self.heap)
-        self._drop_stale_top()
-
-    def _drop_stale_top(self) -> None:
-        self.first_end = math.inf
-        while self.heap:
-            entry = unpack_waiting(self.heap[0])
-            if self.waiting.rows.get(entry.id) == self.heap[0]:
-                self.first_end = entry.shifted_time - TIME_SHIFT + self.timeout
-                return
-            heapq.heappop(self.heap)
+    def restore(self, slot: int) -> None:
+        """Put a row that was loaded back in the hash table, and in its heap and its line."""
+        status = self.rows.marks(slot)[held.STATUS]
+        if status & held.NAMED:
+            self.rows.name(slot)
+        if status & (held.WAITING | held.EARLY):
+            self.windows.push(slot)
+        elif status & held.SCHEDULED:
+            self.scheduled.push(slot)
+        self.turns.restore(slot)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrecal.report.evidence import Evidence
-from streamrecal.report.profile import Curve, Profile
+from streamrecal.report.profile import Profile, Reliability
 from streamrecal.report.summary import counted, printable, two_digits
 
 SIGNIFICANCE = 0.01
@@ -108,7 +108,7 @@ def _too_few(evidence: Evidence, seen: str) -> str:
     )
 
 
-def _worst_gap(curve: Curve) -> str:
+def _worst_gap(curve: Reliability) -> str:
     """Of the gaps that are beyond doubt, the one that costs most."""
     gap = curve.observed - curve.predicted
     z = np.abs(gap) / np.maximum(curve.noise, 1e-150)

@@ -14,7 +14,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullForm
 
 from streamrecal.errors import InputError, SettingError
 from streamrecal.report.evidence import Evidence
-from streamrecal.report.profile import Curve
+from streamrecal.report.profile import Reliability
 from streamrecal.report.summary import printable, two_digits
 
 SIDES = ("before", "after")
@@ -151,7 +151,7 @@ def _check(evidence: Evidence, chosen: Sequence[str], known: tuple[str, ...]) ->
         raise InputError("There are no labelled events to plot.")
 
 
-def _log_limits(curves: list[Curve]) -> tuple[float, float]:
+def _log_limits(curves: list[Reliability]) -> tuple[float, float]:
     rates = np.concatenate([np.append(curve.predicted, curve.observed) for curve in curves])
     top = max(max(curve.high.max(), curve.predicted.max()) for curve in curves)
     bottom = max(rates.min(where=rates > 0, initial=top), top * 1e-5)

@@ -14,7 +14,7 @@ _Z_95 = 1.96
 _ROWS = _COUNT, _W, _WP, _WY, _POSITIVES, _W2, _W2Y, _OBSERVED_VAR, _EXPECTED_VAR = range(9)
 
 
-class Curve(NamedTuple):
+class Reliability(NamedTuple):
     """One entry for each group of similar predictions."""
 
     predicted: np.ndarray
@@ -76,7 +76,7 @@ class Profile(Tally):
         below = np.cumsum(negative) - negative / 2
         return float(positive @ below / (positive.sum() * negative.sum()))
 
-    def curve(self, log: bool = False) -> Curve:
+    def curve(self, log: bool = False) -> Reliability:
         """Equal-width bins, of log p if `log`. A bin too thin to judge joins its neighbour."""
         cells = self._cells[:, self._cells[_W] > 0]
         p = cells[_WP] / cells[_W]
@@ -97,7 +97,7 @@ class Profile(Tally):
         too_few = sums[_COUNT] < max(20, min(self.count / (10 * BINS), 50))
         return too_few or (log and max(sums[_POSITIVES], expected) < 5)
 
-    def _to_curve(self, sums: np.ndarray) -> Curve:
+    def _to_curve(self, sums: np.ndarray) -> Reliability:
         weight = sums[_W]
         rate = np.clip(sums[_WY] / weight, 0, 1)
         # The number of equal-weight events that would pin the rate down as well as these do.
@@ -111,4 +111,4 @@ class Profile(Tally):
         variance = np.maximum(sums[_OBSERVED_VAR], self._lightest * sums[_EXPECTED_VAR])
         low, high = np.clip(centre - half, 0, rate), np.clip(centre + half, rate, 1)
         noise = np.sqrt(variance) / weight
-        return Curve(sums[_WP] / weight, rate, low, high, sums[_COUNT], weight, noise)
+        return Reliability(sums[_WP] / weight, rate, low, high, sums[_COUNT], weight, noise)

@@ -8,11 +8,13 @@ import numpy as np
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import arrays
 from streamrecal.core.runtime.chain import ChainModel
-from streamrecal.errors import InputError
+from streamrecal.errors import InputError, SettingError
 from streamrecal.steps import options, wrapped
+from streamrecal.steps.base import overrides
 from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
+from streamrecal.steps.timed import Timing, replay_timed
 from streamrecal.steps.toplabel import TopLabel
 
 
@@ -24,12 +26,19 @@ def replay(
     *,
     weights: Any = None,
     names: Sequence[Hashable] | None = None,
+    times: Any = None,
+    label_times: Any = None,
+    label_timeout: float | None = None,
+    on_timeout: str = "drop",
 ) -> arrays.Floats:
     """Predict event t, then learn event t − delay, for each t. Return the probabilities of True.
 
     The result and the trained model equal those of that loop, bit for bit. So the last `delay`
     labels are not learned. A model made of our steps alone runs compiled and without the GIL, and
     is unchanged if an event is refused. Any other runs in a Python loop.
+
+    With `times` and `label_times`, each label comes at its own time instead, and is learned as
+    `streamrecal calibrate` and the worker would learn it, with the same results.
 
     Parameters
     ----------
@@ -46,6 +55,13 @@ def replay(
     names
         The names of the columns. Without them, an array's columns stand for the hints that the
         model knows or picks, in order; a new model takes its names from the next event it learns.
+    times, label_times
+        When each event happened, in order, and when its label became known: seconds since 1970,
+        dates or `datetime64`. A label of NaN never comes. One with no time comes as its window ends.
+    label_timeout
+        How many seconds an event waits for its label. By default, the longest delay.
+    on_timeout
+        What an event with no label by then becomes: "drop", or "negative".
 
     Examples
     --------
@@ -54,19 +70,42 @@ def replay(
     array([0.9, 0.9, 1. , 0.5])
     """
     lag = options.delay(delay)
+    timing = None
+    if times is not None or label_times is not None:
+        timing = Timing(times, label_times, label_timeout, on_timeout)
+    if timing is not None and lag:
+        raise SettingError("Give a delay or label_times, not both.")
+    if timing is None and (label_timeout is not None or on_timeout != "drop"):
+        raise SettingError("label_timeout and on_timeout need times and label_times.")
     if isinstance(model, TopLabel):
+        if overrides(model, TopLabel):
+            raise SettingError(f"replay cannot run {model}, which overrides TopLabel's methods.")
         table = model._table(hints) if names is None else Table(hints, names)
-        return _replay_classes(model, table, labels, lag, weights)
-    table = Table(hints, names)
-    anonymous = table.bare and names is None
+        return _replay_classes(model, table, labels, lag, weights, timing)
+    return _replay_binary(model, Table(hints, names), labels, lag, weights, timing, names is None)
+
+
+def _replay_binary(
+    model: Any,
+    table: Table,
+    labels: Any,
+    delay: int,
+    weights: Any,
+    timing: Timing | None,
+    unnamed: bool = False,
+) -> arrays.Floats:
     chain = model_of(model)
-    if chain is None:
-        return _replay_loop(model, table, labels, lag, weights)
-    known = _known_names(chain, len(table.columns)) if anonymous else None
+    anonymous = chain is not None and table.bare and unnamed
+    known = _known_names(chain, len(table.columns)) if chain is not None and anonymous else None
     if known is not None:
-        table = Table(hints, known)
-    out = WiredTable(chain, table).replay(labels, weights, lag)
-    if anonymous and known is None:
+        table = Table(table.source, known)
+    if timing is not None:
+        out = replay_timed(model, table, labels, weights, timing)
+    elif chain is None:
+        out = _replay_loop(model, table, labels, delay, weights)
+    else:
+        out = WiredTable(chain, table).replay(labels, weights, delay)
+    if chain is not None and anonymous and known is None:
         for unit in chain.units:
             unit.forget_names()
     return out
@@ -94,7 +133,7 @@ def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any
 
 
 def _replay_classes(
-    model: TopLabel, table: Table, labels: Any, delay: int, weights: Any
+    model: TopLabel, table: Table, labels: Any, delay: int, weights: Any, timing: Timing | None
 ) -> arrays.Floats:
     classes = list(table.columns)
     if len(classes) < 2:
@@ -111,5 +150,5 @@ def _replay_classes(
         raise InputError(f"No label is one of the columns' classes, such as {classes[0]!r}.")
     top = probs.argmax(axis=1)
     right = np.fromiter(classes, object)[top] == np.fromiter(ys, object)
-    p = replay(model.step, probs.max(axis=1), right, delay, weights=weights, names=["hint"])
+    p = _replay_binary(model.step, Table(probs.max(axis=1)), right, delay, weights, timing)
     return toplabel.lift_rows(probs, top, p)

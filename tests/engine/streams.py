@@ -5,9 +5,9 @@ import contextlib
 from hypothesis import strategies as st
 
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.fields import EventReader
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.clock import Source
+from streamrecal.engine.engine import Source
 from streamrecal.engine.event import Batch
 from streamrecal.engine.shim import DictModel
 from streamrecal.errors import InputError, LimitError, SettingError

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.clock import Source
 from streamrecal.engine.diagnosis import join_warning
+from streamrecal.engine.engine import Source
 from streamrecal.engine.event import Event
 from streamrecal.errors import InputError, LimitError
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from streamrecal.engine.head import describe
-from streamrecal.engine.records import from_file_bytes
+from streamrecal.engine.saved.records import from_file_bytes
+from streamrecal.engine.saved.summary import describe
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
 

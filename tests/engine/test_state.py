@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine import records
 from streamrecal.engine.event import Event
-from streamrecal.engine.head import describe
+from streamrecal.engine.saved import records
+from streamrecal.engine.saved.summary import describe
 from streamrecal.engine.table import Table
 from streamrecal.errors import StateError
 from streamrecal.steps.blueprint import Blueprint

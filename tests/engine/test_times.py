@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.times import read_duration, read_time
 from streamrecal.errors import InputError, SettingError
+from streamrecal.formats.times import read_duration, read_time
 
 moments = st.datetimes(datetime(1975, 1, 1), datetime(2060, 1, 1)).map(
     lambda moment: moment.replace(microsecond=0, tzinfo=UTC)

@@ -9,7 +9,7 @@ import time
 from collections import Counter
 
 from streamrecal.connectors.kafka.connection import CLIENTS
-from streamrecal.engine.head import describe
+from streamrecal.engine.saved.summary import describe
 
 from .rig import wait_for
 from .streams import apart, combined

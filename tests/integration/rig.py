@@ -20,7 +20,7 @@ from streamrecal.connectors import kafka
 from streamrecal.connectors.kafka import changelog
 from streamrecal.connectors.kafka.cluster import Cluster
 from streamrecal.connectors.kafka.connection import Connection
-from streamrecal.engine.head import describe
+from streamrecal.engine.saved.summary import describe
 
 COMMAND = [sys.executable, "-m", "streamrecal.connectors.cli.main"]
 PATIENCE = 90

@@ -1,10 +1,10 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamrecal.connectors.files.cells import ColumnReader
-from streamrecal.engine.fields import EventReader
+from streamrecal.connectors.files.cells import TableReader
 from streamrecal.engine.settings import Spelling
 from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
 
 plain = st.floats(0, 1).map(repr)
 odd = st.sampled_from(
@@ -31,7 +31,7 @@ def test_columns_read_as_their_rows_do(data, hints, scale):
     rows = data.draw(st.lists(shape, min_size=1, max_size=3))
     header = [*hints, *CELLS]
     reader = EventReader(spelling=Spelling(scale=scale))
-    cells = ColumnReader(reader, {name: k for k, name in enumerate(header)})
+    cells = TableReader(reader, {name: k for k, name in enumerate(header)})
     column_at = [[row[name] for row in rows] for name in header].__getitem__
     batch, together = cells.batch(column_at, len(rows)), cells.events(column_at, len(rows))
     try:

@@ -13,7 +13,7 @@ import msgspec
 
 from streamrecal.errors import StateError
 
-FORMAT = 1
+FORMAT = 2
 PART_BYTES = 256 * 1024
 """What outgrows this is split over several records, to stay far below a broker's 1 MB."""
 MAGIC = b"streamrecal state\n"
@@ -44,6 +44,11 @@ def unseal(key: bytes, value: bytes | None, shape: Any) -> Any:
         raise corrupt(f"its record {key!r} fails its checksum")
     _check_version(version)
     return unpack(body, shape)
+
+
+def format_of(value: bytes) -> int:
+    """The format of a record that `unseal` has taken."""
+    return _VERSION.unpack_from(value)[0]
 
 
 def unpack(body: bytes, shape: Any) -> Any:

@@ -9,27 +9,21 @@ import unicodedata
 from decimal import Decimal
 
 from streamrecal.core.runtime.checks import MAX_WEIGHT
-from streamrecal.engine.settings import MAX_NAME_BYTES, Spelling
+from streamrecal.engine.messages import NUMBER, shown
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.spelling import Spelling
+
+MAX_NAME_BYTES = 200
+"""The longest id, segment, hint name or class name, in UTF-8."""
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"])
 BINARY_LABELS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
     **dict.fromkeys(["0", "-1", "false", "f", "no", "n"], False),
 }
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)([.,]0*)?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)")
-
-
-def shown(value: object) -> str:
-    """A value as an error message quotes it: short, and on one line."""
-    try:
-        text = value if isinstance(value, str) and _NUMBER.fullmatch(value) else repr(value)
-    except ValueError:
-        return "a huge number"
-    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def is_blank(value: object) -> bool:
@@ -96,13 +90,6 @@ def label_word(name: str) -> str:
     return whole[1] if whole else word
 
 
-def not_binary(value: object, field: str) -> InputError:
-    return InputError(
-        f"{field} is {shown(value)}, not a binary label such as 1/0, true/false or yes/no. "
-        "For other labels, name the positive one with --positive."
-    )
-
-
 def read_name(value: object, field: str) -> str | None:
     """An id, a segment or a class, as text. None if it is empty."""
     if value is None:
@@ -139,7 +126,7 @@ def _read_number(value: object, field: str, percent: bool = False) -> float:
         text = repr(float(value))
     else:
         text = ""
-    if _NUMBER.fullmatch(text):
+    if NUMBER.fullmatch(text):
         # Moving the decimal point, unlike dividing, makes 83.1% the very float that 0.831 is.
         number = float(Decimal(text).scaleb(-2) if percent else text)
         if math.isfinite(number):

@@ -3,8 +3,9 @@
 import re
 from datetime import UTC, date, datetime, timedelta, timezone
 
-from streamrecal.engine.values import is_blank, shown
+from streamrecal.engine.messages import shown
 from streamrecal.errors import InputError, SettingError
+from streamrecal.formats.values import is_blank
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)

@@ -1,0 +1,200 @@
+"""Sums over the events whose windows are open, by when they came and by band of hints.
+
+Events of about the same time and hint share a cell. Neighbouring cohorts merge as they age, so the
+cost does not grow with the number of events that wait. A cohort whose events are all labelled or
+closed leaves only its totals behind.
+"""
+
+import math
+from array import array
+
+from streamrecal.core import native
+from streamrecal.core.native import Doubles
+from streamrecal.engine.delays import ages
+from streamrecal.engine.delays.memory import zeros
+
+MOST = 32
+
+# The head. SETTLED is each curve's weight in the cohorts that are gone. The last three are the
+# sums of a regression, over those cohorts, of the model's errors on the nowcast's shifts.
+SETTLED = 0
+SETTLED_EVENTS, SHIFT_GAIN, SHIFT_SIZE, SHIFT_CHANCE = 10, 11, 12, 13
+HEAD = 14
+
+# A cohort. MEAN and SCATTER describe its stamps, and SQUARES sums its squared weights. FADE is how
+# much it counts for in the delay curves. OFFSET and SLOPE are the nowcast's last fit to it.
+START, END, EVENTS, OPEN, MEAN, SCATTER, SQUARES, FADE, OFFSET, SLOPE = 0, 1, 2, 3, 4, 5, 6, 7, 8, 9
+CELLS = 10
+
+# A cell, all weighted: its events; their hints, the model's predictions and the nowcast's shifts;
+# the negatives and the positives known so far; and the positives that it is expected to end with.
+WEIGHT, HINTS, PREDICTED, SHIFTS, KNOWN, POSITIVES = 0, 1, 2, 3, 4, 6
+CELL = 7
+WIDTH = CELLS + 5 * CELL
+
+_MOST_SHIFT_SIZE = 100.0
+
+
+def cell_of(cohort: Doubles, band: int) -> Doubles:
+    return native.after(cohort, CELLS + band * CELL)
+
+
+def unknown(cell: Doubles) -> float:
+    """The weight that has no label yet."""
+    return max(cell[WEIGHT] - cell[KNOWN] - cell[KNOWN + 1], 0.0)
+
+
+def positives(cell: Doubles, guess: float) -> float:
+    """The number nearest to `guess` that the labels so far allow."""
+    return native.clip(guess, cell[KNOWN + 1], cell[KNOWN + 1] + unknown(cell))
+
+
+def worth(cohort: Doubles) -> float:
+    """How many independent events a unit of weight stands for, by Kish's formula."""
+    weight = 0.0
+    for band in range(ages.BANDS):
+        weight += cell_of(cohort, band)[WEIGHT]
+    return weight / cohort[SQUARES] if cohort[SQUARES] > 0.0 else 0.0
+
+
+class Cohorts:
+    """The head, then `size` cohorts, oldest first."""
+
+    def __init__(self, memory: "array[float]") -> None:
+        self.adopt(memory)
+
+    def adopt(self, memory: "array[float]") -> None:
+        self.memory = memory
+        self.head = native.doubles(memory)
+        self.size = (len(memory) - HEAD) // WIDTH
+
+    def at(self, k: int) -> Doubles:
+        return native.after(self.head, HEAD + k * WIDTH)
+
+    def holding(self, stamp: float) -> Doubles:
+        """The cohort of the event with this stamp."""
+        low = 0
+        high = self.size
+        while high - low > 1:
+            middle = (low + high) >> 1
+            if self.at(middle)[START] <= stamp:
+                low = middle
+            else:
+                high = middle
+        return self.at(low)
+
+    def add(self, stamp: float, weight: float, events: float, prompt: float) -> Doubles:
+        """Count a new event, and return its cohort.
+
+        A cohort takes up to `events`, and spans little of `prompt`, the age of a quick label.
+        """
+        if self.size == 0 or not self.fits(self.at(self.size - 1), stamp, events, prompt):
+            self.start(stamp, prompt)
+        cohort = self.at(self.size - 1)
+        cohort[END] = stamp
+        cohort[EVENTS] += 1.0
+        cohort[OPEN] += 1.0
+        cohort[SQUARES] += weight * weight
+        gap = stamp - cohort[MEAN]
+        cohort[MEAN] += gap / cohort[EVENTS]
+        cohort[SCATTER] += gap * max(stamp - cohort[MEAN], 0.0)
+        return cohort
+
+    def fits(self, cohort: Doubles, stamp: float, events: float, prompt: float) -> bool:
+        if cohort[EVENTS] >= events:
+            return False
+        return stamp - cohort[START] <= 0.25 * prompt or (
+            cohort[EVENTS] < 8.0 and stamp - cohort[END] <= 4.0 * (cohort[END] - cohort[START])
+        )
+
+    def start(self, stamp: float, prompt: float) -> None:
+        if self.size < MOST:
+            self.adopt(self.memory + zeros(WIDTH))
+        else:
+            self.merge(self.closest_pair(stamp, prompt))
+        cohort = self.at(self.size - 1)
+        for k in range(WIDTH):
+            cohort[k] = 0.0
+        cohort[START] = cohort[MEAN] = stamp
+        cohort[FADE] = 1.0
+
+    def closest_pair(self, now: float, prompt: float) -> int:
+        """The first of the two neighbours that span least for their age."""
+        best = 0
+        least = 1e300
+        for k in range(self.size - 1):
+            end = self.at(k + 1)[END]
+            span = (end - self.at(k)[START]) / (now - end + prompt + ages.TICK)
+            if span < least:
+                best = k
+                least = span
+        return best
+
+    def merge(self, k: int) -> None:
+        """Add cohort k + 1 to cohort k, which frees the last place."""
+        old = self.at(k)
+        new = self.at(k + 1)
+        part = new[EVENTS] / (old[EVENTS] + new[EVENTS])
+        gap = new[MEAN] - old[MEAN]
+        old[SCATTER] += new[SCATTER] + gap * gap * old[EVENTS] * part
+        old[MEAN] += part * gap
+        for i in range(FADE, CELLS):
+            old[i] += part * (new[i] - old[i])
+        old[END] = new[END]
+        old[EVENTS] += new[EVENTS]
+        old[OPEN] += new[OPEN]
+        old[SQUARES] += new[SQUARES]
+        for i in range(CELLS, WIDTH):
+            old[i] += new[i]
+        for i in range((self.size - k - 2) * WIDTH):
+            new[i] = new[i + WIDTH]
+
+    def retire(self, table: ages.Ages) -> None:
+        """Settle the oldest cohorts that wait for nothing. The newest may yet grow."""
+        while self.size > 1 and self.at(0)[OPEN] <= 0.0:
+            self.settle(self.at(0))
+            self.adopt(self.memory[:HEAD] + self.memory[HEAD + WIDTH :])
+            self.forget(table)
+
+    def settle(self, cohort: Doubles) -> None:
+        head = self.head
+        head[SETTLED_EVENTS] += cohort[EVENTS]
+        scale = worth(cohort)
+        for band in range(ages.BANDS):
+            cell = cell_of(cohort, band)
+            if cell[WEIGHT] > 0.0:
+                total = positives(cell, cell[PREDICTED])
+                head[SETTLED + 2 * band] += cohort[FADE] * max(cell[WEIGHT] - total, 0.0)
+                head[SETTLED + 2 * band + 1] += cohort[FADE] * total
+                shift = cell[SHIFTS] / cell[WEIGHT]
+                variance = cell[PREDICTED] * max(1.0 - cell[PREDICTED] / cell[WEIGHT], 0.0)
+                head[SHIFT_GAIN] += scale * shift * (total - cell[PREDICTED])
+                head[SHIFT_SIZE] += scale * shift * shift * variance
+                head[SHIFT_CHANCE] += scale * variance if shift else 0.0
+        if head[SHIFT_SIZE] > _MOST_SHIFT_SIZE:
+            factor = _MOST_SHIFT_SIZE / head[SHIFT_SIZE]
+            for i in range(SHIFT_GAIN, HEAD):
+                head[i] *= factor
+
+    def events_from(self, first: int) -> float:
+        events = 0.0
+        for k in range(first, self.size):
+            events += self.at(k)[EVENTS]
+        return events
+
+    def forget(self, table: ages.Ages) -> None:
+        """Delays drift too. The curves keep a few windows, and at least a thousand of each outcome."""
+        head = self.head
+        negative = 0.0
+        positive = 0.0
+        for band in range(ages.BANDS):
+            negative += head[SETTLED + 2 * band]
+            positive += head[SETTLED + 2 * band + 1]
+        rarer = head[SETTLED_EVENTS] * min(negative, positive) / max(negative + positive, 1e-300)
+        if head[SETTLED_EVENTS] > 3.0 * self.events_from(0) and rarer > 1500.0:
+            factor = math.sqrt(0.5)
+            table.fade(ages.WEIGHTS, ages.WIDTH, factor)
+            for i in range(SETTLED, SETTLED_EVENTS + 1):
+                head[i] *= factor
+            for k in range(self.size):
+                self.at(k)[FADE] *= factor

@@ -1,0 +1,21 @@
+cimport cython
+from streamrecal.core cimport native
+
+cdef Py_ssize_t LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME
+cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, WIDTH
+cdef double _MISSED
+
+@cython.final
+cdef class Feed:
+    cdef readonly object memory
+    cdef double* state
+    cdef double* of(self, Py_ssize_t outcome) noexcept
+    cdef double rate(self, Py_ssize_t outcome) noexcept
+    cdef void note_hint(self) noexcept
+    cdef void note_label(self, Py_ssize_t outcome, double stamp, double time) noexcept
+    cdef void write_off(self, double* own) noexcept
+    cdef bint is_silent(self, Py_ssize_t outcome) noexcept
+    cdef bint is_catching_up(self, Py_ssize_t outcome) noexcept
+    cdef bint is_even(self) noexcept
+    cdef double last_stamp(self) noexcept
+    cdef bint has_stalled(self, Py_ssize_t outcome, double start, double span) noexcept

@@ -1,0 +1,97 @@
+"""Notice when the labels of an outcome stall, and when they have caught up.
+
+Missing labels would otherwise read as a fall in that outcome's rate, and the backlog as a rise. A
+nightly batch is a stall that comes every day.
+"""
+
+from array import array
+
+from streamrecal.core import native
+from streamrecal.core.native import Doubles
+
+# For each outcome: recent counts of its labels and of all hints; the hints since its last label,
+# and the most that there have lately been; that label's stamp and time, and those of the last one
+# before a stall, with its length; the labels that are still owed, and for how many more hints they are awaited.
+LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME = 0, 1, 2, 3, 4, 5, 6, 7
+STALL_LENGTH, OWED, GRACE = 8, 9, 10
+WIDTH = 11
+
+_MISSED = 10.0
+"""A silence is a stall once this many labels were due in it. Chance does that once in 22,000."""
+
+
+class Feed:
+    def __init__(self, memory: "array[float]") -> None:
+        self.memory = memory
+        self.state = native.doubles(memory)
+
+    def of(self, outcome: int) -> Doubles:
+        return native.after(self.state, outcome * WIDTH)
+
+    def rate(self, outcome: int) -> float:
+        """Labels for each hint."""
+        own = self.of(outcome)
+        return own[LABELS] / (own[HINTS] + 1.0)
+
+    def note_hint(self) -> None:
+        for outcome in range(2):
+            own = self.of(outcome)
+            own[SILENCE] += 1.0
+            if own[OWED] > 0.0:
+                own[OWED] += 0.7 * self.rate(outcome)
+                own[GRACE] -= 1.0
+                if own[GRACE] <= 0.0:
+                    self.write_off(own)
+
+    def note_label(self, outcome: int, stamp: float, time: float) -> None:
+        own = self.of(outcome)
+        if self.is_silent(outcome) and not self.is_catching_up(outcome):
+            own[OWED] = 0.7 * own[SILENCE] * self.rate(outcome)
+            own[GRACE] = 1.5 * own[SILENCE]
+            own[STALL_STAMP] = own[STAMP]
+            own[STALL_TIME] = own[TIME]
+            own[STALL_LENGTH] = time - own[TIME]
+        own[OWED] = max(own[OWED] - 1.0, 0.0)
+        own[LONGEST] = max(own[LONGEST], own[SILENCE])
+        own[HINTS] += own[SILENCE]
+        own[LABELS] += 1.0
+        own[SILENCE] = 0.0
+        own[STAMP] = stamp
+        own[TIME] = time
+        if own[LABELS] > 128.0 and own[HINTS] > 8.0 * own[LONGEST]:
+            own[LABELS] *= 0.5
+            own[HINTS] *= 0.5
+            own[LONGEST] *= 0.8
+
+    def write_off(self, own: Doubles) -> None:
+        """The backlog never came, so the outcome has become rarer."""
+        own[OWED] = 0.0
+        own[LABELS] *= 0.5
+
+    def is_silent(self, outcome: int) -> bool:
+        own = self.of(outcome)
+        return own[LABELS] >= 5.0 and own[SILENCE] * self.rate(outcome) > _MISSED
+
+    def is_catching_up(self, outcome: int) -> bool:
+        return self.of(outcome)[OWED] > 0.0
+
+    def is_even(self) -> bool:
+        """Whether the labels of both outcomes were up to date when the last one came."""
+        lead = self.of(1)[SILENCE] - self.of(0)[SILENCE]
+        behind = 1 if lead > 0.0 else 0
+        if self.is_silent(behind) and abs(lead) * self.rate(behind) > _MISSED:
+            return False
+        return not (self.is_catching_up(0) or self.is_catching_up(1))
+
+    def last_stamp(self) -> float:
+        return max(self.of(0)[STAMP], self.of(1)[STAMP])
+
+    def has_stalled(self, outcome: int, start: float, span: float) -> bool:
+        """Whether a stall that is not over reaches into this span, by the labels' own times.
+
+        A topic that only lags leaves no gap in those.
+        """
+        own = self.of(outcome)
+        if self.is_catching_up(outcome):
+            return own[STALL_TIME] < start + span and own[STALL_LENGTH] > 0.1 * span
+        return self.is_silent(outcome) and own[TIME] < start + span

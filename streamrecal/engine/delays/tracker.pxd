@@ -1,0 +1,41 @@
+cimport cython
+from streamrecal.core cimport native
+from streamrecal.engine.delays cimport ages, cohorts, feed, nowcast, sample
+from streamrecal.engine.delays.feed cimport Feed
+from streamrecal.engine.delays.sample cimport Sample
+from streamrecal.engine.delays.nowcast cimport Nowcast, Workspace
+from streamrecal.engine.delays.cohorts cimport Cohorts
+from streamrecal.engine.delays.ages cimport Ages
+
+cdef Py_ssize_t NOW, UNIT, WEIGHED, NEWS, NEW_HINTS, OPEN, LOST, MOVE_GAIN, MOVE_SIZE, FIRST_LABEL, WIDTH
+cdef double _HEAVIEST, _MOST_MOVE_SIZE, _MOVE_PRIOR
+
+@cython.final
+cdef class Tracker:
+    cdef readonly object memory
+    cdef double* state
+    cdef readonly Feed feed
+    cdef readonly Sample sample
+    cdef readonly Nowcast nowcast
+    cdef readonly Cohorts cohorts
+    cdef readonly Ages ages
+    cdef double move_to(self, double elapsed) noexcept
+    cdef double stamp(self, double elapsed) noexcept
+    cdef double heaviest(self) noexcept
+    cdef double capped(self, double weight) noexcept
+    cdef double fit_every(self) noexcept
+    cdef Py_ssize_t note_hint(self, double hint, double prediction, double shift, double weight) except -1
+    cdef void reweigh(self, double stamp, Py_ssize_t band, double before, double weight) noexcept
+    cdef note_label(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight, double time)
+    cdef note_age(self, double stamp, Py_ssize_t outcome, double weight)
+    cdef resolve(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight)
+    cdef bint is_alike(self) noexcept
+    cdef bint is_overdue(self, double stamp) noexcept
+    cdef bint note_stalls(self, double start, double timeout) noexcept
+    cdef bint is_stalled(self, Py_ssize_t outcome, double start, double timeout) noexcept
+    cdef bint is_blocked(self, double stamp) noexcept
+    @cython.locals(first=Py_ssize_t)
+    cdef double shift(self, Workspace work, double hint, double oldest) noexcept
+    cdef void judge(self, double hint, double prediction, Py_ssize_t outcome, double weight) noexcept
+    cdef double hedged(self, double hint, double prediction, long long learned, Py_ssize_t queued) noexcept
+    cdef void rest(self) noexcept

@@ -1,0 +1,43 @@
+cimport cython
+cimport libc.math as math
+from streamrecal.core cimport native
+from streamrecal.core.model cimport Inputs
+from streamrecal.core.paper cimport oracle
+
+cdef Py_ssize_t NO_LABEL, NAMED_CLASS
+
+cdef Py_ssize_t outcome_of(Inputs x, double y) noexcept
+cdef Py_ssize_t label_for(Inputs x, str name) except -2
+cpdef double summary_of(Inputs x) noexcept
+@cython.locals(word=cython.ulonglong, filled=int, byte=cython.uchar)
+cpdef double hash_of(bytes data, unsigned long long seed) except -1
+
+@cython.final
+cdef class Event:
+    cdef object batch, layout
+    cdef readonly object predictions
+    cdef readonly dict classes, errors
+    cdef list layouts, arrays, ids, segments
+    cdef Inputs x
+    cdef bytes id
+    cdef str segment
+    cdef Py_ssize_t source, row, label
+    cdef bint has_hint, has_times
+    cdef double weight, label_time, key, key_rest
+    cdef long long* codes
+    cdef long long* starts
+    cdef double* values
+    cdef double* labels
+    cdef double* weights
+    cdef double* times
+    cdef double* label_times
+    cdef double* out
+    cdef keep(self, column, kind)
+    cdef floats(self, str role)
+    @cython.locals(name=str)
+    cdef bint read(self) except -1
+    cdef read_hints(self)
+    cdef double time(self) except? -1
+    cdef str label_class(self)
+    cdef double weight_or_one(self) noexcept
+    cdef hash_id(self)

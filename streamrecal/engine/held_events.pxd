@@ -1,0 +1,51 @@
+cimport cython
+from streamrecal.core cimport native
+from streamrecal.engine.layouts cimport held
+
+@cython.final
+cdef class HeldEvents:
+    cdef readonly bint tracked
+    cdef readonly dict details
+    cdef readonly object changed, removed, float_memory, mark_memory
+    cdef object index_memory
+    cdef public long long serial
+    cdef public Py_ssize_t size, used
+    cdef Py_ssize_t capacity, free, mask
+    cdef double* floats
+    cdef int* all_marks
+    cdef int* index
+    cpdef reserve(self, Py_ssize_t more)
+    cdef double* row(self, Py_ssize_t slot) noexcept
+    cdef int* marks(self, Py_ssize_t slot) noexcept
+    cdef Py_ssize_t add(self, int status, double time) except -1
+    cdef update(self, Py_ssize_t slot, int gained, int lost)
+    cdef remove(self, Py_ssize_t slot)
+    cdef drop_details(self, Py_ssize_t slot)
+    cdef Py_ssize_t find(self, double key, double rest) noexcept
+    cdef Py_ssize_t home(self, Py_ssize_t slot) noexcept
+    cdef void name(self, Py_ssize_t slot) noexcept
+    cdef void unname(self, Py_ssize_t slot) noexcept
+
+@cython.final
+cdef class TimeHeap:
+    cdef HeldEvents rows
+    cdef readonly Py_ssize_t size
+    cdef Py_ssize_t capacity
+    cdef object memory
+    cdef int* slots
+    cdef Py_ssize_t first(self) noexcept
+    cdef double first_time(self) noexcept
+    cdef push(self, Py_ssize_t slot)
+    cdef void discard(self, Py_ssize_t slot) noexcept
+    cdef retime(self, Py_ssize_t slot, double time)
+    cdef bint is_before(self, Py_ssize_t slot, Py_ssize_t other) noexcept
+    cdef void settle(self, Py_ssize_t slot, Py_ssize_t place) noexcept
+    cdef void put(self, Py_ssize_t slot, Py_ssize_t place) noexcept
+
+@cython.final
+cdef class Line:
+    cdef HeldEvents rows
+    cdef Py_ssize_t first, last
+    cdef readonly Py_ssize_t size
+    cdef void push(self, Py_ssize_t slot) noexcept
+    cdef Py_ssize_t pop(self) noexcept

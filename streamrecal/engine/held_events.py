@@ -1,0 +1,237 @@
+"""The events that the engine holds, as rows of numbers in two flat arrays.
+
+A row costs about 125 bytes, and no Python object. An id is kept as a 104-bit hash: among a billion
+ids, the chance that any two collide is below 10⁻¹³. Rows are found by id through a hash table, and
+ordered by a `TimeHeap` or a `Line`.
+"""
+
+import mmap
+from array import array
+from typing import Any
+
+from streamrecal.core import native
+from streamrecal.core.native import Doubles, Marks
+from streamrecal.engine.layouts import held
+
+
+def _pages(size: int) -> mmap.mmap:
+    """Zeroed memory that costs nothing until it is written, and is given back whole."""
+    return mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+
+
+def _grown(old: Any, used: int, size: int) -> mmap.mmap:
+    new = _pages(size)
+    new[:used] = memoryview(old)[:used]
+    return new
+
+
+class HeldEvents:
+    """`details` has, by row, what is not a number: named hints, or an early label's class.
+
+    With `tracked`, `changed` lists the rows written since they were saved, and `removed` the serials
+    of saved rows that are gone.
+    """
+
+    def __init__(self, tracked: bool) -> None:
+        self.tracked = tracked
+        self.details: dict[int, Any] = {}
+        self.changed = array("i")
+        self.removed = array("d")
+        self.serial = 0
+        self.size = self.used = self.capacity = 0
+        self.free = held.NONE
+        self.float_memory = self.mark_memory = _pages(8)
+        self.reserve(64)
+
+    def reserve(self, more: int) -> None:
+        """Make room for this many more rows. Growing moves them all."""
+        if self.size + more <= self.capacity:
+            return
+        while self.capacity < self.size + more:
+            self.capacity = max(2 * self.capacity, 64)
+        self.float_memory = _grown(
+            self.float_memory, 8 * held.FLOATS * self.used, 8 * held.FLOATS * self.capacity
+        )
+        self.floats = native.doubles(self.float_memory)
+        self.mark_memory = _grown(
+            self.mark_memory, 4 * held.MARKS * self.used, 4 * held.MARKS * self.capacity
+        )
+        self.all_marks = native.marks(self.mark_memory)
+        self.index_memory = _pages(8 * self.capacity)
+        self.index = native.marks(self.index_memory)
+        self.mask = 2 * self.capacity - 1
+        for slot in range(self.used):
+            if self.marks(slot)[held.STATUS] & held.NAMED:
+                self.name(slot)
+
+    def row(self, slot: int) -> Doubles:
+        return native.after(self.floats, slot * held.FLOATS)
+
+    def marks(self, slot: int) -> Marks:
+        return native.marks_after(self.all_marks, slot * held.MARKS)
+
+    def add(self, status: int, time: float) -> int:
+        """A new row, for which there must be room."""
+        slot = self.free
+        if slot == held.NONE:
+            slot = self.used
+            self.used += 1
+        else:
+            self.free = self.marks(slot)[held.NEXT]
+        row = self.row(slot)
+        marks = self.marks(slot)
+        for k in range(held.FLOATS):
+            row[k] = 0.0
+        self.serial += 1
+        self.size += 1
+        row[held.SERIAL] = self.serial
+        row[held.TIME] = row[held.OWN_TIME] = time
+        # A free row may still be listed as changed.
+        marks[held.STATUS] = status | (marks[held.STATUS] & held.CHANGED)
+        marks[held.SEGMENT] = marks[held.NEXT] = held.NONE
+        marks[held.LABEL] = marks[held.BAND] = 0
+        self.update(slot, 0, 0)
+        return slot
+
+    def update(self, slot: int, gained: int, lost: int) -> None:
+        """Change a row's status, and note that the row has changed."""
+        marks = self.marks(slot)
+        marks[held.STATUS] = (marks[held.STATUS] | gained) & ~lost
+        if self.tracked and not marks[held.STATUS] & held.CHANGED:
+            marks[held.STATUS] |= held.CHANGED
+            self.changed.append(slot)
+
+    def remove(self, slot: int) -> None:
+        self.unname(slot)
+        self.drop_details(slot)
+        marks = self.marks(slot)
+        if marks[held.STATUS] & held.SAVED:
+            self.removed.append(self.row(slot)[held.SERIAL])
+        marks[held.STATUS] &= held.CHANGED
+        marks[held.NEXT] = self.free
+        self.free = slot
+        self.size -= 1
+
+    def drop_details(self, slot: int) -> None:
+        if self.details:
+            self.details.pop(slot, None)
+
+    def find(self, key: float, rest: float) -> int:
+        at = native.whole(key) & self.mask
+        while self.index[at]:
+            row = self.row(self.index[at] - 1)
+            if row[held.KEY] == key and row[held.KEY_REST] == rest:
+                return self.index[at] - 1
+            at = (at + 1) & self.mask
+        return held.NONE
+
+    def home(self, slot: int) -> int:
+        return native.whole(self.row(slot)[held.KEY]) & self.mask
+
+    def name(self, slot: int) -> None:
+        """Let `find` see a row, whose key no other row in the hash table has."""
+        at = self.home(slot)
+        while self.index[at]:
+            at = (at + 1) & self.mask
+        self.index[at] = slot + 1
+        self.marks(slot)[held.STATUS] |= held.NAMED
+
+    def unname(self, slot: int) -> None:
+        if not self.marks(slot)[held.STATUS] & held.NAMED:
+            return
+        self.marks(slot)[held.STATUS] &= ~held.NAMED
+        gap = self.home(slot)
+        while self.index[gap] != slot + 1:
+            gap = (gap + 1) & self.mask
+        # Close the gap with each later entry that would otherwise be cut off from its home.
+        at = (gap + 1) & self.mask
+        while self.index[at]:
+            if (at - self.home(self.index[at] - 1)) & self.mask >= (at - gap) & self.mask:
+                self.index[gap] = self.index[at]
+                gap = at
+            at = (at + 1) & self.mask
+        self.index[gap] = 0
+
+
+class TimeHeap:
+    """Rows by time, and then by serial."""
+
+    def __init__(self, rows: HeldEvents) -> None:
+        self.rows = rows
+        self.size = 0
+        self.memory = _pages(4096)
+        self.slots = native.marks(self.memory)
+        self.capacity = 1024
+
+    def first(self) -> int:
+        return self.slots[0]
+
+    def first_time(self) -> float:
+        return self.rows.row(self.slots[0])[held.TIME] if self.size else 1e300
+
+    def push(self, slot: int) -> None:
+        if self.size == self.capacity:
+            self.capacity *= 2
+            self.memory = _grown(self.memory, 4 * self.size, 4 * self.capacity)
+            self.slots = native.marks(self.memory)
+        self.size += 1
+        self.settle(slot, self.size - 1)
+
+    def discard(self, slot: int) -> None:
+        self.size -= 1
+        if self.slots[self.size] != slot:
+            self.settle(self.slots[self.size], self.rows.marks(slot)[held.PLACE])
+
+    def retime(self, slot: int, time: float) -> None:
+        self.rows.row(slot)[held.TIME] = time
+        self.rows.update(slot, 0, 0)
+        self.settle(slot, self.rows.marks(slot)[held.PLACE])
+
+    def is_before(self, slot: int, other: int) -> bool:
+        ours = self.rows.row(slot)
+        theirs = self.rows.row(other)
+        if ours[held.TIME] != theirs[held.TIME]:
+            return ours[held.TIME] < theirs[held.TIME]
+        return ours[held.SERIAL] < theirs[held.SERIAL]
+
+    def settle(self, slot: int, place: int) -> None:
+        """Put a row where it belongs, starting from an empty place."""
+        while place > 0 and self.is_before(slot, self.slots[(place - 1) >> 1]):
+            self.put(self.slots[(place - 1) >> 1], place)
+            place = (place - 1) >> 1
+        while 2 * place + 1 < self.size:
+            child = 2 * place + 1
+            if child + 1 < self.size and self.is_before(self.slots[child + 1], self.slots[child]):
+                child += 1
+            if not self.is_before(self.slots[child], slot):
+                break
+            self.put(self.slots[child], place)
+            place = child
+        self.put(slot, place)
+
+    def put(self, slot: int, place: int) -> None:
+        self.slots[place] = slot
+        self.rows.marks(slot)[held.PLACE] = place
+
+
+class Line:
+    """Rows, first in, first out. A row is in one line at a time."""
+
+    def __init__(self, rows: HeldEvents) -> None:
+        self.rows = rows
+        self.first = self.last = held.NONE
+        self.size = 0
+
+    def push(self, slot: int) -> None:
+        if self.size:
+            self.rows.marks(self.last)[held.NEXT] = slot
+        else:
+            self.first = slot
+        self.last = slot
+        self.size += 1
+
+    def pop(self) -> int:
+        slot = self.first
+        self.size -= 1
+        self.first = self.rows.marks(slot)[held.NEXT] if self.size else held.NONE
+        return slot

@@ -1,0 +1,39 @@
+cimport cython
+cimport libc.math as math
+from streamrecal.core cimport native
+from streamrecal.core.paper cimport oracle
+from streamrecal.engine cimport event, teacher
+from streamrecal.engine.held_events cimport HeldEvents, Line
+from streamrecal.engine.layouts cimport held
+from streamrecal.engine.join cimport Join
+from streamrecal.engine.segment cimport Segment
+from streamrecal.engine.turns cimport Turns
+from streamrecal.engine.teacher cimport Teacher
+
+@cython.final
+cdef class Loop:
+    cdef Join join
+    cdef Turns turns
+    cdef Teacher teacher
+    cdef HeldEvents rows
+    cdef object counts
+    cdef long long delay
+    cdef readonly Line delayed
+    cdef public bint expects_labels, has_label_times
+    @cython.locals(one=event.Event, k=Py_ssize_t)
+    cpdef run(self, list events, order)
+    cdef take(self, event.Event one)
+    @cython.locals(waits=bint)
+    cdef take_hint(self, event.Event one)
+    cdef bint is_scheduled(self, event.Event one) except -1
+    cdef bint waits_for_label(self, event.Event one) noexcept
+    cdef double check_time(self, event.Event one, Segment segment, bint waits, bint is_scheduled) except? -1
+    @cython.locals(is_early=bint)
+    cdef hold(self, event.Event one, Segment segment, double published, double time, double believed, bint is_scheduled)
+    cdef queue(self, Py_ssize_t slot, event.Event one, Segment segment, double published)
+    cdef Py_ssize_t label_of(self, event.Event one) except -2
+    cdef learn_direct(self, event.Event one, Segment segment, double published)
+    cdef bint teach_at_once(self, event.Event one, Segment segment, Py_ssize_t label) except -1
+    cpdef release(self, double up_to)
+    cdef take_label(self, event.Event one)
+    cpdef restore(self)

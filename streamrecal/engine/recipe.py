@@ -1,0 +1,22 @@
+"""Where the engine's models come from."""
+
+from typing import Any, Protocol
+
+from streamrecal.core.model import Model
+
+
+class Recipe(Protocol):
+    """Its `str` names the model for people."""
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """The settings, as JSON. It is saved with the state."""
+
+    def new(self) -> Model:
+        """A model for a new segment."""
+
+    def load(self, data: bytes) -> Model:
+        """Open what `Model.dump` returned."""
+
+    def mismatch(self, stored: Any) -> str | None:
+        """Say how a stored description does not fit, if it does not."""

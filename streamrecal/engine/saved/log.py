@@ -1,0 +1,173 @@
+"""The held events, saved as an append-only log of pages.
+
+A commit writes the rows that changed, so its cost does not depend on how many are held. Once the log
+is several times that size, a sweep copies the live rows to its end, a few with each commit, and the
+pages from before the sweep are deleted, oldest first.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from streamrecal.engine.layouts import held
+from streamrecal.engine.parts import Parts
+from streamrecal.engine.saved import pages, records
+from streamrecal.engine.saved.head import Extent
+from streamrecal.engine.saved.records import Record
+
+_PAGE_COST = 8
+"""What a page weighs beyond its rows, so that many tiny pages are swept into few."""
+_SLACK = 1000
+_SNAPSHOT_ROWS = 64_000
+_FLOATS = np.dtype([(name, float) for name in pages.FLOAT_NAMES])
+_MARKS = np.dtype([(name, np.int32) for name in (*pages.MARK_NAMES, "next", "place")])
+_UNSAVED = held.SAVED | held.CHANGED
+_NOTHING = np.empty(0, np.int64)
+
+
+class Log:
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._first_page = self._next_page = self._sweep_page = self._weight = 0
+        self._to_sweep = _NOTHING
+
+    def extent(self) -> Extent:
+        return Extent(self._first_page, self._next_page, self._parts.rows.size)
+
+    def changes(self) -> list[Record]:
+        table = self._parts.rows
+        changed, removed = np.array(table.changed, np.int64), np.array(table.removed)
+        del table.changed[:], table.removed[:]
+        status = self._tables()[1]["status"]
+        status[changed] &= ~held.CHANGED
+        changed = changed[status[changed] != 0]
+        if not len(changed) + len(removed):
+            return []
+        swept = self._sweep(2 * (len(changed) + len(removed) + _PAGE_COST))
+        slots = np.union1d(changed, swept[status[swept] != 0]) if len(swept) else changed
+        status[slots] |= held.SAVED
+        bodies = enumerate(pages.bodies(self._rows(slots), removed), self._next_page)
+        written = [records.seal(pages.key_of(number), body) for number, body in bodies]
+        self._next_page += len(written)
+        self._weight += len(slots) + len(removed) + _PAGE_COST * len(written)
+        if not len(self._to_sweep):
+            keep_from = min(self._sweep_page, self._first_page + 4 * len(written) + 4)
+            written += [(pages.key_of(n), None) for n in range(self._first_page, keep_from)]
+            self._first_page = max(self._first_page, keep_from)
+        return written
+
+    def snapshot(self) -> Iterator[Record]:
+        """Every row, on pages numbered from 0."""
+        slots, numbers = self._live(), count()
+        slots = slots[np.argsort(self._tables()[0]["serial"][slots])]
+        for start in range(0, len(slots), _SNAPSHOT_ROWS):
+            for body in pages.bodies(self._rows(slots[start : start + _SNAPSHOT_ROWS]), _NOTHING):
+                yield records.seal(pages.key_of(next(numbers)), body)
+
+    def load(self, stored: dict[bytes, bytes], extent: Extent) -> None:
+        """Replay the pages into an empty table, taking them out of `stored`."""
+        keys = map(pages.key_of, range(extent.first_page, extent.next_page))
+        read = [pages.read(key, stored.pop(key, None)) for key in keys]
+        self._first_page, self._next_page = extent.first_page, extent.next_page
+        self._weight = sum(len(rows.floats) + len(gone) + _PAGE_COST for rows, gone in read)
+        slots = _slots_for(read)
+        if (size := int(np.count_nonzero(slots >= 0))) != extent.rows:
+            raise records.corrupt(f"it has {size} of {extent.rows} held events")
+        table = self._parts.rows
+        table.reserve(size)
+        table.size = table.used = size
+        while read:
+            rows, _ = read.pop()
+            self._place(rows, slots[len(slots) - len(rows.floats) :])
+            slots = slots[: len(slots) - len(rows.floats)]
+        self._check()
+        self._parts.loop.restore()
+
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        table = self._parts.rows
+        floats = np.frombuffer(table.float_memory, _FLOATS, table.used)
+        return floats, np.frombuffer(table.mark_memory, _MARKS, table.used)
+
+    def _live(self) -> np.ndarray:
+        return np.flatnonzero(self._tables()[1]["status"] & ~_UNSAVED)
+
+    def _sweep(self, effort: int) -> np.ndarray:
+        """The next rows to copy forward."""
+        is_idle = not len(self._to_sweep) and self._first_page >= self._sweep_page
+        if is_idle and self._weight > 3 * self._parts.rows.size + _SLACK:
+            self._to_sweep, self._sweep_page, self._weight = self._live(), self._next_page, 0
+        swept, self._to_sweep = self._to_sweep[:effort], self._to_sweep[effort:]
+        return swept
+
+    def _rows(self, slots: np.ndarray) -> pages.Rows:
+        floats, marks = self._tables()
+        saved = np.empty(len(slots), pages.MARKS)
+        for name in pages.MARK_NAMES:
+            saved[name] = marks[name][slots]
+        saved["status"] &= ~_UNSAVED
+        own_details = self._parts.rows.details
+        own = enumerate(slots.tolist()) if own_details else ()
+        details = {k: own_details[slot] for k, slot in own if slot in own_details}
+        names = list(self._parts.teacher.by_name)
+        return pages.Rows(
+            floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details
+        )
+
+    def _place(self, rows: pages.Rows, slots: np.ndarray) -> None:
+        floats, marks = self._tables()
+        kept, segments = slots >= 0, self._parts.teacher.by_name
+        codes = np.array([segments[s].code if s in segments else -1 for s in rows.segments] + [-1])
+        floats[slots[kept]] = rows.floats[kept]
+        for name in pages.MARK_NAMES:
+            marks[name][slots[kept]] = rows.marks[name][kept]
+        marks["segment"][slots[kept]] = codes[rows.marks["segment"][kept]]
+        marks["status"][slots[kept]] |= held.SAVED
+        self._parts.rows.details.update(
+            (int(slots[k]), d) for k, d in rows.details.items() if kept[k]
+        )
+
+    def _check(self) -> None:
+        """Compiled code trusts its indices."""
+        floats, marks = self._tables()
+        status, segments = marks["status"], self._parts.teacher.by_code
+        follows = np.array(
+            [s.tracker is not None and s.tracker.cohorts.size > 0 for s in segments] + [False]
+        )
+        is_hint = status & (held.WAITING | held.QUEUED) > 0
+        is_tracked = is_hint & (status & held.INHERITED == 0)
+        others = (held.EARLY, held.SCHEDULED, held.DELAYED, held.FINISHED)
+        kinds = sum((status & kind > 0).astype(np.int8) for kind in others) + is_hint
+        has_name = np.zeros(len(marks), bool)
+        has_name[[k for k, d in self._parts.rows.details.items() if isinstance(d, str)]] = True
+        if not (
+            (kinds == 1).all()
+            and (has_name == (status & held.EARLY > 0)).all()
+            and (marks["segment"][is_hint | (status & held.DELAYED > 0)] >= 0).all()
+            and follows[marks["segment"][is_tracked]].all()
+            and ((marks["band"] >= 0) & (marks["band"] < 5)).all()
+            and ((floats["hint"] >= 0) & (floats["hint"] <= 1)).all()
+            and all((np.abs(floats[name]) < 1e18).all() for name in pages.FLOAT_NAMES)
+        ):
+            raise records.corrupt("a held event is not whole")
+
+
+def _slots_for(read: list[tuple[pages.Rows, np.ndarray]]) -> np.ndarray:
+    """Where each row of these pages goes, or −1 if a later page replaces or removes it.
+
+    The slots are in the order of the rows' lines.
+    """
+    if not read:
+        return _NOTHING
+    serials = np.concatenate([rows.floats["serial"] for rows, _ in read])
+    turns = np.concatenate(
+        [
+            np.where(r.marks["status"] & held.FINISHED, r.floats["learned"], r.floats["serial"])
+            for r, _ in read
+        ]
+    )
+    live, from_end = np.unique(serials[::-1], return_index=True)
+    last = len(serials) - 1 - from_end[~np.isin(live, np.concatenate([gone for _, gone in read]))]
+    slots = np.full(len(serials), -1)
+    slots[last[np.argsort(turns[last])]] = np.arange(len(last))
+    return slots

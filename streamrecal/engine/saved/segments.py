@@ -1,0 +1,94 @@
+"""A segment's records: its model, in parts, and what it knows of its labels' delays."""
+
+from array import array
+from collections.abc import Iterator
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from streamrecal.engine.delays.tracker import Tracker
+from streamrecal.engine.saved import records
+from streamrecal.engine.saved.records import Record
+from streamrecal.engine.segment import Segment
+
+_FIRST_PART = b"model/0/"
+_Outcomes = Annotated[int, msgspec.Meta(ge=0, le=3)]
+
+
+class _Part(msgspec.Struct, array_like=True):
+    parts: int
+    learned: int
+    data: bytes
+
+
+class Delays(msgspec.Struct, array_like=True):
+    """`Segment` explains the first five. The rest are its tracker's, as little-endian floats."""
+
+    taught: _Outcomes
+    direct: _Outcomes = 0
+    surprise: float = 0.0
+    expected: float = 0.0
+    unlabelled: float = 0.0
+    first_bin: Annotated[int, msgspec.Meta(ge=0, le=2**20)] = 0
+    tracker: list[bytes] = []
+
+    def to_record(self, segment: str) -> Record:
+        return records.seal(_delays_key(segment), records.pack(self))
+
+
+def model_records(segment: Segment) -> Iterator[Record]:
+    data = segment.model.dump()
+    starts = range(0, max(len(data), 1), records.PART_BYTES)
+    for number, start in enumerate(starts):
+        part = _Part(len(starts), segment.model.count, data[start : start + records.PART_BYTES])
+        yield records.seal(model_key(number, segment.name), records.pack(part))
+
+
+def delays_record(segment: Segment) -> Record:
+    first_bin, parts = (0, []) if segment.tracker is None else segment.tracker.save()
+    tracker = [np.array(part, "<f8").tobytes() for part in parts]
+    seen = segment.taught, segment.direct, segment.surprise, segment.expected, segment.unlabelled
+    return Delays(*seen, first_bin, tracker).to_record(segment.name)
+
+
+def stored_models(stored: dict[bytes, bytes]) -> Iterator[tuple[str, int, bytes]]:
+    """Each segment, the number of its model's parts, and their bytes."""
+    for name, first in _first_parts(stored):
+        keys = (model_key(part, name) for part in range(1, first.parts))
+        rest = [records.unseal(key, stored.get(key), _Part).data for key in keys]
+        yield name, first.parts, b"".join([first.data, *rest])
+
+
+def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
+    key = _delays_key(segment.name)
+    saved = records.unseal(key, stored.get(key), Delays)
+    segment.taught, segment.direct, segment.surprise = saved.taught, saved.direct, saved.surprise
+    segment.expected, segment.unlabelled = saved.expected, saved.unlabelled
+    try:
+        parts = [np.frombuffer(part, "<f8").astype(float) for part in saved.tracker]
+        if not all((np.abs(part) < 1e100).all() for part in parts):
+            raise ValueError("a number is out of range")
+        if parts:
+            segment.tracker = Tracker(saved.first_bin, [array("d", p.tobytes()) for p in parts])
+    except ValueError as error:
+        raise records.corrupt(f"the segment {segment.name!r} is not whole ({error})") from None
+
+
+def learned_by_segment(stored: dict[bytes, bytes]) -> dict[str, int]:
+    return {segment: first.learned for segment, first in _first_parts(stored)}
+
+
+def model_key(part: int, segment: str) -> bytes:
+    return b"model/%d/%s" % (part, segment.encode())
+
+
+def _delays_key(segment: str) -> bytes:
+    return b"delays/%s" % segment.encode()
+
+
+def _first_parts(stored: dict[bytes, bytes]) -> Iterator[tuple[str, _Part]]:
+    for key in sorted(stored):
+        if key.startswith(_FIRST_PART):
+            segment = key.removeprefix(_FIRST_PART).decode(errors="replace")
+            yield segment, records.unseal(key, stored[key], _Part)

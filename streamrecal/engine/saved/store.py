@@ -1,0 +1,132 @@
+"""An engine's way to and from records."""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator, Mapping
+
+import streamrecal
+from streamrecal.core.model import Model
+from streamrecal.engine.parts import Parts
+from streamrecal.engine.recipe import Recipe
+from streamrecal.engine.saved import head, migrations, records, segments
+from streamrecal.engine.saved.head import Extent, Head
+from streamrecal.engine.saved.log import Log
+from streamrecal.engine.saved.records import Record
+from streamrecal.engine.segment import Segment
+from streamrecal.errors import SettingError, StateError
+
+
+class Store:
+    def __init__(self, parts: Parts, recipe: Recipe) -> None:
+        self.parts = parts
+        self._recipe = recipe
+        self._model = json.dumps(recipe.description), str(recipe)
+        self._log = Log(parts)
+        self._part_counts: dict[str, int] = {}
+        self._upgrades: list[Record] = []
+        self._saved_head: Record | None = self._head(self._log.extent())
+
+    def changes(self) -> list[Record]:
+        if not self.parts.rows.tracked:
+            raise SettingError("This engine does not track its changes. Use snapshot().")
+        changed, self._upgrades = self._upgrades, []
+        for segment in self.parts.teacher.changed:
+            changed += self._segment_changes(segment)
+        self.parts.teacher.changed.clear()
+        changed += self._log.changes()
+        if (now := self._head(self._log.extent())) != self._saved_head:
+            changed.append(now)
+            self._saved_head = now
+        return changed
+
+    def snapshot(self) -> Iterator[Record]:
+        for _, segment in sorted(self.parts.teacher.by_name.items()):
+            yield from segments.model_records(segment)
+            yield segments.delays_record(segment)
+        pages = 0
+        for page in self._log.snapshot():
+            pages += 1
+            yield page
+        yield self._head(Extent(0, pages, self.parts.rows.size))
+
+    def load(self, state: Iterable[Record]) -> None:
+        found = records.latest(state)
+        if not found:
+            return
+        stored = migrations.upgrade(found)
+        if stored is not found and self.parts.rows.tracked:
+            self._upgrades = [(key, None) for key in found if key not in stored]
+            self._upgrades += [item for item in stored.items() if item[1] != found.get(item[0])]
+        saved = head.read_head(stored)
+        if difference := self._recipe.mismatch(saved.description()):
+            raise StateError(
+                f"the state does not fit the model: {difference.rstrip('.')}. "
+                "Use the options that it was made with, or start with new state."
+            )
+        self._load_segments(stored, saved.segments)
+        self._log.load(stored, saved.events)
+        self._load_head(saved)
+        self._saved_head = self._head(self._log.extent())
+
+    def start_with(self, models: Mapping[str, Model]) -> None:
+        """Take these models, and write even the head of an engine that has none."""
+        for name, model in models.items():
+            self._add(name, model)
+        self._saved_head = None
+
+    def _add(self, name: str, model: Model) -> Segment:
+        teacher = self.parts.teacher
+        segment = Segment(name, len(teacher.by_code), model, self.parts.rows)
+        teacher.keep(segment)
+        return segment
+
+    def _segment_changes(self, segment: Segment) -> list[Record]:
+        changed: list[Record] = []
+        if segment.model_changed:
+            changed += segments.model_records(segment)
+            count, before = len(changed), self._part_counts.get(segment.name, 0)
+            changed += [(segments.model_key(k, segment.name), None) for k in range(count, before)]
+            self._part_counts[segment.name] = count
+        if segment.delays_changed:
+            changed.append(segments.delays_record(segment))
+        segment.model_changed = segment.delays_changed = False
+        return changed
+
+    def _load_segments(self, stored: dict[bytes, bytes], expected: int) -> None:
+        for name, count, data in segments.stored_models(stored):
+            self._part_counts[name] = count
+            segment = self._add(name, self._recipe.load(data))
+            segments.load_delays(segment, stored)
+            segment.model_changed = segment.delays_changed = False
+        self.parts.teacher.changed.clear()
+        if (found := len(self.parts.teacher.by_name)) != expected:
+            raise records.corrupt(f"it has {found} of {expected} segments")
+
+    def _load_head(self, saved: Head) -> None:
+        parts = self.parts
+        for name, count in dataclasses.asdict(saved.counts).items():
+            setattr(parts.counts, name, count)
+        try:
+            parts.clock.restore(saved.clock)
+        except ValueError as error:
+            raise records.corrupt(str(error)) from None
+        saved.fill(parts.turns.report_times)
+        parts.rows.serial = saved.serial
+        parts.join.has_classes = saved.has_classes
+
+    def _head(self, events: Extent) -> Record:
+        parts = self.parts
+        return Head(
+            streamrecal.__version__,
+            *self._model,
+            len(parts.teacher.by_code),
+            parts.counts,
+            parts.clock.memory.tolist(),
+            parts.rows.serial,
+            parts.join.has_classes,
+            events,
+            parts.join.waiting(),
+            parts.turns.queued,
+            parts.loop.delayed.size + parts.join.scheduled.size,
+            head.sparse(parts.turns.report_times),
+        ).to_record()

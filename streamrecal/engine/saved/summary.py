@@ -1,0 +1,42 @@
+"""What saved state holds, told without its model."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from streamrecal.engine.saved import migrations, records
+from streamrecal.engine.saved.head import read_head
+from streamrecal.engine.saved.segments import learned_by_segment
+
+
+@dataclass(frozen=True)
+class StateSummary:
+    release: str
+    model: str
+    description: dict[str, Any]
+    segments: dict[str, int]
+    """The labels that each segment has learned. Events with no segment are in ""."""
+    held: int
+    queued: int
+    delayed: int
+    counts: dict[str, int]
+
+
+def describe(state: Iterable[records.Record]) -> StateSummary | None:
+    """None if there are no records."""
+    stored = records.latest(state)
+    if not stored:
+        return None
+    stored = migrations.upgrade(stored)
+    head = read_head(stored)
+    return StateSummary(
+        head.release,
+        head.model_name,
+        head.description(),
+        learned_by_segment(stored),
+        head.held,
+        head.queued,
+        head.delayed,
+        dataclasses.asdict(head.counts),
+    )

@@ -1,0 +1,18 @@
+cimport cython
+from streamrecal.core cimport native
+from streamrecal.core.model cimport Inputs
+from streamrecal.engine cimport event
+
+cdef tuple _TOP_CLASS
+cdef Py_ssize_t _LAYOUT, _SEGMENT, _START, _PUBLISHED, _LABEL, _WEIGHT, _WIDTH
+
+@cython.final
+cdef class Scores:
+    cdef public bint is_wanted
+    cdef dict layouts
+    cdef object last_names, entry_memory, value_memory
+    cdef Py_ssize_t last_layout, size, used, room, value_room
+    cdef double* entries
+    cdef double* values
+    cdef grow(self, Py_ssize_t hints)
+    cdef add(self, Py_ssize_t segment, Inputs x, double published, double y, double weight)

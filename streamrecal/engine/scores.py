@@ -1,0 +1,70 @@
+"""Published predictions beside their labels, until they are taken to be scored."""
+
+from typing import Any
+
+import numpy as np
+
+from streamrecal.core import native
+from streamrecal.core.model import Inputs
+from streamrecal.engine import event
+from streamrecal.engine.batch import Hints, Layout, Outcomes
+
+_TOP_CLASS = ("hint",)
+
+# An entry. Its hints are in `values`, from START on.
+_LAYOUT, _SEGMENT, _START, _PUBLISHED, _LABEL, _WEIGHT = 0, 1, 2, 3, 4, 5
+_WIDTH = 6
+
+
+class Scores:
+    """Nothing is kept until `take` is first called."""
+
+    def __init__(self) -> None:
+        self.is_wanted = False
+        self.layouts: dict[Any, int] = {}
+        self.last_names: Any = None
+        self.size = self.used = self.room = self.value_room = 0
+        self.entry_memory = self.value_memory = np.empty(0)
+
+    def grow(self, hints: int) -> None:
+        self.room = 2 * self.size + 64
+        self.value_room = 2 * (self.used + hints) + 64
+        self.entry_memory = np.resize(self.entry_memory, _WIDTH * self.room)
+        self.value_memory = np.resize(self.value_memory, self.value_room)
+        self.entries = native.doubles(self.entry_memory)
+        self.values = native.doubles(self.value_memory)
+
+    def add(self, segment: int, x: Inputs, published: float, y: float, weight: float) -> None:
+        if not self.is_wanted:
+            return
+        names = _TOP_CLASS if x.classes else x.names
+        if self.size == self.room or self.used + len(names) > self.value_room:
+            self.grow(len(names))
+        if names is not self.last_names:
+            self.last_names = names
+            self.last_layout = self.layouts.setdefault(names, len(self.layouts))
+        entry = native.after(self.entries, _WIDTH * self.size)
+        entry[_LAYOUT] = self.last_layout
+        entry[_SEGMENT] = segment
+        entry[_START] = self.used
+        entry[_PUBLISHED] = published
+        entry[_LABEL] = event.outcome_of(x, y)
+        entry[_WEIGHT] = weight
+        first = x.top() if x.classes else 0
+        for k in range(len(names)):
+            self.values[self.used + k] = x.values[first + k]
+        self.size += 1
+        self.used += len(names)
+
+    def take(self, segments: list[str]) -> Outcomes:
+        """`segments` names each segment's code."""
+        columns = self.entry_memory[: _WIDTH * self.size].reshape(-1, _WIDTH).T.copy()
+        codes, owners, starts = columns[:_PUBLISHED].astype(np.int64)
+        hints = Hints(list(map(Layout, self.layouts)), codes, starts, self.value_memory)
+        names = np.array(segments, object)[owners].tolist() if any(segments) else None
+        self.is_wanted = True
+        self.layouts, self.last_names = {}, None
+        self.size = self.used = 0
+        return Outcomes(
+            *hints.matrix(), columns[_PUBLISHED], columns[_LABEL], columns[_WEIGHT], names
+        )

@@ -1,0 +1,23 @@
+cimport cython
+cimport libc.math as math
+from streamrecal.core.model cimport Model
+from streamrecal.engine.held_events cimport Line
+from streamrecal.engine.delays.tracker cimport Tracker
+
+cdef int BOTH, _FEW
+cdef double _SURPRISING
+
+@cython.final
+cdef class Segment:
+    cdef readonly str name
+    cdef readonly Py_ssize_t code
+    cdef readonly Model model
+    cdef public Tracker tracker
+    cdef Line queue
+    cdef Py_ssize_t reported
+    cdef public int taught, direct
+    cdef public double surprise, expected, unlabelled
+    cdef public bint model_changed, delays_changed
+    cdef void note_direct(self, double hint, Py_ssize_t outcome) noexcept
+    cdef bint is_one_sided(self) noexcept
+    cdef bint is_misled(self, double oldest, bint drops) except -1

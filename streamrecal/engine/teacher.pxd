@@ -1,0 +1,30 @@
+cimport cython
+from streamrecal.core cimport native
+from streamrecal.core.model cimport Inputs, Model
+from streamrecal.engine cimport event
+from streamrecal.engine.held_events cimport HeldEvents
+from streamrecal.engine.layouts cimport held
+from streamrecal.engine.scores cimport Scores
+from streamrecal.engine.segment cimport Segment
+
+cdef tuple _BARE
+
+@cython.final
+cdef class Teacher:
+    cdef object new_model, counts
+    cdef Py_ssize_t limit
+    cdef HeldEvents rows
+    cdef readonly dict by_name
+    cdef readonly list by_code, changed
+    cdef Inputs x
+    cdef readonly Scores scores
+    cdef Segment find(self, str name)
+    cpdef keep(self, Segment segment)
+    cpdef note_change(self, Segment segment, bint of_model)
+    cdef Segment segment_of(self, Py_ssize_t slot)
+    cdef store(self, Py_ssize_t slot, Segment segment, Inputs x, double weight, double published)
+    cdef Inputs recall(self, Py_ssize_t slot)
+    cdef teach(self, Segment segment, Inputs x, double y, double weight, long long age)
+    cdef bint teach_held(self, Py_ssize_t slot, double y) except -1
+    cdef learn_held(self, Py_ssize_t slot)
+    cdef score_held(self, Py_ssize_t slot)

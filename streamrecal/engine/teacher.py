@@ -1,0 +1,122 @@
+"""Teach the segments' models, and keep what is needed to score and to save them."""
+
+from array import array
+from collections.abc import Callable
+
+from streamrecal.core import native
+from streamrecal.core.model import Inputs, Model
+from streamrecal.engine import event
+from streamrecal.engine.counts import Counts
+from streamrecal.engine.held_events import HeldEvents
+from streamrecal.engine.layouts import held
+from streamrecal.engine.messages import shown
+from streamrecal.engine.scores import Scores
+from streamrecal.engine.segment import Segment
+from streamrecal.errors import LimitError
+
+_BARE = ("hint",)
+
+
+class Teacher:
+    def __init__(
+        self, new_model: Callable[[], Model], limit: int, rows: HeldEvents, counts: Counts
+    ) -> None:
+        self.new_model = new_model
+        self.limit = limit
+        self.rows = rows
+        self.counts = counts
+        self.by_name: dict[str, Segment] = {}
+        self.by_code: list[Segment] = []
+        self.changed: list[Segment] = []
+        self.x = Inputs()
+        self.scores = Scores()
+
+    def find(self, name: str) -> Segment:
+        """A new segment is kept only by `keep`, once its first event has been taken."""
+        segment = self.by_name.get(name)
+        if segment is not None:
+            return segment
+        if len(self.by_code) >= self.limit:
+            raise LimitError(
+                f"the segment {shown(name)} is one more than the limit of {self.limit:,}. "
+                "Use a coarser segment, or raise --max-segments."
+            )
+        return Segment(name, len(self.by_code), self.new_model(), self.rows)
+
+    def keep(self, segment: Segment) -> None:
+        if segment.code == len(self.by_code):
+            self.by_name[segment.name] = segment
+            self.by_code.append(segment)
+            self.note_change(segment, True)
+            self.note_change(segment, False)
+
+    def note_change(self, segment: Segment, of_model: bool) -> None:
+        if not (segment.model_changed or segment.delays_changed):
+            self.changed.append(segment)
+        if of_model:
+            segment.model_changed = True
+        else:
+            segment.delays_changed = True
+
+    def segment_of(self, slot: int) -> Segment:
+        return self.by_code[self.rows.marks(slot)[held.SEGMENT]]
+
+    def store(
+        self, slot: int, segment: Segment, x: Inputs, weight: float, published: float
+    ) -> None:
+        """Write into a held row what `recall` and `teach_held` need."""
+        row = self.rows.row(slot)
+        row[held.HINT] = event.summary_of(x)
+        row[held.WEIGHT] = weight
+        row[held.PUBLISHED] = published
+        row[held.LEARNED] = segment.model.learned()
+        self.rows.marks(slot)[held.SEGMENT] = segment.code
+        if x.classes or x.names != _BARE:
+            self.rows.details[slot] = (x.names, x.classes, array("d", x.read()))
+
+    def recall(self, slot: int) -> Inputs:
+        """A held event's hints, good until the next call."""
+        x = self.x
+        details = self.rows.details.get(slot) if self.rows.details else None
+        if details is None:
+            x.names = _BARE
+            x.classes = False
+            x.values[0] = self.rows.row(slot)[held.HINT]
+        else:
+            x.fill(details[0], details[2])
+            x.classes = details[1]
+        return x
+
+    def teach(self, segment: Segment, x: Inputs, y: float, weight: float, age: int) -> None:
+        segment.model.learn(x, y, weight, age)
+        self.note_change(segment, True)
+        if segment.taught != 3 and weight > 0.0:
+            segment.taught |= 1 << event.outcome_of(x, y)
+            self.note_change(segment, False)
+
+    def teach_held(self, slot: int, y: float) -> bool:
+        """False if the model refuses, having met too many hint names since it predicted."""
+        segment = self.segment_of(slot)
+        row = self.rows.row(slot)
+        age = max(segment.model.learned() - native.whole(row[held.LEARNED]), 0)
+        try:
+            self.teach(segment, self.recall(slot), y, row[held.WEIGHT], age)
+        except LimitError:
+            return False
+        return True
+
+    def learn_held(self, slot: int) -> None:
+        """Teach a held event its own label."""
+        if self.teach_held(slot, self.rows.marks(slot)[held.LABEL]):
+            self.counts.learned += 1
+        else:
+            self.counts.unlearnable += 1
+
+    def score_held(self, slot: int) -> None:
+        if self.scores.is_wanted:
+            row = self.rows.row(slot)
+            label = self.rows.marks(slot)[held.LABEL]
+            x = self.recall(slot)
+            self.scores.add(
+                self.segment_of(slot).code, x, row[held.PUBLISHED], label, row[held.WEIGHT]
+            )

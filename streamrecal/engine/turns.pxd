@@ -1,0 +1,44 @@
+cimport cython
+from streamrecal.core cimport native
+from streamrecal.core.model cimport Inputs
+from streamrecal.engine cimport clock, event, teacher
+from streamrecal.engine.held_events cimport HeldEvents, Line
+from streamrecal.engine.layouts cimport held
+from streamrecal.engine.delays cimport ages, nowcast, sample, tracker
+from streamrecal.engine.segment cimport Segment
+from streamrecal.engine.teacher cimport Teacher
+from streamrecal.engine.clock cimport Clock
+
+@cython.final
+cdef class Turns:
+    cdef HeldEvents rows
+    cdef Teacher teacher
+    cdef Clock clock
+    cdef object counts
+    cdef readonly object report_times
+    cdef bint assumes_negative
+    cdef Py_ssize_t most_queued, most_finished
+    cdef readonly Py_ssize_t queued
+    cdef Line finished
+    cdef double predicted, base, shift
+    cdef nowcast.Workspace workspace
+    cdef double* reports
+    cdef double* lates
+    cdef double* expected
+    cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
+    cdef hold(self, Py_ssize_t slot, Segment segment)
+    cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
+    cdef close(self, Py_ssize_t slot, bint assumed)
+    cdef note_late(self, Py_ssize_t slot, Py_ssize_t outcome)
+    cdef tracker.Tracker tracker_of(self, Segment segment)
+    cdef void count_report(self, tracker.Tracker delays, double stamp, Py_ssize_t outcome) noexcept
+    cdef bint may_pass(self, Py_ssize_t slot) except -1
+    @cython.locals(passed=bint)
+    cdef advance(self, Segment segment, Py_ssize_t through)
+    cdef take_turn(self, Py_ssize_t slot, tracker.Tracker delays)
+    cdef take_straggler(self, Py_ssize_t slot, tracker.Tracker delays, Py_ssize_t outcome)
+    cdef learn(self, Py_ssize_t slot, tracker.Tracker delays, Py_ssize_t outcome, bint is_fair)
+    cdef impute(self, Py_ssize_t slot, tracker.Tracker delays)
+    cdef learn_inherited(self, Py_ssize_t slot)
+    cdef finish(self, Py_ssize_t slot)
+    cdef restore(self, Py_ssize_t slot)

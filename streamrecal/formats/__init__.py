@@ -1,0 +1,1 @@
+"""Records to batches of events, and predictions back into records."""

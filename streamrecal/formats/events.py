@@ -1,0 +1,131 @@
+"""Columns of cells to a batch of events. This is the definition of what a valid event is."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from streamrecal.engine.batch import CLASS_NAME, Batch, Unread
+from streamrecal.engine.fields import COLUMNS, Fields
+from streamrecal.engine.messages import not_binary, shown
+from streamrecal.engine.settings import Limits
+from streamrecal.errors import InputError
+from streamrecal.formats import columns
+from streamrecal.formats.columns import Cells, Errors
+from streamrecal.formats.hints import ColumnSource, HintReader
+from streamrecal.formats.spelling import Spelling
+
+
+class EventReader:
+    """Every format hands its records to this, as columns."""
+
+    def __init__(
+        self,
+        fields: Fields | None = None,
+        limits: Limits | None = None,
+        spelling: Spelling | None = None,
+    ) -> None:
+        self.fields = fields or Fields()
+        self.limits = limits or Limits()
+        self.spelling = spelling or Spelling()
+
+    def read(
+        self, source: ColumnSource, errors: Errors, timestamps: Sequence[int] | None = None
+    ) -> Batch:
+        """`errors` has the records that could not be parsed. The others that are bad join them."""
+        hints = HintReader(self.fields, self.limits, self.spelling).read(source, errors)
+        batch = Batch(hints, {}, errors)
+        named = {role: getattr(self.fields, role) for role in COLUMNS}
+        cells = {
+            role: source.column(name)
+            for role, name in named.items()
+            if name and name in source.names
+        }
+        for role, kind in COLUMNS.items():
+            if role in cells and kind != "time":
+                read = columns.READERS[kind]
+                batch.columns[role] = read(cells[role], named[role], self.spelling, errors)
+        if "label" in cells:
+            read_classes = partial(columns.label_classes, spelling=self.spelling)
+            batch.columns["label_class"] = Unread(read_classes, cells["label"])
+        labels = batch.columns.get("label", np.full(len(batch), np.nan))
+        self._check_roles(source, batch, labels)
+        self._add_times(batch, cells, timestamps, labels)
+        return batch
+
+    def _check_roles(self, source: ColumnSource, batch: Batch, labels: np.ndarray) -> None:
+        """An event has hints, or an id and a label."""
+        fields, errors, codes = self.fields, batch.errors, batch.hints.codes
+        if (lone := codes < 0).any():
+            for row in _rows(lone & (np.isnan(labels) | ~_has_id(batch)), errors):
+                errors[row] = InputError(self._nothing_to_do(source.keys(row)))
+        if fields.calibrated in source.names:
+            for row in _rows(~lone, errors):
+                if fields.calibrated in source.keys(row):
+                    errors[row] = InputError(
+                        f"there is already a field {fields.calibrated!r}. "
+                        "Give the new one another name with --calibrated."
+                    )
+        if (named := labels == CLASS_NAME).any():
+            is_binary = np.array([not layout.classes for layout in batch.hints.layouts] + [False])
+            written = source.column(fields.label)
+            for row in _rows(named & is_binary[codes], errors):
+                errors[row] = not_binary(written[row], fields.label)
+
+    def _add_times(
+        self,
+        batch: Batch,
+        cells: dict[str, Cells],
+        timestamps: Sequence[int] | None,
+        labels: np.ndarray,
+    ) -> None:
+        """Only the join needs times, so only an event that must be joined is refused for one."""
+        given = [cells.get("time") or [], timestamps or []]
+        if not any(given):
+            return
+        joins = (batch.hints.codes < 0) | np.isnan(labels)
+        if "label_time" not in cells and not ("id" in cells and joins.any()):
+            batch.columns["time"] = Unread(partial(self._times, {}), *given)
+            return
+        unreadable: Errors = {}
+        batch.columns["time"] = self._times(unreadable, *given)
+        if "label_time" in cells:
+            field, written = self.fields.label_time, cells["label_time"]
+            batch.columns["label_time"] = columns.times(written, field, self.spelling, unreadable)
+        for row, error in unreadable.items():
+            if "label_time" in cells or (joins[row] and batch.columns["id"][row]):
+                batch.errors.setdefault(row, error)
+
+    def _times(self, unreadable: Errors, cells: Cells, timestamps: Sequence[int]) -> np.ndarray:
+        stamps = np.array(timestamps, float)
+        stamps[stamps < 0] = np.nan
+        if not cells:
+            return stamps
+        own: Errors = {}
+        times = columns.times(cells, self.fields.time, self.spelling, own)
+        if timestamps:
+            times = np.where(np.isnan(times), stamps, times)
+            times[list(own)] = np.nan
+        unreadable.update(own)
+        return times
+
+    def _nothing_to_do(self, keys: list[str]) -> str:
+        names = self.fields.hint or ("hint",)
+        if present := [name for name in names if name in keys]:
+            return f"{present[0]} is empty, and only a label with an id can do without a hint."
+        return (
+            f"there is no hint in {' or '.join(map(repr, names))}, and no id with a label. "
+            f"The fields are {shown(keys)}. Name the hint's with --hint."
+        )
+
+
+def _has_id(batch: Batch) -> np.ndarray:
+    ids = batch.columns.get("id")
+    if ids is None or all(ids):
+        return np.full(len(batch), ids is not None)
+    return np.fromiter(map(bool, ids), bool, len(ids))
+
+
+def _rows(mask: np.ndarray, errors: Errors) -> list[int]:
+    """The rows of a mask that have no error yet."""
+    return [row for row in np.flatnonzero(mask).tolist() if row not in errors]

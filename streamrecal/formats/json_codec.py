@@ -1,0 +1,164 @@
+"""JSON objects to events, and the same bytes plus the prediction back."""
+
+import contextlib
+import json
+from collections.abc import Callable, Sequence
+from itertools import chain, repeat
+from typing import Any, TypedDict
+
+import msgspec
+
+from streamrecal.engine.batch import Batch, Prediction
+from streamrecal.engine.fields import HINT_PREFIX
+from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.columns import Errors
+from streamrecal.formats.events import EventReader
+
+MAX_NESTING = 32
+
+_to_json = msgspec.json.Encoder().encode
+_from_json = msgspec.json.Decoder(dict[str, Any]).decode
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep, which is the limit."
+_LONGEST_NUMBER = 24
+
+
+class JsonCodec:
+    """A `Codec` for plain JSON.
+
+    >>> codec = JsonCodec()
+    >>> records = [b'{"hint": 0.50, "id": 7}', b'{"id": 7, "label": 1}']
+    >>> codec.decode(records).column("id")
+    ['7', '7']
+    >>> codec.encode(records[:1], [0.75])
+    [b'{"hint": 0.50, "id": 7,"calibrated":0.75}']
+    """
+
+    def __init__(self, reader: EventReader | None = None) -> None:
+        self.reader = reader = reader or EventReader()
+        self._limit = reader.limits.record_bytes
+        self._infix = b"," + _to_json(reader.fields.calibrated) + b":"
+        # Fields with no role are skipped, which is most of the work on a wide record.
+        wanted = TypedDict("wanted", dict.fromkeys(reader.fields.names(), Any), total=False)  # type: ignore[misc]
+        self._decode_roles: Callable[[bytes], Any] = msgspec.json.Decoder(wanted).decode
+
+    def decode(self, records: Sequence[bytes], timestamps: Sequence[int] | None = None) -> Batch:
+        errors: Errors = {}
+        objects = _Objects(self._parse_all(records, errors), lambda row: self.parse(records[row]))
+        return self.reader.read(objects, errors, timestamps)
+
+    def encode(self, records: Sequence[bytes], predictions: Sequence[Prediction]) -> list[bytes]:
+        """No other byte of a record changes, but for spaces around it."""
+        if not records:
+            return []
+        # JSON text holds no raw NUL, so one can stand between records.
+        whole = b"\0".join([b"}", *records, b"{"])
+        if whole.count(b"}\0{") <= len(records):
+            bare = (record.removeprefix(_BYTE_ORDER_MARK).strip() for record in records)
+            whole = b"\0".join([b"}", *bare, b"{"])
+        numbers = _to_json(predictions)
+        added = map(_to_json, predictions) if b"{" in numbers else numbers[1:-1].split(b",")
+        slot = self._infix.replace(b"%", b"%%") + b"%b}\0"
+        template = whole[2:-1].replace(b"%", b"%%").replace(b"}\0", slot)
+        return (template[:-1] % tuple(added)).split(b"\0")
+
+    def growth(self, classes: Sequence[str]) -> int:
+        names = len(_to_json(dict.fromkeys(classes, 0))) if classes else 0
+        return len(self._infix) + names + _LONGEST_NUMBER * max(len(classes), 1)
+
+    def parse(self, data: bytes) -> dict[str, Any]:
+        """The JSON object in `data`, within the limits on size and nesting."""
+        if len(data) > self._limit:
+            raise LimitError(
+                f"the record is {len(data):,} bytes long. "
+                f"The limit is {self._limit:,} (--max-record-bytes)."
+            )
+        try:
+            record = _parse(data)
+        except RecursionError:
+            raise LimitError(_TOO_DEEP) from None
+        if not isinstance(record, dict):
+            raise InputError('the record is JSON but not an object like {"hint": 0.8}.')
+        if _brackets(data) > MAX_NESTING:
+            _check_nesting(record)
+        return record
+
+    def _parse_all(self, records: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
+        """What `parse` gives for each, less some fields with no role; `{}` for a bad one."""
+        whole = b"\n".join(records)
+        may_have_prefixed = HINT_PREFIX.encode() in whole or b"\\u" in whole
+        decode = (
+            _from_json if may_have_prefixed and not self.reader.fields.hint else self._decode_roles
+        )
+        with contextlib.suppress(ValueError, RecursionError, msgspec.DecodeError):
+            if self._are_within_limits(records, whole):
+                if not whole.isascii():
+                    whole.decode()
+                return list(map(decode, records))
+        objects = []
+        for row, record in enumerate(records):
+            try:
+                objects.append(self.parse(record))
+            except InputError as error:
+                errors[row] = error.with_traceback(None)
+                objects.append({})
+        return objects
+
+    def _are_within_limits(self, records: Sequence[bytes], whole: bytes) -> bool:
+        if len(whole) > self._limit and max(map(len, records)) > self._limit:
+            return False
+        # A record with no opening brace of its own fails to decode.
+        inner = whole.count(b"{") + (b"[" in whole and whole.count(b"[")) - len(records)
+        return inner < MAX_NESTING or max(map(_brackets, records)) <= MAX_NESTING
+
+
+class _Objects:
+    """A `ColumnSource` of parsed records. `in_full` parses one again, with all its fields."""
+
+    def __init__(
+        self, objects: list[dict[str, Any]], in_full: Callable[[int], dict[str, Any]]
+    ) -> None:
+        self.names = sorted(set(chain.from_iterable(objects)))
+        self._objects = objects
+        self._in_full = in_full
+
+    def __len__(self) -> int:
+        return len(self._objects)
+
+    def column(self, name: str) -> list[Any]:
+        return list(map(dict.get, self._objects, repeat(name)))
+
+    def keys(self, row: int) -> list[str]:
+        return list(self._in_full(row))
+
+
+def _brackets(data: bytes) -> int:
+    return data.count(b"{") + data.count(b"[")
+
+
+def _check_nesting(record: dict[str, Any]) -> None:
+    level: list[Any] = [record]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+    if level:
+        raise LimitError(_TOO_DEEP)
+
+
+def _parse(data: bytes) -> Any:
+    with contextlib.suppress(ValueError, msgspec.DecodeError):
+        return _from_json(data)
+    # The standard parser also takes NaN, which Python's writers emit, and explains faults better.
+    try:
+        return json.loads(data.decode("utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise InputError(f"the record is not UTF-8 text (byte {error.start + 1}).") from None
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at")
+        raise InputError(f"the record is not JSON: {cause} at character {error.pos + 1}.") from None
+    except ValueError:
+        raise LimitError("the record holds a number with thousands of digits.") from None

@@ -1,0 +1,133 @@
+"""A replay in which each label comes at its own time, through the engine that runs files."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamrecal.core.model import Inputs, Model
+from streamrecal.core.runtime import arrays
+from streamrecal.engine.batch import Batch, Hints
+from streamrecal.engine.diagnosis import label_warnings, one_outcome_warning
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.settings import JoinRule, Limits
+from streamrecal.errors import InputError, LimitError, SettingError
+from streamrecal.formats import columns
+from streamrecal.formats.spelling import Spelling
+from streamrecal.steps import wrapped
+from streamrecal.steps.chains import model_of
+from streamrecal.steps.tables import Table
+
+
+class Timing(NamedTuple):
+    """The arguments of `replay` that say when things happened."""
+
+    times: Any
+    label_times: Any
+    label_timeout: float | None
+    on_timeout: str
+
+
+def replay_timed(
+    step: Any, table: Table, labels: Any, weights: Any, timing: Timing
+) -> arrays.Floats:
+    if timing.times is None or timing.label_times is None:
+        raise SettingError("Give both times and label_times, or neither.")
+    times = _milliseconds(timing.times, table.size, "times")
+    label_times = _milliseconds(timing.label_times, table.size, "label_times")
+    _check_order(times, label_times)
+    timeout = timing.label_timeout
+    if timeout is None:
+        timeout = float(np.nanmax(label_times - times, initial=1.0)) / 1000
+    rule = JoinRule(timeout=timeout, on_timeout=timing.on_timeout)
+
+    chain = model_of(step)
+    names = list(table.columns)
+    if chain is not None:
+        read = {name for unit in chain.first_units() for name in unit.pick(table.columns)}
+        names = [name for name in names if name in read]
+    model = _AnyModel(step, weights is not None) if chain is None else chain
+    hints = Hints.of_matrix(names, table.hints(names))
+    known = {
+        "label": arrays.label_vector(labels, table.size, gaps=True),
+        "weight": arrays.weight_vector(weights, table.size),
+        "time": times,
+        "label_time": label_times,
+    }
+    limits = Limits(held=max(table.size, 1))
+    engine = Engine(_Given(model), rule, limits, incremental=False)
+    engine.expect_label_times()
+    results = engine.process(Batch(hints, known))
+    for row, error in results.errors.items():
+        raise type(error)(f"Row {row}: {error}")
+    if engine.counts.unlearnable:
+        raise LimitError(
+            f"The model refused {engine.counts.unlearnable:,} labels, past its limits."
+        )
+    seen = engine.counts, engine.report_times, rule
+    for warning in label_warnings(*seen, one_outcome_warning(*seen, engine.held)):
+        warnings.warn(warning, stacklevel=4)
+    return results.predictions
+
+
+def _milliseconds(values: Any, rows: int, what: str) -> arrays.Floats:
+    raw = arrays.vector(values, rows, what)
+    if raw.dtype.kind == "M":
+        return np.where(np.isnat(raw), np.nan, raw.astype("datetime64[ms]").astype(np.int64))
+    # NaN, NaT and infinity all say "never".
+    cells = [None if cell != cell or cell == np.inf else cell for cell in raw.tolist()]
+    errors: columns.Errors = {}
+    times = columns.times(cells, what, Spelling(), errors) if rows else np.empty(0)
+    for row, error in errors.items():
+        raise InputError(f"Row {row}: {error}")
+    return times
+
+
+def _check_order(times: arrays.Floats, label_times: arrays.Floats) -> None:
+    if (absent := np.isnan(times)).any():
+        raise InputError(f"Row {absent.argmax()} has no time.")
+    if len(times) and times[-1] < times[0]:
+        raise InputError("The last row is older than the first. Sort the rows by their times.")
+    if 2 * np.count_nonzero(label_times < times) > len(times):
+        raise InputError("Most label_times are before their times. Give times, not delays.")
+
+
+class _Given:
+    """A `Recipe` for one model that exists already, and is not saved."""
+
+    def __init__(self, model: Model) -> None:
+        self.description: dict[str, Any] = {}
+        self._model = model
+
+    def new(self) -> Model:
+        return self._model
+
+    def load(self, data: bytes) -> Model:
+        raise SettingError("A replay has no saved state.")
+
+    def mismatch(self, stored: Any) -> str | None:
+        return "a replay has no saved state"
+
+
+class _AnyModel(Model):
+    """Any River classifier of hints, as the engine's model."""
+
+    def __init__(self, step: Any, weighted: bool) -> None:
+        self._step = step
+        self._weighted = weighted
+        self._count = 0
+
+    def predict(self, x: Inputs) -> float:
+        return wrapped.positive(self._step.predict_proba_one(_as_dict(x)))
+
+    def learn(self, x: Inputs, y: float, w: float, age: int) -> None:
+        self._step.learn_one(_as_dict(x), bool(y), **({"w": w} if self._weighted else {}))
+        self._count += 1
+
+    def learned(self) -> int:
+        return self._count
+
+
+def _as_dict(x: Inputs) -> dict[Hashable, float]:
+    return dict(zip(x.names, x.read(), strict=True))

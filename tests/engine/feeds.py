@@ -1,0 +1,68 @@
+"""Hints and labels on separate rows, in the order in which a live system would see them."""
+
+import numpy as np
+
+from streamrecal.engine.batch import Batch, Hints
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.settings import JoinRule
+from streamrecal.steps.blueprint import Blueprint
+from streamrecal.steps.methods import build_method
+
+NEVER = np.inf
+
+
+def rows_of(hints, labels, times, arrivals, stamps=None, timed=True, weights=None):
+    """A label comes at its arrival, or `NEVER`. It says that time, unless `stamps` has another."""
+    n, comes = len(hints), np.flatnonzero(np.isfinite(arrivals))
+    order = np.argsort(np.concatenate([times, arrivals[comes]]), kind="stable")
+
+    def column(of_hints, of_labels):
+        halves = np.broadcast_to(of_hints, n), np.broadcast_to(of_labels, n)[comes]
+        return np.concatenate(halves)[order]
+
+    columns = {
+        "id": column(np.arange(n), np.arange(n)).astype(str).tolist(),
+        "label": column(np.nan, labels),
+        "time": np.round(1000 * column(times, arrivals if stamps is None else stamps)),
+        "weight": column(np.nan, np.nan if weights is None else weights),
+    }
+    if not timed:
+        del columns["time"]
+    return Batch(Hints.of_matrix(["hint"], column(hints, np.nan)[:, None]), columns)
+
+
+def play(batch, timeout, on_timeout="drop", method="auto"):
+    """The hints' predictions, and the engine."""
+    rule = JoinRule(timeout=timeout, on_timeout=on_timeout)
+    engine = Engine(Blueprint(build_method(method)), rule, incremental=False)
+    engine.take_outcomes()
+    results = engine.process(batch)
+    assert not results.errors
+    return results.predictions[batch.hints.codes >= 0], engine
+
+
+def calibrated(rng, n, rate=0.3, spread=1.0, error=0.0):
+    """Hints, their labels, and the truth, whose log-odds are `error` above the hints'."""
+    logits = rng.normal(np.log(rate / (1 - rate)), spread, n)
+    truth = 1 / (1 + np.exp(-logits - error))
+    return 1 / (1 + np.exp(-logits)), (rng.random(n) < truth).astype(float), truth
+
+
+LAWS = {
+    "constant": lambda rng, n: np.ones(n),
+    "uniform": lambda rng, n: 2 * rng.random(n),
+    "exponential": lambda rng, n: rng.exponential(1, n),
+    "log-normal": lambda rng, n: rng.lognormal(0, 1.5, n),
+    "at once or late": lambda rng, n: np.where(rng.random(n) < 0.5, 1e-3, 2.0),
+}
+
+
+def traffic(n, shape):
+    """Times over about n seconds."""
+    share = np.arange(n) / n
+    gaps = {
+        "steady": np.ones(n),
+        "surge": np.where(abs(share - 0.5) < 0.25, 0.05, 2.0),
+        "days": 1 + 0.95 * np.sin(60 * share),
+    }[shape]
+    return gaps.cumsum()
