@@ -40,7 +40,8 @@ with open(sys.argv[1]) as source, open(sys.argv[2], "w") as target:
 CALIBRATE = """
 import re, sys
 from streamrecal.connectors.cli.main import main
-assert main(["calibrate", sys.argv[1], "-o", sys.argv[2]]) == 0
+sys.argv[1:] = ["calibrate", sys.argv[1], "-o", sys.argv[2]]
+assert main() == 0
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 LAYOUTS = {

@@ -12,7 +12,7 @@ import confluent_kafka
 import kafka
 import numpy as np
 
-from streamrecal.connectors.cli.worker import relax_collector
+from streamrecal.connectors.cli.collector import relax_collector
 from streamrecal.connectors.kafka import Settings, Worker, kafka_python, librdkafka
 from streamrecal.connectors.kafka.client import BATCH_BYTES
 from streamrecal.connectors.kafka.session import MAX_BATCH

@@ -13,15 +13,21 @@ ALLOWED = {
     "errors": set(),
     "moved": set(),
     "core": {"errors"},
-    "steps": {"errors", "core"},
+    "engine": {"errors", "core"},
+    "formats": {"errors", "core", "engine"},
+    "steps": {"errors", "core", "engine", "formats"},
     "metrics": BASE,
     "theory": BASE,
-    "engine": BASE,
     "report": BASE | {"metrics"},
-    "connectors": BASE | {"metrics", "engine", "report"},
+    "connectors": BASE | {"metrics", "engine", "formats", "report"},
 }
 IO = {"socket", "subprocess", "os", "pathlib", "shutil", "tempfile", "kafka", "confluent_kafka"}
-FORBIDDEN = {"core": IO | {"river", "pickle"}, "engine": IO | {"pickle"}, "steps": IO | {"pandas"}}
+FORBIDDEN = {
+    "core": IO | {"river", "pickle"},
+    "engine": IO | {"river", "pickle"},
+    "formats": IO | {"pickle"},
+    "steps": IO | {"pandas"},
+}
 
 
 def modules():

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import copy
 import dataclasses
 import os
 import re
@@ -69,7 +68,7 @@ class FileJob:
             fields = dataclasses.replace(fields, label_time="")
         reader = EventReader(fields, options.limits_from(args), options.spelling_from(args))
         self.engine = self.new_engine()
-        self._before = copy.copy(self.engine.counts), self.engine.report_times.copy()
+        self._before = self.engine.counts, self.engine.report_times.copy()
         self._source = InputFile(args.file, reader, args.encoding)
         closer.enter_context(_ending_cleanly())
 
@@ -88,7 +87,7 @@ class FileJob:
             self.engine.restore(records)
         except StateError as error:
             raise StateError(f"{self._args.state}: {error}") from None
-        self._before = copy.copy(self.engine.counts), self.engine.report_times.copy()
+        self._before = self.engine.counts, self.engine.report_times.copy()
 
     def open(self) -> InputFile:
         source = self._closer.enter_context(self._source)

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import streamrecal
 from streamrecal.errors import InputError, SettingError, StateError, StreamrecalError
 
+from .collector import relax_collector
+
 COMMANDS = {
     "demo": "calibrate a real model's scores, and show before and after",
     "calibrate": "add calibrated probabilities to a file of scores",
@@ -24,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Nothing here multiplies matrices, and NumPy's thread pool spins on every core as it starts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        if argv is None:  # This is the process's own command, and not a call from a program.
+            relax_collector()
         status = _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status

@@ -1,7 +1,6 @@
 """`streamrecal worker`."""
 
 import argparse
-import gc
 import logging
 import os
 import signal
@@ -108,7 +107,6 @@ def run(args: argparse.Namespace) -> int:
 
     signal.signal(signal.SIGTERM, stop)
     signal.signal(signal.SIGINT, stop)
-    relax_collector()
     try:
         worker.run()
     except StreamrecalError as error:
@@ -117,9 +115,3 @@ def run(args: argparse.Namespace) -> int:
         logging.getLogger("streamrecal.worker").error("%s", error)
         return 2 if isinstance(error, ValueError) else 1
     return 0
-
-
-def relax_collector() -> None:
-    """A batch is many short-lived tuples, which the collector would scan again and again."""
-    gc.freeze()
-    gc.set_threshold(100_000, 10, 10)

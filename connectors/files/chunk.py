@@ -29,8 +29,8 @@ class Chunk(ABC):
         """These rows as columns of text. Only a file with a header has them."""
         raise NotImplementedError
 
-    def csv_lines(self) -> list[str] | None:
-        """All the rows as standard CSV, if the file has them in that form already."""
+    def csv_text(self, keep: Sequence[int]) -> str | None:
+        """These rows as lines of standard CSV, if the file has them in that form already."""
         return None
 
     @abstractmethod

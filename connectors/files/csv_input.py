@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import functools
 import io
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
@@ -16,7 +17,7 @@ from .cells import TableReader
 from .chunk import Chunk, OpenFile
 from .columns import distinct, locate
 from .dialect import Dialect, find_dialect
-from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
+from .text import NOT_TEXT, Block, has_stray_bytes, split_lines, with_plain_line_ends
 
 _MARK = "\x01"
 _OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
@@ -34,7 +35,10 @@ def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str],
 
 
 class CsvChunk(Chunk):
-    """Holds every row's cells in one list. A row that has none of its own is in `faults`."""
+    """Holds every row's cells in one list. A row that has none of its own is in `faults`.
+
+    `texts` are the rows as written, or one text that has each on a line.
+    """
 
     def __init__(
         self,
@@ -43,7 +47,7 @@ class CsvChunk(Chunk):
         flat: list[str],
         stride: int,
         numbers: Sequence[int],
-        texts: list[str],
+        texts: list[str] | str,
         faults: dict[int, str],
         is_standard: bool = False,
     ) -> None:
@@ -64,7 +68,11 @@ class CsvChunk(Chunk):
         return self._reader.batch(self.column, len(self.numbers), errors)
 
     def text(self, index: int) -> str:
-        return self._texts[index].rstrip("\r\n")
+        return self._lines[index].rstrip("\r\n")
+
+    @functools.cached_property
+    def _lines(self) -> list[str]:
+        return split_lines(self._texts) if isinstance(self._texts, str) else self._texts
 
     def columns(self, keep: Sequence[int]) -> list[list[str]]:
         whole = [self.column(position) for position in range(len(self._header))]
@@ -76,8 +84,12 @@ class CsvChunk(Chunk):
         keys, rows = distinct(self._header), zip(*self.columns(keep), strict=True)
         return [msgspec.json.encode(dict(zip(keys, row, strict=True))) for row in rows]
 
-    def csv_lines(self) -> list[str] | None:
-        return self._texts if self._is_standard else None
+    def csv_text(self, keep: Sequence[int]) -> str | None:
+        if not self._is_standard:
+            return None
+        if isinstance(self._texts, str) and len(keep) == len(self.numbers):
+            return self._texts
+        return "\n".join([*map(self._lines.__getitem__, keep), ""])
 
     def label_words(self) -> set[str]:
         return self._reader.label_words(self.column)
@@ -109,26 +121,25 @@ class _Splitter:
         text, dialect, stride = block.text, self._dialect, self._width + 1
         if _MARK in text or has_stray_bytes(text):
             return None
-        lines, delimiter = split_lines(text), dialect.delimiter
+        text, delimiter = with_plain_line_ends(text), dialect.delimiter
+        lines = text.count("\n")
         is_bare = '"' not in text and not dialect.padded
         if is_bare:
-            flat = f"{delimiter}{_MARK}{delimiter}".join(lines).split(delimiter)
-            flat.append(_MARK)
+            flat = text.replace("\n", f"{delimiter}{_MARK}{delimiter}").split(delimiter)
+            flat.pop()
         else:
             try:
-                rows = dialect.reader([f"{line}{delimiter}{_MARK}" for line in lines])
+                rows = dialect.reader(split_lines(text.replace("\n", f"{delimiter}{_MARK}\n")))
                 flat = list(chain.from_iterable(rows))
             except csv.Error:
                 return None
-        if len(flat) != len(lines) * stride or flat[stride - 1 :: stride].count(_MARK) != len(
-            lines
-        ):
+        if len(flat) != lines * stride or flat[stride - 1 :: stride].count(_MARK) != lines:
             return None
         if self._has_empty_rows(flat, stride):
             return None
-        numbers = range(block.first_line, block.first_line + len(lines))
+        numbers = range(block.first_line, block.first_line + lines)
         is_standard = is_bare and delimiter == ","
-        return CsvChunk(dialect.header, self._reader, flat, stride, numbers, lines, {}, is_standard)
+        return CsvChunk(dialect.header, self._reader, flat, stride, numbers, text, {}, is_standard)
 
     def _has_empty_rows(self, flat: list[str], stride: int) -> bool:
         if all(map(str.strip, flat[::stride])):

@@ -47,7 +47,8 @@ class JsonChunk(Chunk):
 
     def label_words(self) -> set[str]:
         key = re.escape(json.dumps(self._codec.reader.fields.label, ensure_ascii=False))
-        return {word for word in ("0", "-1") if re.search(rf'{key}: ?"?{word}\b', self._text)}
+        words = ("0", "-1") if "-" in self._text else ("0",)
+        return {word for word in words if re.search(rf'{key}: ?"?{word}\b', self._text)}
 
 
 def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) -> OpenFile:

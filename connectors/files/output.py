@@ -100,31 +100,33 @@ class _Csv:
         self._unwritten = delimiter.join(quoted(header, delimiter)) + "\n"
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
-        lines = chunk.csv_lines() if self._delimiter == "," else None
-        if lines is None:
+        text = chunk.csv_text(keep) if self._delimiter == "," else None
+        if text is None:
             self.write_columns(chunk.columns(keep), predictions)
         else:
-            whole = len(keep) == len(lines)
-            self._write([lines if whole else [lines[index] for index in keep]], predictions)
+            template = text.replace("%", "%%").replace("\n", ",%s\n")
+            self._send(template % tuple(self._cells(predictions)))
 
     def write_columns(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
-        self._write([quoted(column, self._delimiter) for column in cells], predictions)
+        table = [*(quoted(column, self._delimiter) for column in cells), self._cells(predictions)]
+        row = ["", self._delimiter] * len(cells) + ["", "\n"]
+        parts = row * len(predictions)
+        for position, column in enumerate(table):
+            parts[2 * position :: len(row)] = column
+        self._send("".join(parts))
 
     def finish(self) -> None:
-        self._write([], [])
+        self._send("")
 
-    def _write(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
+    def _cells(self, predictions: list[Prediction]) -> list[str]:
         numbers = msgspec.json.encode(predictions).decode()[1:-1]
-        if "{" in numbers:
-            objects = [msgspec.json.encode(prediction).decode() for prediction in predictions]
-            added = quoted(objects, self._delimiter)
-        else:
-            added = numbers.split(",") if numbers else []
-        row = ["", self._delimiter] * len(cells) + ["", "\n"]
-        parts = row * len(added)
-        for position, column in enumerate([*cells, added]):
-            parts[2 * position :: len(row)] = column
-        self._stream.write((self._unwritten + "".join(parts)).encode())
+        if "{" not in numbers:
+            return numbers.split(",") if numbers else []
+        objects = [msgspec.json.encode(prediction).decode() for prediction in predictions]
+        return quoted(objects, self._delimiter)
+
+    def _send(self, text: str) -> None:
+        self._stream.write((self._unwritten + text).encode())
         self._unwritten = ""
 
 

@@ -46,9 +46,11 @@ def count_lines(text: str) -> int:
 
 def split_lines(text: str) -> list[str]:
     """The lines of a block, without their ends. Unlike `splitlines`, only CR and LF end one."""
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.split("\n")[:-1]
+    return with_plain_line_ends(text).split("\n")[:-1]
+
+
+def with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def read_blocks(

@@ -44,7 +44,7 @@ class _Seen(NamedTuple):
 
     @classmethod
     def of(cls, engine: Engine) -> "_Seen":
-        return cls(dataclasses.replace(engine.counts), engine.report_times.copy(), engine.held)
+        return cls(engine.counts, engine.report_times.copy(), engine.held)
 
 
 class Monitor:

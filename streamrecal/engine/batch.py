@@ -46,7 +46,9 @@ class Hints(NamedTuple):
             keys = packed.view(f"V{packed.shape[1]}").ravel()
             _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
             patterns, codes = present[firsts], np.where(sizes > 0, codes, -1)
-        layouts = [Layout(tuple(names[k] for k in np.flatnonzero(p)), classes) for p in patterns]
+        layouts = [
+            Layout(tuple(names[k] for k in np.flatnonzero(p).tolist()), classes) for p in patterns
+        ]
         return cls(layouts, codes, sizes.cumsum() - sizes, matrix[present])
 
     def otherwise(self, more: "Hints") -> "Hints":

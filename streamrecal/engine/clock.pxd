@@ -2,12 +2,12 @@ cimport cython
 from streamrecal.core cimport native
 
 cdef Py_ssize_t ELAPSED, LONGEST, SOURCES, TIME, TOP, DOUBTS, LEAST, BEHIND, SOURCE_WIDTH, WIDTH
-cdef double NEVER, _WITNESSES, _RETURNS, _YEAR
+cdef double NEVER, _WITNESSES, _RETURNS, _HOUR, _YEAR
 
 @cython.final
 cdef class Clock:
     cdef double timeout
-    cdef bint two_sources, went_back
+    cdef bint two_sources, confirmed, went_back
     cdef readonly object memory
     cdef double* state
     cdef int idle

@@ -23,14 +23,16 @@ NEVER = -1e300
 
 _WITNESSES = 3.0
 _RETURNS = 64.0
-_YEAR = 365 * 86_400_000.0
+_HOUR = 3_600_000.0
+_YEAR = 365 * 24 * _HOUR
 
 
 class Clock:
     """Each source stands at the time of its last event that was believed.
 
-    A time is in doubt if it is ahead of the stream by over half a window, and by four times its
-    longest recent step. It is believed once three events in a row agree, as after a real pause.
+    A time is in doubt if it is ahead of the stream by over half a window, by over an hour or ten
+    windows, and by four times its longest recent step. It is believed once three events in a row
+    agree, as after a real pause.
     """
 
     def __init__(self, timeout: float, two_sources: bool) -> None:
@@ -40,7 +42,7 @@ class Clock:
         self.state = native.doubles(self.memory)
         self.idle = 0
         self.refuted = 0
-        self.went_back = False
+        self.confirmed = self.went_back = False
 
     def of(self, source: int) -> Doubles:
         return native.after(self.state, SOURCES + source * SOURCE_WIDTH)
@@ -58,7 +60,8 @@ class Clock:
         """With few events `at_stake`, a step of less than a year is taken at its word."""
         front = self.front()
         step = time - front
-        if front == NEVER or step <= max(0.5 * self.timeout, 4.0 * self.state[LONGEST]):
+        usual = max(0.5 * self.timeout, min(10.0 * self.timeout, _HOUR), 4.0 * self.state[LONGEST])
+        if front == NEVER or step <= usual:
             return False
         return at_stake >= 8 or step > _YEAR
 
@@ -80,6 +83,8 @@ class Clock:
             return
         if own[DOUBTS] and believed < own[LEAST] - 0.25 * self.timeout:
             self.refuted += native.whole(own[DOUBTS])
+        elif own[DOUBTS]:
+            self.confirmed = True
         own[DOUBTS] = 0.0
         longest = self.state[LONGEST] * (1.0 - 1.0 / 4096.0)
         if self.front() != NEVER:

@@ -59,7 +59,8 @@ class Engine:
         turns = np.ascontiguousarray(order, np.int64)
         if np.bincount(turns, minlength=len(batches)).tolist() != list(map(len, batches.values())):
             raise ValueError("The order must give each row of each batch one turn.")
-        events = [Event(batch, source) for source, batch in batches.items()]
+        segments = self._parts.teacher.by_name
+        events = [Event(batch, source, segments) for source, batch in batches.items()]
         self._parts.loop.run(events, turns)
         return [Results(one.predictions, one.classes, one.errors) for one in events]
 

@@ -17,10 +17,9 @@ cdef class Event:
     cdef object batch, layout
     cdef readonly object predictions
     cdef readonly dict classes, errors
-    cdef list layouts, arrays, ids, segments
+    cdef list layouts, arrays, ids, segments, known
     cdef Inputs x
     cdef bytes id
-    cdef str segment
     cdef Py_ssize_t source, row, label
     cdef bint has_hint, has_times
     cdef double weight, label_time, key, key_rest
@@ -37,6 +36,8 @@ cdef class Event:
     @cython.locals(name=str)
     cdef bint read(self) except -1
     cdef read_hints(self)
+    cdef str segment_name(self)
+    cdef known_segment(self)
     cdef double time(self) except? -1
     cdef str label_class(self)
     cdef double weight_or_one(self) noexcept

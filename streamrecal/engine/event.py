@@ -41,7 +41,7 @@ def label_for(x: Inputs, name: str) -> int:
 class Event:
     """A cursor over a batch. `read` moves it to the next row."""
 
-    def __init__(self, batch: Batch, source: int) -> None:
+    def __init__(self, batch: Batch, source: int, segments: dict[str, Any]) -> None:
         self.batch = batch
         self.source = source
         self.row = -1
@@ -59,6 +59,8 @@ class Event:
         self.has_times = False
         self.ids = batch.column("id")
         self.segments = batch.column("segment")
+        # Looked up together, while the table is in the cache.
+        self.known = list(map(segments.get, self.segments or [""]))
         self.predictions = np.full(len(batch), np.nan)
         self.out = native.doubles(self.predictions)
         self.classes: dict[int, dict[str, float]] = {}
@@ -84,7 +86,6 @@ class Event:
         self.label = NO_LABEL if math.isnan(label) else native.whole(label)
         self.weight = self.weights[row]
         self.label_time = self.label_times[row]
-        self.segment = "" if self.segments is None else self.segments[row]
         name = "" if self.ids is None else self.ids[row]
         self.id: Any = name.encode() if name else None
         self.has_hint = self.codes[row] >= 0
@@ -103,6 +104,13 @@ class Event:
         for k in range(len(x.names)):
             x.values[k] = self.values[start + k] + 0.0
         x.salt = 0 if self.id is None else crc32(self.id)
+
+    def segment_name(self) -> str:
+        return "" if self.segments is None else self.segments[self.row]
+
+    def known_segment(self) -> Any:
+        """The row's segment, if that was there when the batch began."""
+        return self.known[0 if self.segments is None else self.row]
 
     def time(self) -> float:
         """NaN if it has none. The times are read only once one is needed."""

@@ -1,8 +1,9 @@
 cimport cython
 cimport libc.math as math
+from streamrecal.core cimport native
 from streamrecal.engine cimport clock, event, teacher
 from streamrecal.engine.held_events cimport HeldEvents, TimeHeap
-from streamrecal.engine.layouts cimport held
+from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.turns cimport Turns
 from streamrecal.engine.teacher cimport Teacher
 from streamrecal.engine.clock cimport Clock
@@ -14,7 +15,8 @@ cdef class Join:
     cdef Teacher teacher
     cdef Clock clock
     cdef double timeout
-    cdef object counts
+    cdef object count_memory
+    cdef long long* counts
     cdef Py_ssize_t most_held
     cdef readonly TimeHeap windows, scheduled
     cdef public bint has_classes
@@ -30,7 +32,7 @@ cdef class Join:
     cpdef deliver(self, double before)
     @cython.locals(is_future=bint)
     cdef close_windows(self, double watermark)
-    cdef pull_back(self, double now)
+    cdef redate(self, double now)
     cdef Py_ssize_t add(self, int status, double key, double rest, double time, double believed) except -1
     cdef bint is_repeat(self, Py_ssize_t slot, double time) noexcept
     cdef Py_ssize_t add_hint(self, event.Event one, Py_ssize_t found, double time, double believed) except -1

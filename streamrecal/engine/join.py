@@ -1,11 +1,12 @@
 """The label join: hints wait for labels, and labels for hints, until their window closes."""
 
 import math
+from array import array
 
+from streamrecal.core import native
 from streamrecal.engine import clock, event
-from streamrecal.engine.counts import Counts
 from streamrecal.engine.held_events import TimeHeap
-from streamrecal.engine.layouts import held
+from streamrecal.engine.layouts import count, held
 from streamrecal.engine.messages import not_binary
 from streamrecal.engine.turns import Turns
 from streamrecal.errors import InputError, LimitError
@@ -15,13 +16,14 @@ class Join:
     """`windows` has the hints and the early labels that wait. `scheduled` has the labels that came
     with their hint, and wait for their `label_time`."""
 
-    def __init__(self, turns: Turns, counts: Counts, most_held: int) -> None:
+    def __init__(self, turns: Turns, counts: "array[int]", most_held: int) -> None:
         self.turns = turns
         self.rows = self.turns.rows
         self.teacher = self.turns.teacher
         self.clock = self.turns.clock
         self.timeout = self.clock.timeout
-        self.counts = counts
+        self.count_memory = counts
+        self.counts = native.indices(counts)
         self.most_held = most_held
         self.windows = TimeHeap(self.rows)
         self.scheduled = TimeHeap(self.rows)
@@ -65,11 +67,11 @@ class Join:
         believed = self.believed(source, time)
         self.clock.witness(source, time, believed)
         if self.clock.refuted:
-            self.counts.far_future_times += self.clock.refuted
+            self.counts[count.FAR_FUTURE_TIMES] += self.clock.refuted
             self.clock.refuted = 0
-        if self.clock.went_back:
-            self.clock.went_back = False
-            self.pull_back(believed)
+        if self.clock.confirmed or self.clock.went_back:
+            self.clock.confirmed = self.clock.went_back = False
+            self.redate(believed)
         if source == 0:
             self.deliver(believed)
         self.step_to(source, believed)
@@ -91,12 +93,12 @@ class Join:
             self.scheduled.discard(slot)
             row = rows.row(slot)
             self.step_to(0, max(row[held.TIME], self.clock.time(0)))
-            self.counts.labels += 1
+            self.counts[count.LABELS] += 1
             hint = rows.find(row[held.KEY], row[held.KEY_REST])
             if hint != held.NONE and rows.marks(hint)[held.STATUS] & held.WAITING:
                 self.match(hint, rows.marks(slot)[held.LABEL], -1.0, row[held.TIME])
             else:
-                self.counts.late_labels += 1
+                self.counts[count.LATE_LABELS] += 1
                 self.turns.note_late(hint, rows.marks(slot)[held.BAND])
             rows.remove(slot)
 
@@ -105,28 +107,29 @@ class Join:
             slot = self.windows.first()
             row = self.rows.row(slot)
             is_future = row[held.OWN_TIME] > self.clock.front() + 0.5 * self.timeout
-            if row[held.OWN_TIME] > row[held.TIME] and not is_future:
-                self.windows.retime(slot, row[held.OWN_TIME])  # Its time was right after all.
-                continue
             self.windows.discard(slot)
             if self.rows.marks(slot)[held.STATUS] & held.EARLY:
-                self.counts.unmatched_labels += 1
+                self.counts[count.UNMATCHED_LABELS] += 1
                 self.rows.remove(slot)
             elif self.rows.marks(slot)[held.STATUS] & held.REPORTED:
                 self.turns.close(slot, False)
             elif is_future or self.turns.may_pass(slot):
-                self.counts.expired_hints += 1
+                self.counts[count.EXPIRED_HINTS] += 1
                 self.turns.close(slot, False)
             else:
-                self.counts.assumed_negative += 1
+                self.counts[count.ASSUMED_NEGATIVE] += 1
                 self.turns.close(slot, True)
 
-    def pull_back(self, now: float) -> None:
-        """The stream has left a far future. Windows that opened there would never close."""
+    def redate(self, now: float) -> None:
+        """The stream has jumped. Each window starts at its own time, unless that is far ahead."""
         for slot in range(self.rows.used):
+            row = self.rows.row(slot)
+            start = row[held.OWN_TIME]
+            if start > now + 0.5 * self.timeout:
+                start = min(row[held.TIME], now)
             is_open = self.rows.marks(slot)[held.STATUS] & (held.WAITING | held.EARLY)
-            if is_open and self.rows.row(slot)[held.TIME] > now + 0.5 * self.timeout:
-                self.windows.retime(slot, now)
+            if is_open and start != row[held.TIME]:
+                self.windows.retime(slot, start)
 
     def add(self, status: int, key: float, rest: float, time: float, believed: float) -> int:
         slot = self.rows.add(status, believed)
@@ -158,9 +161,9 @@ class Join:
         rows = self.rows
         label = rows.marks(early)[held.LABEL]
         if one.label != event.NO_LABEL:
-            self.counts.duplicate_labels += 1
+            self.counts[count.DUPLICATE_LABELS] += 1
         elif label == event.NAMED_CLASS and not one.x.classes:
-            self.counts.unusable_labels += 1
+            self.counts[count.UNUSABLE_LABELS] += 1
         else:
             if one.x.classes:
                 label = event.label_for(one.x, rows.details[early])
@@ -176,7 +179,7 @@ class Join:
         self.scheduled.push(later)
 
     def match(self, slot: int, label: int, weight: float, time: float) -> None:
-        self.counts.joined += 1
+        self.counts[count.JOINED] += 1
         self.label(slot, label, weight, time)
 
     def label(self, slot: int, label: int, weight: float, time: float) -> None:
@@ -207,10 +210,10 @@ class Join:
         rows = self.rows
         self.check_label(one, time)
         believed = self.move_to(one.source, time)
-        self.counts.labels += 1
+        self.counts[count.LABELS] += 1
         slot = rows.find(one.key, one.key_rest)
         if slot == held.NONE:
-            self.counts.early_labels += 1
+            self.counts[count.EARLY_LABELS] += 1
             slot = self.add(held.EARLY, one.key, one.key_rest, time, believed)
             rows.row(slot)[held.WEIGHT] = -1.0 if math.isnan(one.weight) else one.weight
             rows.marks(slot)[held.LABEL] = one.label
@@ -218,13 +221,13 @@ class Join:
             rows.name(slot)
             self.windows.push(slot)
         elif rows.marks(slot)[held.STATUS] & (held.EARLY | held.REPORTED | held.SEEN):
-            self.counts.duplicate_labels += 1
+            self.counts[count.DUPLICATE_LABELS] += 1
         elif rows.marks(slot)[held.STATUS] & held.WAITING:
             x = self.teacher.recall(slot)
             label = event.label_for(x, one.label_class()) if x.classes else one.label
             self.match(slot, label, one.weight, believed)
         else:
-            self.counts.late_labels += 1
+            self.counts[count.LATE_LABELS] += 1
             if not self.has_classes:
                 self.turns.note_late(slot, one.label)
 

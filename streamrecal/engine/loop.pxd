@@ -4,7 +4,7 @@ from streamrecal.core cimport native
 from streamrecal.core.paper cimport oracle
 from streamrecal.engine cimport event, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
-from streamrecal.engine.layouts cimport held
+from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.join cimport Join
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.turns cimport Turns
@@ -16,7 +16,8 @@ cdef class Loop:
     cdef Turns turns
     cdef Teacher teacher
     cdef HeldEvents rows
-    cdef object counts
+    cdef object count_memory
+    cdef long long* counts
     cdef long long delay
     cdef readonly Line delayed
     cdef public bint expects_labels, has_label_times

@@ -1,15 +1,15 @@
 """The one way through the engine: each row of a batch, in order."""
 
 import math
+from array import array
 from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.paper import oracle
 from streamrecal.engine import event
-from streamrecal.engine.counts import Counts
 from streamrecal.engine.held_events import Line
 from streamrecal.engine.join import Join
-from streamrecal.engine.layouts import held
+from streamrecal.engine.layouts import count, held
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import InputError
 
@@ -21,12 +21,13 @@ class Loop:
     `expects_labels`, none will come apart from its hint, so that none need wait for one.
     """
 
-    def __init__(self, join: Join, counts: Counts, delay: int) -> None:
+    def __init__(self, join: Join, counts: "array[int]", delay: int) -> None:
         self.join = join
         self.turns = self.join.turns
         self.teacher = self.join.teacher
         self.rows = self.join.rows
-        self.counts = counts
+        self.count_memory = counts
+        self.counts = native.indices(counts)
         self.delay = delay
         self.delayed = Line(self.rows)
         self.expects_labels = True
@@ -55,7 +56,7 @@ class Loop:
 
     def take_hint(self, one: event.Event) -> None:
         x = one.x
-        segment = self.teacher.find(one.segment)
+        segment = self.teacher.find(one)
         prediction = segment.model.predict(x)
         is_scheduled = self.is_scheduled(one)
         waits = is_scheduled or (one.id is not None and self.waits_for_label(one))
@@ -80,9 +81,9 @@ class Loop:
         if x.classes:
             one.classes[one.row] = segment.model.spread(x, published)
             self.join.has_classes = True
-        self.counts.predicted += 1
+        self.counts[count.PREDICTED] += 1
         if self.delayed.size:
-            self.release(self.counts.predicted - self.delay)
+            self.release(self.counts[count.PREDICTED] - self.delay)
 
     def is_scheduled(self, one: event.Event) -> bool:
         """Whether the row says when its label comes, or by a blank that it does not come in time."""
@@ -128,7 +129,7 @@ class Loop:
         join = self.join
         found = self.rows.find(one.key, one.key_rest)
         if found != held.NONE and join.is_repeat(found, time):
-            self.counts.duplicate_hints += 1
+            self.counts[count.DUPLICATE_HINTS] += 1
             return
         is_early = found != held.NONE and self.rows.marks(found)[held.STATUS] & held.EARLY != 0
         slot = join.add_hint(one, found, time, believed)
@@ -157,12 +158,12 @@ class Loop:
         label = self.label_of(one)
         weight = one.weight_or_one()
         if self.delay or self.delayed.size:
-            slot = self.rows.add(held.DELAYED, self.counts.predicted + 1)
+            slot = self.rows.add(held.DELAYED, self.counts[count.PREDICTED] + 1)
             self.teacher.store(slot, segment, one.x, weight, published)
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)
             self.teacher.scores.add(segment.code, one.x, published, label, weight)
-        elif segment.tracker is not None and (self.counts.labels or segment.is_one_sided()):
+        elif segment.tracker is not None and (self.counts[count.LABELS] or segment.is_one_sided()):
             slot = self.rows.add(held.WAITING, self.join.clock.front())
             self.queue(slot, one, segment, published)
             self.turns.report(slot, label, -1.0, self.join.clock.front())
@@ -173,10 +174,10 @@ class Loop:
         """False if the label is withheld, as one of a long run of one outcome."""
         outcome = event.outcome_of(one.x, label)
         if segment.direct == 1 << outcome and segment.is_one_sided():
-            self.counts.withheld += 1
+            self.counts[count.WITHHELD] += 1
             return False
         self.teacher.teach(segment, one.x, label, one.weight_or_one(), -1)
-        self.counts.learned += 1
+        self.counts[count.LEARNED] += 1
         if segment.direct != 3:
             segment.note_direct(event.summary_of(one.x), outcome)
             self.teacher.note_change(segment, False)
@@ -202,11 +203,11 @@ class Loop:
         if not one.has_hint:
             raise InputError("the label has no id and no hint, so it cannot be learned.")
         # It brings its own hint, and none is held for it.
-        segment = self.teacher.find(one.segment)
+        segment = self.teacher.find(one)
         self.teach_at_once(one, segment, self.label_of(one))
         self.teacher.keep(segment)
-        self.counts.labels += 1
-        self.counts.labels_with_hint += 1
+        self.counts[count.LABELS] += 1
+        self.counts[count.LABELS_WITH_HINT] += 1
         believed = join.move_to(one.source, time)
         if one.id is not None:
             join.remember(one, believed)

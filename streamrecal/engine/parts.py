@@ -1,6 +1,8 @@
 """The parts of an engine, put together."""
 
+from array import array
 from collections.abc import Callable
+from dataclasses import astuple
 
 from streamrecal.core.model import Model
 from streamrecal.engine.clock import Clock
@@ -31,10 +33,14 @@ class Parts:
                 f"The delay is {delay}. Make it from 0 to {limits.held:,} (--max-held)."
             )
         negative = rule.on_timeout == "negative"
-        self.counts = counts = Counts()
+        self.tallies = counts = array("q", astuple(Counts()))
         self.rows = rows = HeldEvents(tracked)
         self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
         self.teacher = teacher = Teacher(new_model, limits.segments, rows, counts)
         self.turns = Turns(rows, teacher, clock, counts, negative, limits.held, limits.remembered)
         self.join = Join(self.turns, counts, limits.held)
         self.loop = Loop(self.join, counts, delay)
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(*self.tallies)

@@ -3,7 +3,7 @@ from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.engine cimport event
 from streamrecal.engine.held_events cimport HeldEvents
-from streamrecal.engine.layouts cimport held
+from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.scores cimport Scores
 from streamrecal.engine.segment cimport Segment
 
@@ -11,14 +11,15 @@ cdef tuple _BARE
 
 @cython.final
 cdef class Teacher:
-    cdef object new_model, counts
+    cdef object new_model, count_memory
+    cdef long long* counts
     cdef Py_ssize_t limit
     cdef HeldEvents rows
     cdef readonly dict by_name
     cdef readonly list by_code, changed
     cdef Inputs x
     cdef readonly Scores scores
-    cdef Segment find(self, str name)
+    cdef Segment find(self, event.Event one)
     cpdef keep(self, Segment segment)
     cpdef note_change(self, Segment segment, bint of_model)
     cdef Segment segment_of(self, Py_ssize_t slot)

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from streamrecal.core import native
 from streamrecal.core.model import Inputs, Model
 from streamrecal.engine import event
-from streamrecal.engine.counts import Counts
 from streamrecal.engine.held_events import HeldEvents
-from streamrecal.engine.layouts import held
+from streamrecal.engine.layouts import count, held
 from streamrecal.engine.messages import shown
 from streamrecal.engine.scores import Scores
 from streamrecal.engine.segment import Segment
@@ -19,23 +18,27 @@ _BARE = ("hint",)
 
 class Teacher:
     def __init__(
-        self, new_model: Callable[[], Model], limit: int, rows: HeldEvents, counts: Counts
+        self, new_model: Callable[[], Model], limit: int, rows: HeldEvents, counts: "array[int]"
     ) -> None:
         self.new_model = new_model
         self.limit = limit
         self.rows = rows
-        self.counts = counts
+        self.count_memory = counts
+        self.counts = native.indices(counts)
         self.by_name: dict[str, Segment] = {}
         self.by_code: list[Segment] = []
         self.changed: list[Segment] = []
         self.x = Inputs()
         self.scores = Scores()
 
-    def find(self, name: str) -> Segment:
+    def find(self, one: event.Event) -> Segment:
         """A new segment is kept only by `keep`, once its first event has been taken."""
-        segment = self.by_name.get(name)
+        segment = one.known_segment()
         if segment is not None:
             return segment
+        name = one.segment_name()
+        if name in self.by_name:
+            return self.by_name[name]
         if len(self.by_code) >= self.limit:
             raise LimitError(
                 f"the segment {shown(name)} is one more than the limit of {self.limit:,}. "
@@ -108,9 +111,9 @@ class Teacher:
     def learn_held(self, slot: int) -> None:
         """Teach a held event its own label."""
         if self.teach_held(slot, self.rows.marks(slot)[held.LABEL]):
-            self.counts.learned += 1
+            self.counts[count.LEARNED] += 1
         else:
-            self.counts.unlearnable += 1
+            self.counts[count.UNLEARNABLE] += 1
 
     def score_held(self, slot: int) -> None:
         if self.scores.is_wanted:

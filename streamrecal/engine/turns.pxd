@@ -3,7 +3,7 @@ from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs
 from streamrecal.engine cimport clock, event, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
-from streamrecal.engine.layouts cimport held
+from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.delays cimport ages, nowcast, sample, tracker
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.teacher cimport Teacher
@@ -14,7 +14,8 @@ cdef class Turns:
     cdef HeldEvents rows
     cdef Teacher teacher
     cdef Clock clock
-    cdef object counts
+    cdef object count_memory
+    cdef long long* counts
     cdef readonly object report_times
     cdef bint assumes_negative
     cdef Py_ssize_t most_queued, most_finished

@@ -6,13 +6,15 @@ is passed over when its window closes, or as soon as labels are seen to come ali
 nowcast corrects the model's predictions by the labels that wait.
 """
 
+from array import array
+
 from streamrecal.core import native
 from streamrecal.core.model import Inputs
 from streamrecal.engine import clock, event, teacher
-from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.counts import ReportTimes
 from streamrecal.engine.delays import ages, nowcast, sample, tracker
 from streamrecal.engine.held_events import HeldEvents, Line
-from streamrecal.engine.layouts import held
+from streamrecal.engine.layouts import count, held
 from streamrecal.engine.segment import Segment
 
 
@@ -24,7 +26,7 @@ class Turns:
         rows: HeldEvents,
         tutor: teacher.Teacher,
         time: clock.Clock,
-        counts: Counts,
+        counts: "array[int]",
         assumes_negative: bool,
         most_queued: int,
         most_finished: int,
@@ -32,7 +34,8 @@ class Turns:
         self.rows = rows
         self.teacher = tutor
         self.clock = time
-        self.counts = counts
+        self.count_memory = counts
+        self.counts = native.indices(counts)
         self.assumes_negative = assumes_negative
         self.most_queued = most_queued
         self.most_finished = most_finished
@@ -62,7 +65,7 @@ class Turns:
         self.teacher.note_change(segment, False)
         hint = event.summary_of(x)
         self.base = delays.hedged(hint, self.predicted, segment.model.learned(), segment.queue.size)
-        if delays.sample.can_be_scored() and (self.assumes_negative or delays.sample.has_both()):
+        if delays.sample.is_complete() and (self.assumes_negative or delays.sample.has_both()):
             self.shift = delays.shift(self.workspace, hint, oldest)
         return delays.nowcast.corrected(self.base, self.shift)
 
@@ -125,7 +128,7 @@ class Turns:
             self.advance(segment, held.NONE)
             return
         if assumed:
-            self.counts.withheld += 1
+            self.counts[count.WITHHELD] += 1
         elif delays.sample.state[sample.ALIKE]:
             delays.sample.note_turn(-1, row[held.COUNTED], 0.0)
         self.finish(slot)
@@ -194,7 +197,7 @@ class Turns:
         elif status & held.ASSUMED:
             delays.state[tracker.LOST] = 1.0
         if delays.state[tracker.LOST]:
-            self.counts.withheld += 1
+            self.counts[count.WITHHELD] += 1
             return
         outcome = event.outcome_of(self.teacher.recall(slot), marks[held.LABEL])
         self.learn(slot, delays, outcome, not delays.sample.is_mostly_missing())
@@ -204,7 +207,7 @@ class Turns:
         if delays.sample.state[sample.ALIKE]:
             self.learn(slot, delays, outcome, True)
         else:
-            self.counts.withheld += 1
+            self.counts[count.WITHHELD] += 1
         self.finish(slot)
 
     def learn(self, slot: int, delays: tracker.Tracker, outcome: int, is_fair: bool) -> None:
@@ -217,7 +220,7 @@ class Turns:
                 delays.judge(row[held.HINT], row[held.PREDICTED], outcome, weight)
                 self.teacher.score_held(slot)
         else:
-            self.counts.withheld += 1
+            self.counts[count.WITHHELD] += 1
         delays.sample.note_turn(outcome, row[held.COUNTED], weight)
 
     def impute(self, slot: int, delays: tracker.Tracker) -> None:
@@ -226,7 +229,7 @@ class Turns:
         x = self.teacher.recall(slot)
         label = outcome if not x.classes else x.top() if outcome else -1
         if self.teacher.teach_held(slot, label):
-            self.counts.imputed += 1
+            self.counts[count.IMPUTED] += 1
 
     def learn_inherited(self, slot: int) -> None:
         if self.rows.marks(slot)[held.STATUS] & (held.REPORTED | held.ASSUMED):

@@ -47,6 +47,11 @@ def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.n
             if len(data) == 2 * len(cells) - 1 and (digits <= 1).all():
                 return digits.astype(float)
 
+    if spelling.positive is None and set(map(type, cells)) <= {int, bool}:
+        with contextlib.suppress(ValueError):
+            if (digits := np.frombuffer(bytes(cells), np.uint8)).max() <= 1:
+                return digits.astype(float)
+
     def read(cell: object) -> float:
         label, name = values.read_label(cell, field, spelling)
         return math.nan if name is None else CLASS_NAME if label is None else float(label)

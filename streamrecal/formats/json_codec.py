@@ -3,7 +3,7 @@
 import contextlib
 import json
 from collections.abc import Callable, Sequence
-from itertools import chain, repeat
+from itertools import repeat
 from typing import Any, TypedDict
 
 import msgspec
@@ -20,6 +20,7 @@ _to_json = msgspec.json.Encoder().encode
 _from_json = msgspec.json.Decoder(dict[str, Any]).decode
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep, which is the limit."
+_PREFIX = HINT_PREFIX.encode()
 _LONGEST_NUMBER = 24
 
 
@@ -59,7 +60,9 @@ class JsonCodec:
         numbers = _to_json(predictions)
         added = map(_to_json, predictions) if b"{" in numbers else numbers[1:-1].split(b",")
         slot = self._infix.replace(b"%", b"%%") + b"%b}\0"
-        template = whole[2:-1].replace(b"%", b"%%").replace(b"}\0", slot)
+        template = (whole.replace(b"%", b"%%") if b"%" in whole else whole)[2:-1].replace(
+            b"}\0", slot
+        )
         return (template[:-1] % tuple(added)).split(b"\0")
 
     def growth(self, classes: Sequence[str]) -> int:
@@ -86,7 +89,9 @@ class JsonCodec:
     def _parse_all(self, records: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
         """What `parse` gives for each, less some fields with no role; `{}` for a bad one."""
         whole = b"\n".join(records)
-        may_have_prefixed = HINT_PREFIX.encode() in whole or b"\\u" in whole
+        may_have_prefixed = (b"_" in whole and _PREFIX in whole) or (
+            b"\\" in whole and b"\\u" in whole
+        )
         decode = (
             _from_json if may_have_prefixed and not self.reader.fields.hint else self._decode_roles
         )
@@ -118,7 +123,7 @@ class _Objects:
     def __init__(
         self, objects: list[dict[str, Any]], in_full: Callable[[int], dict[str, Any]]
     ) -> None:
-        self.names = sorted(set(chain.from_iterable(objects)))
+        self.names = sorted(set().union(*objects))
         self._objects = objects
         self._in_full = in_full
 

@@ -66,3 +66,31 @@ def traffic(n, shape):
         "days": 1 + 0.95 * np.sin(60 * share),
     }[shape]
     return gaps.cumsum()
+
+
+EPOCH = 1_700_000_000
+
+
+def export(n=1500):
+    """One row an event. Positives are reported in about a minute, and negatives in twenty."""
+    rng = np.random.default_rng(0)
+    hints, labels, _ = calibrated(rng, n, error=0.7)
+    waits = np.where(labels > 0, 60, 1200) * rng.uniform(0.5, 1.5, n)
+    return [
+        {"time": EPOCH + 5 * t, "label_time": EPOCH + 5 * t + int(wait), "hint": q, "label": int(y)}
+        for t, (q, y, wait) in enumerate(zip(hints.round(4).tolist(), labels, waits, strict=True))
+    ]
+
+
+def on_separate_rows(rows):
+    hints = [{"id": k, "time": row["time"], "hint": row["hint"]} for k, row in enumerate(rows)]
+    labels = [
+        {"id": k, "time": row["label_time"], "label": row["label"]}
+        for k, row in enumerate(rows)
+        if row["label"] is not None
+    ]
+    return sorted(hints + labels, key=lambda event: event["time"])
+
+
+def positives_alone(rows):
+    return [row if row["label"] else {**row, "label": None, "label_time": None} for row in rows]

@@ -1,22 +1,43 @@
 """Engines and event streams for the engine's tests."""
 
-import contextlib
+import dataclasses
+import json
 
 from hypothesis import strategies as st
 
-from streamrecal.engine.engine import Engine
+from streamrecal.engine.engine import Engine, Source
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import InputError
-from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
 
 BLUEPRINT = Blueprint(build_method(METHODS[0]))
-_READER = EventReader()
+_CODEC = JsonCodec()
 
 
-def event(**fields):
-    return _READER.read(fields)
+def batch_of(events):
+    return _CODEC.decode([json.dumps(fields).encode() for fields in events])
+
+
+def results_of(results):
+    """For each row: its prediction, None, or its error."""
+    found = dict(zip(*results.published(), strict=True)) | results.errors
+    return [found.get(row) for row in range(len(results.predictions))]
+
+
+def take(engine, fields, on_labels=False):
+    """One event's prediction. Raises its error."""
+    (result,) = results_of(engine.process(batch_of([fields]), Source(on_labels)))
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def published(events, engine=None):
+    results = (engine or Engine(BLUEPRINT)).process(batch_of(events))
+    assert not results.errors
+    return results.published()[1]
 
 
 def engine(timeout=10, on_timeout="drop", limits=None, blueprint=BLUEPRINT, **options):
@@ -25,15 +46,15 @@ def engine(timeout=10, on_timeout="drop", limits=None, blueprint=BLUEPRINT, **op
 
 
 def nonzero_counts(engine):
-    counts = engine.counts
-    return {name: getattr(counts, name) for name in counts.__slots__ if getattr(counts, name)}
+    return {name: count for name, count in dataclasses.asdict(engine.counts).items() if count}
 
 
 def feed(engine, fields, on_labels=False):
     """The prediction, or "refused"."""
-    with contextlib.suppress(InputError):
-        return (engine.process_label if on_labels else engine.process)(event(**fields))
-    return "refused"
+    try:
+        return take(engine, fields, on_labels)
+    except InputError:
+        return "refused"
 
 
 _probability = st.floats(0, 1)
@@ -49,6 +70,9 @@ _records = st.one_of(
     st.fixed_dictionaries({"hints": _hints, "id": _id}, optional=_extras),
     st.fixed_dictionaries({"probs": _probs, "id": _id}, optional={"label": st.just("dog")}),
     st.fixed_dictionaries({"hint": _probability, "id": _id}),
+    st.fixed_dictionaries(
+        {"hint": _probability, "label": st.booleans(), "label_time": st.integers(0, 90)}
+    ),
     st.fixed_dictionaries({"id": _id, "label": st.booleans()}, optional={"weight": st.just(3)}),
     st.fixed_dictionaries({"id": _id, "label": st.sampled_from([0, 1, "cat"])}),
 )

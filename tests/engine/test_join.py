@@ -1,4 +1,3 @@
-import copy
 import tracemalloc
 import uuid
 
@@ -7,20 +6,27 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.diagnosis import join_warning
+from streamrecal.engine.diagnosis import join_warning, since
 from streamrecal.engine.engine import Source
-from streamrecal.engine.event import Event
 from streamrecal.errors import InputError, LimitError
 
-from .streams import engine, event, feed, mixed_streams, nonzero_counts
+from .streams import batch_of, engine, feed, mixed_streams, nonzero_counts, published, take
 
 
 def hint(name, time, **more):
-    return event(hint=0.3, id=name, time=time, **more)
+    return dict(hint=0.3, id=name, time=time, **more)
 
 
 def label(name, time, value=1, **more):
-    return event(id=name, label=value, time=time, **more)
+    return dict(id=name, label=value, time=time, **more)
+
+
+def run_out(e):
+    """Close every window, and return the counts."""
+    e.deliver_all()
+    for source in Source:
+        e._parts.join.step_to(source, 10**9)
+    return e.counts
 
 
 @pytest.mark.parametrize(
@@ -38,7 +44,7 @@ def label(name, time, value=1, **more):
         ([hint(1, 0), label(1, 11)], {"expired_hints": 1, "late_labels": 1}, 0),
         ([label(1, 0), hint(1, 11)], {"early_labels": 1, "unmatched_labels": 1}, 1),
         ([hint(1, 0), label(1, 1), hint(1, 50), label(1, 51)], {"joined": 2, "learned": 2}, 0),
-        ([hint(1, 0), event(hint=0.5, label=1, time=11)], {"expired_hints": 1, "learned": 1}, 0),
+        ([hint(1, 0), dict(hint=0.5, label=1, time=11)], {"expired_hints": 1, "learned": 1}, 0),
         ([hint(1, 5), hint(2, 0), hint(3, 12)], {"expired_hints": 1}, 2),
         ([hint(1, -20), hint(2, -15), hint(3, -8)], {"expired_hints": 1}, 2),
     ],
@@ -46,7 +52,7 @@ def label(name, time, value=1, **more):
 def test_every_outcome_is_counted(events, counts, held):
     e = engine()
     for one in events:
-        assert (e.process(one) is None) == (one.hints is None)
+        assert (take(e, one) is None) == ("hint" not in one)
     found = nonzero_counts(e)
     assert found.pop("predicted", 0) + found.pop("labels", 0) == len(events)
     assert (found, e.held) == (counts, held)
@@ -58,9 +64,7 @@ def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
     for fields, on_labels in stream:
         if on_labels or "label" not in fields or not {"hint", "probs"} & set(fields):
             feed(e, fields, on_labels)
-    e.advance(Source.INPUT, 10**9)
-    e.advance(Source.LABELS, 10**9)
-    c = e.counts
+    c = run_out(e)
     assert e.held == 0
     assert c.labels == (
         c.joined
@@ -71,27 +75,29 @@ def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
         + c.unusable_labels
     )
     assert c.predicted == c.joined + c.duplicate_hints + c.expired_hints + c.assumed_negative
-    assert c.learned == c.joined + c.labels_with_hint + c.assumed_negative
-    assert c.learned == sum(model.count for model in e.models.values())
+    assert c.learned + c.withheld == c.joined + c.labels_with_hint + c.assumed_negative
+    assert c.learned + c.imputed == sum(model.count for model in e.models.values())
 
 
 def test_a_label_is_learned_in_its_hints_segment_and_may_set_the_weight():
     e = engine()
     e.take_outcomes()
-    first = e.process(hint(1, 0, segment="a", weight=2))
-    second = e.process(hint(2, 0, segment="a", weight=2))
-    e.process(label(1, 1, segment="b"))
-    e.process(label(2, 1, 0, weight=40))
-    assert e.take_outcomes() == [(0.3, first, True, 2, "a"), (0.3, second, False, 40, "a")]
+    first = take(e, hint(1, 0, segment="a", weight=2))
+    second = take(e, hint(2, 0, segment="a", weight=2))
+    take(e, label(1, 1, segment="b"))
+    take(e, label(2, 1, 0, weight=40))
+    scored = e.take_outcomes()
+    assert [column.tolist() for column in scored[2:5]] == [[first, second], [1, 0], [2, 40]]
+    assert scored.segments == ["a", "a"]
     assert list(e.models) == ["a"]
 
 
 def test_a_label_that_brings_its_hint_is_learned_once():
     e = engine(two_sources=True)
-    e.process(hint("held", 0))
+    take(e, hint("held", 0))
     for name in ("held", "held", "new", "new"):
-        e.process_label(hint(name, 1, label=1))
-    e.process_label(event(hint=0.2, label=0))
+        take(e, hint(name, 1, label=1), True)
+    take(e, dict(hint=0.2, label=0), True)
     assert nonzero_counts(e) == {
         "predicted": 1,
         "labels": 5,
@@ -104,74 +110,71 @@ def test_a_label_that_brings_its_hint_is_learned_once():
 
 def test_a_label_that_brings_its_hint_is_never_too_late():
     e = engine(two_sources=True)
-    e.process(hint(1, 0))
-    e.process(hint(2, 100))
-    e.process_label(hint(1, 99, label=1))
-    e.process_label(hint(1, 99, label=1))
+    take(e, hint(1, 0))
+    take(e, hint(2, 100))
+    take(e, hint(1, 99, label=1), True)
+    take(e, hint(1, 99, label=1), True)
     assert (e.counts.expired_hints, e.counts.learned, e.counts.duplicate_labels) == (1, 1, 1)
 
 
 def test_a_class_name_is_no_label_for_a_binary_hint():
     e = engine()
-    e.process(hint(1, 0))
+    take(e, hint(1, 0))
     for name in (1, 2):
         with pytest.raises(InputError, match="'maybe', not a binary label"):
-            e.process(label(name, 1, "maybe"))
+            take(e, label(name, 1, "maybe"))
     assert e.held == 1
 
 
-def test_with_negatives_by_timeout_positives_wait_for_their_window_too():
+def test_with_negatives_by_timeout_a_positive_waits_for_the_windows_before_its_own():
     e = engine(10, "negative")
-    e.process(hint(1, 0))
-    e.process(hint(2, 0))
-    e.process(hint(3, 0, label=1))
-    e.process(label(1, 1))
-    assert e.counts.learned == 0
+    published([hint(1, 0), hint(2, 0), hint(3, 0, label=1), label(2, 1)], e)
+    assert (e.counts.learned, e.held) == (0, 3)
     e.take_outcomes()
-    e.advance(Source.INPUT, 11_000)
-    assert sorted(outcome.label for outcome in e.take_outcomes()) == [False, True, True]
+    take(e, hint(4, 11))
+    assert e.take_outcomes().labels.tolist() == [0, 1, 1]
     assert e.counts.assumed_negative == 1
 
 
 def test_negatives_by_timeout_need_a_time():
     with pytest.raises(InputError, match="no readable time"):
-        engine(10, "negative").process(event(hint=0.5, id=1))
+        take(engine(10, "negative"), {"hint": 0.5, "id": 1})
 
 
 def test_windows_close_by_the_slower_source():
     e = engine(10, "negative", two_sources=True)
     for t in range(100):
-        e.process(hint(t, t))
+        take(e, hint(t, t))
     assert e.held == 100
-    e.process_label(label(30, 30))
+    take(e, label(30, 30), True)
     assert e.held == 80
-    e.advance(Source.LABELS, 50_000)
+    take(e, label(30, 50), True)
     assert e.held == 60
     e.idle(Source.LABELS)
     assert e.held == 11
-    e.process_label(label(95, 96))
-    e.process(hint("next", 500))
+    take(e, label(95, 96), True)
+    take(e, hint("next", 104))
     assert e.held == 12
 
 
 def test_one_wild_time_does_not_stop_the_clock():
     e = engine()
-    e.process(hint("wild", 4e9))
-    e.process(hint(1, 0))
-    e.process(label(1, 5))
-    e.process(hint(2, 6))
-    e.process(hint(3, 20))
+    take(e, hint("wild", 4e9))
+    take(e, hint(1, 0))
+    take(e, label(1, 5))
+    take(e, hint(2, 6))
+    take(e, hint(3, 20))
     assert (e.counts.joined, e.counts.expired_hints) == (1, 1)
 
 
 def test_held_events_are_capped_until_a_window_closes():
     e = engine(limits={"held": 2})
-    e.process(hint(1, 0))
-    e.process(hint(2, 5))
+    take(e, hint(1, 0))
+    take(e, hint(2, 5))
     for one in (hint(3, 6), label(4, 6)):
         with pytest.raises(LimitError, match="2 events are already waiting"):
-            e.process(one)
-    e.process(hint(3, 11))
+            take(e, one)
+    take(e, hint(3, 11))
     assert (e.held, e.counts.expired_hints) == (2, 1)
 
 
@@ -184,59 +187,99 @@ def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag, 
     rates = rng.beta(2, 98, n)
     positives = np.flatnonzero(rng.random(n) < rates)
     times = positives + rng.uniform(0, window, len(positives))
-    due = sorted(zip(times.tolist(), positives.tolist(), strict=True), reverse=True)
+    due = sorted(zip(times.tolist(), positives.tolist(), strict=True))
+    batches = {
+        Source.INPUT: batch_of({"hint": q, "id": t, "time": t} for t, q in enumerate(rates)),
+        Source.LABELS: batch_of(label(name, time) for time, name in due),
+    }
+    order = np.argsort([*range(n), *(time + lag for time, _ in due)], kind="stable") >= n
     e = engine(window, "negative", two_sources=True)
-    predictions = []
-    for t, rate in enumerate(rates.tolist()):
-        while due and due[-1][0] + lag <= t:
-            time, name = due.pop()
-            e.process_label(label(name, time))
-        predictions.append(e.process(Event(rate, id=str(t), time=t * 1000)))
+    predictions = e.process_merged(batches, order)[0].predictions
     assert e.counts.late_labels == 0
     assert e.counts.assumed_negative > 25_000
     assert np.reshape(predictions, (-1, window)).mean(axis=1) == pytest.approx(0.02, rel=0.1)
 
 
-def test_a_held_event_takes_under_400_bytes():
+def test_a_held_hint_is_a_row_of_under_150_bytes_and_no_object():
     e = engine(10**6)
+    batch = batch_of(hint(str(uuid.UUID(int=t)), t) for t in range(2**15 - 2))
     tracemalloc.start()
-    for t in range(20_000):
-        e.process(Event(0.3, id=str(uuid.UUID(int=t)), time=1_700_000_000_000 + t))
+    e.process(batch)
     e.changes()
-    used, _ = tracemalloc.get_traced_memory()
+    objects, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert used / e.held < 350
+    rows = e._parts.rows
+    index_and_heap = 12 * e.held
+    assert (
+        objects + len(rows.float_memory) + len(rows.mark_memory) + index_and_heap
+    ) / e.held < 150
 
 
 def test_finished_events_do_not_pile_up():
     e = engine(10**6, limits={"remembered": 100})
-    sizes = []
-    tracemalloc.start()
-    for t in range(12_001):
-        e.process(Event(0.3, id=str(t), time=t))
-        e.process(Event(label=True, id=str(t), time=t))
-        if t % 100 == 0:
-            e.changes()
-            sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert max(sizes[60:]) < 1.2 * max(sizes[:60])
+    e.process(batch_of(one for t in range(5000) for one in (hint(t, t), label(t, t, t % 2))))
+    assert e._parts.rows.used <= 102
+
+
+def test_labelled_events_that_wait_their_turn_are_bounded_and_refuse_nothing():
+    e = engine(10**6, limits={"held": 50})
+    take(e, hint("never labelled", 0))
+    published([one for t in range(500) for one in (hint(t, t), label(t, t))], e)
+    assert (e.held, e.queued <= 50, e.counts.joined) == (1, True, 500)
 
 
 def test_the_warning_names_the_likely_cause():
     e = engine()
     for t in range(30):
-        e.process(hint(t, t))
-        e.process(label(t, t))
+        take(e, hint(t, t))
+        take(e, label(t, t))
     assert join_warning(e.counts) is None
 
-    before = copy.copy(e.counts)
+    before = e.counts
     for t in range(30, 60):
-        e.process(hint(t, t))
-        e.process(label(f"other-{t}", t))
-    assert "30 of 30 labels found no hint" in join_warning(e.counts, before)
-    assert "murmur2_random" in join_warning(e.counts, before)
+        take(e, hint(t, t))
+        take(e, label(f"other-{t}", t))
+    assert "30 of 30 labels found no hint" in join_warning(since(e.counts, before))
+    assert "murmur2_random" in join_warning(since(e.counts, before))
 
-    before = copy.copy(e.counts)
+    before = e.counts
     for t in range(30, 60):
-        e.process(label(t, 100))
-    assert "Raise --label-timeout" in join_warning(e.counts, before)
+        take(e, label(t, 100))
+    assert "Raise --label-timeout" in join_warning(since(e.counts, before))
+
+
+def steady(first, count, start):
+    return [hint(first + t, start + 60 * t) for t in range(count)]
+
+
+@pytest.mark.parametrize("ahead", [20 * 86_400, 400 * 86_400, 2.4e9])
+@pytest.mark.parametrize("wild", [hint, label])
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_time_far_ahead_closes_no_windows(ahead, wild, repeats):
+    e = engine(30 * 86_400, "negative")
+    typos = [wild(f"typo {k}", ahead) for k in range(repeats)]
+    labels = [label(t, 24_000 + t) for t in range(400) if t % 10 < 3]
+    last = published([*steady(0, 400, 0), *typos, *labels, hint("last", 99_000)], e)[-1]
+    assert (e.counts.joined, e.counts.assumed_negative, e.counts.far_future_times) == (
+        120,
+        0,
+        repeats,
+    )
+    assert last == pytest.approx(0.3, abs=0.03)
+    published(steady(1000, 50_000, 100_000), e)
+    assert e.held < 43_300  # It does not wait for its own far time either.
+
+
+def test_a_real_pause_closes_the_old_windows_and_leaves_the_new_ones_open():
+    e = engine(86_400, "negative")
+    published([*steady(0, 100, 0), *steady(100, 5, 10**8), label(100, 10**8 + 80_000)], e)
+    assert nonzero_counts(e).items() >= {"assumed_negative": 100, "joined": 1}.items()
+    assert not e.counts.far_future_times
+
+
+@pytest.mark.parametrize("first", [0, 500])
+def test_a_stream_that_was_led_into_the_future_learns_again_when_it_comes_back(first):
+    e = engine(600, "negative")
+    wild = [hint(f"wild {k}", 4e9 + k) for k in range(5)]
+    published([*steady(0, first, 0), *wild, *steady(1000, 300, 40_000)], e)
+    assert (e.held, e.counts.learned >= first + 280) == (11, True)

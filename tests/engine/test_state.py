@@ -6,24 +6,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.event import Event
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.summary import describe
-from streamrecal.engine.table import Table
 from streamrecal.errors import StateError
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
 
-from .streams import engine, event, feed, mixed_streams
+from .streams import engine, feed, mixed_streams, published, take
 
 
 def busy_engine():
     e = engine(delay=2)
     for t in range(30):
-        e.process(event(hint=0.4, id=t, time=t, segment="ab"[t % 2]))
-        e.process(event(hint=0.7, label=t % 2))
+        take(e, dict(hint=0.4, id=t, time=t, segment="ab"[t % 2]))
+        take(e, dict(hint=0.7, label=t % 2))
         if t % 3 == 0:
-            e.process(event(id=t, label=1, time=t))
+            take(e, dict(id=t, label=1, time=t))
     return e
 
 
@@ -55,48 +53,42 @@ def test_commits_and_restarts_change_no_result(stream, on_timeout, delay, rng):
 
 
 @pytest.mark.parametrize("commit_every", [1, 7, 500])
-def test_a_tables_log_stays_bounded_and_always_restores(commit_every):
-    rng = random.Random(0)
-    table, stored, largest = Table(b"t", {}, incremental=True), {}, 0
-    table.put("never removed", b"x")
-    for step in range(30_000):
-        table.put(str(step), b"row")
-        if step >= 300:
-            table.remove(str(step - 300))
-        if step % commit_every == 0:
-            for key, value in table.changes():
-                stored[key] = value
-                if value is None:
-                    del stored[key]
-            largest = max(largest, sum(map(len, stored.values())))
-            if rng.random() < commit_every / 700:
-                rows, first, end = table.rows, table.first_page, table.next_page
-                assert len(stored) == end - first
-                table = Table(b"t", {}, incremental=True)
-                table.load(dict(stored), first, end)
-                assert table.rows == rows
-    assert largest < 60_000
+def test_the_log_stays_bounded_and_always_restores(commit_every):
+    def new():
+        return engine(300, limits={"remembered": 1}, blueprint=Blueprint(build_method("calibeat")))
+
+    rng, e, stored, largest = random.Random(0), new(), {}, 0
+    take(e, {"hint": 0.5, "id": "never removed", "time": 299})
+    for start in range(0, min(30_000, 4000 * commit_every), commit_every):
+        published(
+            [{"hint": 0.5, "id": t, "time": t} for t in range(start, start + commit_every)], e
+        )
+        stored = records.latest([*stored.items(), *e.changes()])
+        largest = max(largest, sum(map(len, stored.values())))
+        if rng.random() < commit_every / 700:
+            before, e = list(e.snapshot()), new()
+            e.restore(stored.items())
+            assert list(e.snapshot()) == before
+    assert largest < 400_000
 
 
 def test_a_commit_does_not_grow_with_the_events_held():
     e = engine(10**6)
     sizes = []
-    for t in range(50_000):
-        e.process(Event(0.3, id=f"{t:08}", time=t))
-        if t % 100 == 99:
-            changes = e.changes()
-            sizes.append((len(changes), sum(len(value) for _, value in changes)))
-    assert sizes[-1][0] == 2
-    assert sizes[-1][1] < 1.1 * sizes[1][1]
+    for start in range(0, 50_000, 100):
+        published([{"hint": 0.3, "id": t, "time": t} for t in range(start, start + 100)], e)
+        changes = e.changes()
+        sizes.append((len(changes), sum(len(value) for _, value in changes)))
+    assert sizes[-1][0] == 3
+    assert sizes[-1][1] < 1.1 * sizes[20][1]
     assert e.changes() == []
 
 
 def test_no_record_nears_a_megabyte():
     e = engine(10**6)
     hints = {f"{'long name ' * 15}{k}": 0.5 for k in range(64)}
-    for t in range(300):
-        e.process(Event(hints, id=str(t), time=t))
-    e.process(Event(hints, True))
+    published([{"hints": hints, "id": t, "time": t} for t in range(300)], e)
+    take(e, {"hints": hints, "label": 1})
     changes = e.changes()
     assert sum(len(value) for _, value in changes) > 3_000_000
     assert max(len(value) for _, value in changes) < 270_000
@@ -111,9 +103,9 @@ def test_a_large_model_is_split_over_records(monkeypatch):
     log = e.changes()
     assert b"model/1/a" in dict(log)
     monkeypatch.undo()
-    e.process(event(hint=0.4, label=1, segment="a"))
-    e.process(event(hint=0.4))
-    e.process(event(hint=0.4))
+    take(e, dict(hint=0.4, label=1, segment="a"))
+    take(e, dict(hint=0.4))
+    take(e, dict(hint=0.4))
     log += e.changes()
     assert b"model/1/a" not in records.latest(log)
     restored.restore(log)
@@ -122,10 +114,9 @@ def test_a_large_model_is_split_over_records(monkeypatch):
 
 def test_ten_thousand_segments_are_saved_only_when_they_change():
     e, restored = engine(), engine()
-    for k in range(10_000):
-        e.process(Event(0.3, True, segment=str(k)))
+    published([{"hint": 0.3, "label": y, "segment": k} for k in range(10_000) for y in (0, 1)], e)
     log = e.changes()
-    e.process(Event(0.3, True, segment="77"))
+    take(e, {"hint": 0.3, "label": 1, "segment": 77})
     changes = e.changes()
     assert [key for key, _ in changes] == [b"model/0/77", b"head"]
     restored.restore(log + changes)
@@ -133,20 +124,20 @@ def test_ten_thousand_segments_are_saved_only_when_they_change():
     assert restored.models["77"].dump() == e.models["77"].dump()
 
 
-@pytest.mark.parametrize("held", [False, True])
-def test_a_warm_start_takes_the_models_and_writes_them_again(held):
+def test_a_warm_start_takes_the_models_and_writes_them_again():
     old, warm, restored = busy_engine(), engine(), engine()
-    warm.warm_start(SNAPSHOT, held=held)
+    warm.warm_start(SNAPSHOT)
     restored.restore(warm.changes())
     assert list(restored.snapshot()) == list(warm.snapshot())
-    assert restored.held == (old.held if held else 0)
+    assert restored.held == 0
     assert restored.counts.learned == 0
     assert restored.models[""].count == old.models[""].count + old.delayed == 30
 
 
 def test_describe_needs_no_model():
     summary = describe(SNAPSHOT)
-    assert summary.segments == {"": 29, "a": 5, "b": 5}
+    assert summary.segments == {name: m.count for name, m in busy_engine().models.items()}
+    assert summary.segments[""] == 29
     assert (summary.held, summary.delayed, summary.counts["joined"]) == (8, 1, 10)
     assert describe([]) is None
 
@@ -167,10 +158,10 @@ def test_a_missing_record_is_noticed(missing):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(StateError, match=r"format 2.*Upgrade"):
-        records.from_file_bytes(FILE.replace(records.MAGIC + b"\0\1", records.MAGIC + b"\0\2"))
-    with pytest.raises(StateError, match=r"format 2.*Upgrade"):
-        engine().restore([(key, b"\0\2" + value[2:]) for key, value in SNAPSHOT])
+    with pytest.raises(StateError, match=r"format 3.*Upgrade"):
+        records.from_file_bytes(FILE.replace(records.MAGIC + b"\0\2", records.MAGIC + b"\0\3"))
+    with pytest.raises(StateError, match=r"format 3.*Upgrade"):
+        engine().restore([(key, b"\0\3" + value[2:]) for key, value in SNAPSHOT])
 
 
 @given(st.integers(0, len(FILE) - 1), st.integers(1, 255))

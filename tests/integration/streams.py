@@ -1,12 +1,11 @@
 """Generated streams, and what an engine makes of them with no Kafka in between."""
 
-import json
 import random
 
-from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
+from tests.engine.streams import published
 
 EPOCH = 1_700_000_000
 
@@ -34,9 +33,7 @@ def apart(events, delay):
 
 
 def predictions(events, step=None):
-    engine, codec = Engine(Blueprint(step or build_method("auto"))), Codec()
-    results = [engine.process(codec.decode(json.dumps(event).encode())) for event in events]
-    return [result for result in results if result is not None]
+    return published(events, Engine(Blueprint(step or build_method("auto"))))
 
 
 def calibrated(outputs):

@@ -21,6 +21,7 @@ cdef class Sample:
     cdef bint stands_for_all(self) noexcept
     cdef bint is_mostly_missing(self) noexcept
     cdef bint needs_imputing(self) noexcept
+    cdef bint is_complete(self) noexcept
     cdef bint can_be_scored(self) noexcept
     cdef Py_ssize_t impute(self, double hint, double weight) noexcept
     cdef double* note_known(self, double hint, Py_ssize_t label, double weight) noexcept

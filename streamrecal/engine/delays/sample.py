@@ -130,11 +130,14 @@ class Sample:
             return False
         return not (self.stands_for_all() or self.is_mostly_missing())
 
-    def can_be_scored(self) -> bool:
-        """Whether too few labels are missing to sway a score."""
+    def is_complete(self) -> bool:
+        """Whether too few labels are missing to sway a rate."""
         state = self.state
         rarer = min(state[POSITIVE], state[TURNS] - state[MISSING] - state[POSITIVE])
-        return state[MISSING] <= 0.1 * rarer + 0.5 or self.stands_for_all()
+        return state[MISSING] <= 0.1 * rarer + 0.5
+
+    def can_be_scored(self) -> bool:
+        return self.is_complete() or self.stands_for_all()
 
     def note_known(self, hint: float, label: int, weight: float) -> Doubles:
         """Count a turn in its range of hints, and return that range. A missing label counts as 0."""

@@ -194,7 +194,7 @@ class Tracker:
         state = self.state
         if not self.feed.is_even():
             self.nowcast.fade(1.0 - 1.0 / (256.0 + state[OPEN] / 8.0))
-        elif state[NEWS] >= 2.0 * self.fit_every():
+        elif state[NEWS] >= 4.0 * self.fit_every():
             first = 0
             while first < self.cohorts.size and self.cohorts.at(first)[cohorts.END] < oldest:
                 first += 1

@@ -104,8 +104,10 @@ class Store:
 
     def _load_head(self, saved: Head) -> None:
         parts = self.parts
-        for name, count in dataclasses.asdict(saved.counts).items():
-            setattr(parts.counts, name, count)
+        for k, count in enumerate(dataclasses.astuple(saved.counts)):
+            if not 0 <= count < 2**63:
+                raise records.corrupt("a count is out of range")
+            parts.tallies[k] = count
         try:
             parts.clock.restore(saved.clock)
         except ValueError as error:

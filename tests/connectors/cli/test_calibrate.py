@@ -10,10 +10,10 @@ import pytest
 import streamrecal as sr
 from streamrecal.connectors.cli.options import DEFAULT_METHOD
 from streamrecal.connectors.files import source
-from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
+from tests.engine.streams import published
 
 from ..command import as_csv, as_json_lines, calibrate, run, scores
 
@@ -70,9 +70,8 @@ def test_the_default_needs_no_setting_for_late_labels(delay):
     ids=["joined", "combined"],
 )
 def test_it_equals_an_engine_fed_json_records(rows, write):
-    engine, codec = Engine(Blueprint(build_method(DEFAULT_METHOD))), Codec()
-    published = [engine.process(codec.decode(json.dumps(row).encode())) for row in rows]
-    assert calibrate(write(rows)).calibrated == [p for p in published if p is not None]
+    engine = Engine(Blueprint(build_method(DEFAULT_METHOD)))
+    assert calibrate(write(rows)).calibrated == published(rows, engine)
 
 
 def test_an_empty_label_is_predicted_and_not_learned():
@@ -130,8 +129,8 @@ def test_a_row_that_lost_its_hint_does_not_vanish_silently(missing):
 
 def test_the_summary_counts_the_join():
     result = calibrate(as_csv(joined_rows(20)), "--label-timeout", "8s", "--on-timeout", "negative")
-    assert "32 rows: 20 predicted, 11 learned, in 2 segments." in result.err
-    assert "labels joined: 12; hints learned as negatives: 2; still waiting: 9." in result.err
+    assert "32 rows: 20 predicted, 13 learned, in 2 segments." in result.err
+    assert "labels joined: 12; hints learned as negatives: 2; still waiting: 7." in result.err
 
 
 @pytest.mark.parametrize(
@@ -199,7 +198,7 @@ def test_skipping_every_row_is_a_failure():
     [
         (lambda data: data[:-40], [], "corrupt"),
         (lambda data: b"", [], "not a streamrecal state file"),
-        (lambda data: data.replace(b"\n\0\1", b"\n\0\7", 1), [], "newer release"),
+        (lambda data: data.replace(b"\n\0\2", b"\n\0\7", 1), [], "newer release"),
         (lambda data: data, ["--method", "k1"], "does not fit the model"),
     ],
 )

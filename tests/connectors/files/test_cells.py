@@ -2,9 +2,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamrecal.connectors.files.cells import TableReader
-from streamrecal.engine.settings import Spelling
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.spelling import Spelling
+from streamrecal.formats.values import read_weight
+from tests.formats.reference import PlainReader, event_at, tidy
 
 plain = st.floats(0, 1).map(repr)
 odd = st.sampled_from(
@@ -32,28 +34,17 @@ def test_columns_read_as_their_rows_do(data, hints, scale):
     header = [*hints, *CELLS]
     reader = EventReader(spelling=Spelling(scale=scale))
     cells = TableReader(reader, {name: k for k, name in enumerate(header)})
-    column_at = [[row[name] for row in rows] for name in header].__getitem__
-    batch, together = cells.batch(column_at, len(rows)), cells.events(column_at, len(rows))
-    try:
-        events = [reader.read(row) for row in rows]
-    except InputError:
-        assert together is None
-        # A batch needs no times, and the engine hands back one that has a row to hold.
-        assert batch is None or any(row["time"] == "soon" and not row["label"] for row in rows)
-        return
-    assert together == events or any(row["time"] == "soon" for row in rows)
-    assert (batch is None) == any(event.hints is None for event in events)
-    for k, event in enumerate(events if batch else []):
-        named = event.hints if isinstance(event.hints, dict) else {"hint": event.hints}
-        present = {
-            n: h for n, h in zip(batch.names, batch.hints[k].tolist(), strict=True) if h == h
-        }
-        assert repr(sorted(present.items())) == repr(sorted(named.items()))
-        assert str(batch.labels[k]) == {True: "1.0", False: "0.0", None: "nan"}[event.label]
-        assert batch.weights[k] == (1 if event.weight is None else event.weight)
-        assert (batch.ids[k] or None, batch.segments[k]) == (event.id, event.segment)
+    batch = cells.batch([[row[name] for row in rows] for name in header].__getitem__, len(rows), {})
+    for k, row in enumerate(rows):
+        try:
+            expected = tidy(PlainReader(spelling=reader.spelling).read(row))
+        except InputError:
+            assert k in batch.errors
+        else:
+            assert "-0.0" not in repr(event_at(batch, k).hints)
+            assert event_at(batch, k) == expected
 
 
 def test_grouped_digits_in_a_weight():
     for written in ("1,500.5", "1.500,5", "1\xa0500,5", "1'500.5", "1500,5"):
-        assert EventReader().read({"hint": 0.5, "weight": written}).weight == 1500.5
+        assert read_weight(written, "weight", Spelling()) == 1500.5

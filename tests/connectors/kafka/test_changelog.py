@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from streamrecal.connectors.kafka import changelog
-from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
+from tests.engine.streams import take
 
 
 def test_the_first_format_restores_and_goes_on_as_it_would_have():
@@ -21,6 +21,6 @@ def test_the_first_format_restores_and_goes_on_as_it_would_have():
     engine.restore(stored.items())
     assert (engine.held, engine.counts.learned) == (10, 40)
     sources, records, expected = zip(*golden["next"], strict=True)
-    events = [Codec().decode(json.dumps(record).encode()) for record in records]
-    assert engine.process_many(events, sources) == pytest.approx(list(expected), abs=1e-12)
+    found = [take(engine, *one) for one in zip(records, sources, strict=True)]
+    assert found == pytest.approx(list(expected), abs=1e-12)
     assert engine.counts.joined == 45

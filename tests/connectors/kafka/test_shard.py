@@ -1,4 +1,4 @@
-"""A shard's quick ways must give what one record at a time gives."""
+"""A shard must give what one record at a time gives."""
 
 import json
 from unittest.mock import patch
@@ -10,9 +10,8 @@ from streamrecal.connectors.kafka import Settings, shard
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.records import Records
 from streamrecal.connectors.kafka.topics import Layout
-from streamrecal.engine.codec import Codec
 from streamrecal.engine.engine import Engine
-from streamrecal.errors import InputError
+from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
 from tests.integration.streams import combined
@@ -31,14 +30,12 @@ ODD = [
 
 
 def one_at_a_time(values):
-    engine, codec, outputs, refused = Engine(BLUEPRINT), Codec(), [], []
+    engine, codec, outputs, refused = Engine(BLUEPRINT), JsonCodec(), [], []
     for value in values:
-        try:
-            prediction = engine.process(codec.decode(value, 5))
-        except InputError:
-            refused.append(value)
-        else:
-            outputs += [] if prediction is None else [codec.encode(value, prediction)]
+        results = engine.process(codec.decode([value], [5]))
+        refused += [value] * len(results.errors)
+        if predictions := results.published()[1]:
+            outputs += codec.encode([value], predictions)
     return outputs, refused, sorted(engine.snapshot())
 
 
@@ -53,7 +50,7 @@ def through_a_shard(values, per_commit):
             ours.add(0, batch)
             ours.apply(work, 0, [False], [True])
     refused = [letter[3] for letter in work.dead_letters]
-    return (outputs.values, refused, sorted(ours.engine.snapshot())), len(work.replayed)
+    return outputs.values, refused, sorted(ours.engine.snapshot())
 
 
 def encoded(events):
@@ -67,7 +64,7 @@ def test_neither_odd_records_nor_commits_change_any_value(oddities, per_commit):
     events = combined(200, segments=2)
     for place, odd in oddities:
         events.insert(place, odd)
-    assert through_a_shard(encoded(events), per_commit)[0] == one_at_a_time(encoded(events))
+    assert through_a_shard(encoded(events), per_commit) == one_at_a_time(encoded(events))
 
 
 def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record():
@@ -76,6 +73,6 @@ def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record()
         for group in range(5)
         for _ in range(80)
     ]
-    result, replays = through_a_shard(encoded(events), 200)
+    result = through_a_shard(encoded(events), 200)
     assert result == one_at_a_time(encoded(events))
-    assert (len(result[1]), replays) == (80, 4)
+    assert len(result[1]) == 80

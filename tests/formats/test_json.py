@@ -4,10 +4,32 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamrecal.engine.codec import Codec
-from streamrecal.engine.event import Event
-from streamrecal.engine.settings import Fields, Limits, Spelling
+from streamrecal.engine.fields import Fields
+from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError, SettingError
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
+from streamrecal.formats.spelling import Spelling
+
+from .reference import PlainEvent as Event
+from .reference import PlainReader, event_at, tidy
+
+
+class Codec:
+    """The codec, with batches of one."""
+
+    def __init__(self, fields=None, limits=None, spelling=None):
+        self.many = JsonCodec(EventReader(fields, limits, spelling))
+
+    def decode(self, data, timestamp=-1):
+        return event_at(self.many.decode([data], [timestamp]), 0)
+
+    def read(self, record):
+        return self.decode(json.dumps(record).encode())
+
+    def encode(self, data, prediction):
+        return self.many.encode([data], [prediction])[0]
+
 
 CODEC = Codec()
 
@@ -46,10 +68,56 @@ def outcome(function, *args):
 
 
 @settings(max_examples=600)
-@given(plausible, oddities, st.booleans())
-def test_the_short_cut_gives_what_the_reader_gives(record, odd, ascii_only):
-    data = json.dumps(record | odd, ensure_ascii=ascii_only).encode()
-    assert outcome(CODEC.decode, data, 9) == outcome(CODEC.read, json.loads(data), 9)
+@given(st.lists(st.tuples(plausible, oddities), min_size=1, max_size=4), st.booleans())
+def test_a_batch_has_what_each_record_gives_alone_and_by_the_plain_reader(pairs, ascii_only):
+    records = [json.dumps(one | odd, ensure_ascii=ascii_only).encode() for one, odd in pairs]
+    batch = CODEC.many.decode(records, [9] * len(records))
+    for row, data in enumerate(records):
+        ours, plain = (
+            outcome(event_at, batch, row),
+            outcome(PlainReader().read, json.loads(data), 9),
+        )
+        assert ours == outcome(CODEC.decode, data, 9)
+        # Of two faults in one record, either may be named.
+        assert isinstance(ours, str) if isinstance(plain, str) else ours == tidy(plain)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([b'{"a": ",}%b%"}', b'{"a": 1} ', b'{"a": 1}', b' {"a": 1}\n']),
+            st.floats(0, 1) | st.just(5e-324) | st.just({"x": 0.5, "y": 0.5}),
+        ),
+        max_size=4,
+    )
+)
+def test_each_record_gets_its_own_prediction_within_the_stated_growth(pairs):
+    records, predictions = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    for data, p, out in zip(
+        records, predictions, CODEC.many.encode(records, predictions), strict=True
+    ):
+        assert json.loads(out) == json.loads(data) | {"calibrated": p}
+        assert len(out) <= len(data) + CODEC.many.growth(list(p) if isinstance(p, dict) else [])
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        b"",
+        b'{"hint": 0.5, "label": 1, "x": "\xff"}',
+        b'{"hint": 0.5, "label": 1, "x": %s}' % (b"[" * 40 + b"]" * 40),
+        b'{"hint": 0.5, "label": 1, "x": "%s"}' % (b"x" * 200),
+        b'{"hint": 0.5, "label": 1}{"hint": 0.5, "label": 1}',
+    ],
+)
+def test_a_bad_record_costs_only_its_own_row(bad):
+    good = b'{"hint": 0, "label": 1}'
+    batch = Codec(limits=Limits(record_bytes=200)).many.decode([good, bad, good])
+    assert (list(batch.errors), event_at(batch, 2)) == ([1], Event(0.0, True))
+
+
+def test_a_label_time_that_has_another_role_is_not_read_twice():
+    assert Codec(Fields(time="label_time")).read({"hint": 0.5, "label_time": 2}).time == 2000
 
 
 @settings(max_examples=300)
