@@ -4,31 +4,37 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import quality, speed, streams
+from benchmarks import delays, quality, speed, streams
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
-    parser.add_argument("--only", choices=["quality", "speed"])
+    parser.add_argument("--only", choices=["quality", "delays", "speed"])
     args = parser.parse_args()
     if args.data and not (args.data / "peers.csv").is_file():
         parser.error(f"{args.data} has no peers.csv. docs/benchmarks.md describes the folder.")
     agree = True
-    if args.only != "speed":
+    if args.only in (None, "quality"):
         late = "Brier score over that of online beta scaling"
         if args.data:
             group = list(streams.peer_streams(args.data))
             agree = quality.check_baselines(group)
             quality.immediate("The streams of peers.csv", group)
             quality.late(f"The same with late labels: {late}", group)
+            quality.late(f"The same through the label join: {late}", group, quality.joined_score)
             quality.many_hints(args.data)
         group = list(streams.river_streams())
         quality.immediate("River's data sets", group)
         quality.late(f"The same with late labels: {late}", group)
         quality.rare_events()
         quality.steadiness()
-    if args.only != "quality":
+    if args.only in (None, "delays"):
+        if args.data:
+            delays.real(args.data / "delays")
+        delays.open_windows()
+        delays.hostile_feeds()
+    if args.only in (None, "speed"):
         speed.against_logistic_regression()
         speed.growth()
     if not agree:

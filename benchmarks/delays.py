@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 import streamrecal as sr
-from benchmarks.scores import geometric_mean, table
+from benchmarks.scores import brier, geometric_mean, table
+from tests.engine import feeds
 
 SEEDS = range(5)
 Drift = Callable[[np.random.Generator, Any], Any]
@@ -96,3 +97,15 @@ def open_windows() -> None:
             rows.append([name, mode, f"{cost:.1%}", f"{won:.0%}", f"{worst:.0%}"])
     header = ["Drift", "--on-timeout", "Waiting costs", "Won back", "In the worst seed"]
     table("Learning from open windows: log loss against immediate labels", header, rows)
+
+
+def hostile_feeds(runs: int = 200) -> None:
+    rows = []
+    for mode, reporting in feeds.REPORTING:
+        ratios = []
+        for seed in range(runs):
+            batch, timeout, hints, labels = feeds.hostile(seed, reporting)
+            ratios.append(brier(feeds.play(batch, timeout, mode)[0], labels) / brier(hints, labels))
+        rows.append([mode, reporting, float(np.mean(ratios)), max(ratios)])
+    title = f"A calibrated hint, under {runs} drawn delay laws: Brier score over the hint's"
+    table(title, ["--on-timeout", "Labels reported", "Mean", "Worst"], rows)

@@ -87,9 +87,7 @@ def run_script(script: str, scores: Path) -> tuple[float, float, str]:
 
 
 def speed(scores: Path, rows: int) -> None:
-    print(
-        f"calibrate beside a csv or json read-and-write loop, {rows:,} rows, best of 3, start included"
-    )
+    print(f"calibrate beside a csv or json copy loop, {rows:,} rows, best of 3, start included")
     for layout in LAYOUTS:
         write_scores(scores, layout, rows)
         scripts = COPY_LOOP if LAYOUTS[layout][0] else JSON_LOOP, CALIBRATE

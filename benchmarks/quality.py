@@ -27,6 +27,14 @@ def auto_score(
     return float(np.mean([score(p[delay:], labels[delay:]) for p in runs]))
 
 
+def joined_score(score: Callable[[Any, Any], float], hints: Any, labels: Any, delay: int) -> float:
+    """`auto_score`, with the model told nothing: an event a second, and a day's timeout."""
+    times = np.arange(len(labels))
+    timing = {"times": times, "label_times": times + delay, "label_timeout": 86_400}
+    runs = (sr.replay(sr.AutoCalibrator(seed=s), hints, labels, **timing) for s in SEEDS)
+    return float(np.mean([score(p[delay:], labels[delay:]) for p in runs]))
+
+
 def baseline_scores(stream: Stream) -> dict[str, tuple[float, float]]:
     runs = {name: sr.replay(new(), stream.hints, stream.labels) for name, new in BASELINES.items()}
     runs["raw hint"] = stream.hints
@@ -63,10 +71,10 @@ def immediate(title: str, group: Sequence[Stream]) -> None:
     print(f"Mean ECE: {ours:.4f}, or {ours / mean_ece[steadiest]:.3f} of that of {steadiest}")
 
 
-def late(title: str, group: Sequence[Stream]) -> None:
+def late(title: str, group: Sequence[Stream], score: Callable[..., float] = auto_score) -> None:
     def ratio(stream: Stream, delay: int) -> float:
         beta = sr.replay(BASELINES["online beta"](), stream.hints, stream.labels, delay)
-        ours = auto_score(brier, stream.hints, stream.labels, delay)
+        ours = score(brier, stream.hints, stream.labels, delay)
         return ours / brier(beta[delay:], stream.labels[delay:])
 
     rows: list[list[Any]] = [

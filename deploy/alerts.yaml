@@ -49,6 +49,19 @@ groups:
         labels: { severity: warning }
         annotations: { summary: Most labels find no hint. }
 
+      - alert: StreamrecalOneOutcome
+        expr: streamrecal_one_outcome == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "On {{ $labels.instance }} only one outcome has been reported." }
+
+      - alert: StreamrecalLabelsCutOff
+        expr: >-
+          sum by (job, label) (increase(streamrecal_cut_off_labels_total[6h]))
+          > 10 + 0.05 * sum by (job, label) (increase(streamrecal_reported_labels_total[6h]))
+        labels: { severity: warning }
+        annotations: { summary: "The timeout is cutting {{ $labels.label }} labels off." }
+
       - alert: StreamrecalNearLimit
         expr: streamrecal_limit_used_ratio > 0.8
         for: 5m

@@ -46,7 +46,7 @@ class Counts:
 
 @dataclass
 class ReportTimes:
-    """Each array is by outcome: negative, then positive. For classes, the top one wrong or right."""
+    """Each array is by outcome: negative, then positive. With classes, of the top one."""
 
     labels: np.ndarray = field(default_factory=lambda: np.zeros((2, ages.BIN_COUNT)))
     """Labels that came apart from their hint, late ones too, by its age then in bins of `ages`."""

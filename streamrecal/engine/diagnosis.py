@@ -66,13 +66,13 @@ def one_outcome_warning(
         return None
     if not negatives and positives >= 10 and times.expected[1] >= 3:
         return (
-            f"all {positives:,} labels so far are positive, so they are no fair sample, and nothing "
-            "is learned from them yet. If only positives are reported, add --on-timeout negative."
+            f"all {positives:,} labels so far are positive, so they are no fair sample, and "
+            "are not learned yet. If only positives are reported, add --on-timeout negative."
         )
     if not positives and negatives >= 10 and times.expected[0] >= 8:
         return (
-            f"all {negatives:,} labels so far are negative, so they are no fair sample, and nothing "
-            "is learned from them yet. If only negatives are reported, turn the question round, "
+            f"all {negatives:,} labels so far are negative, so they are no fair sample, and "
+            "are not learned yet. If only negatives are reported, turn the question round, "
             "and add --on-timeout negative."
         )
     return None
@@ -81,8 +81,9 @@ def one_outcome_warning(
 def report_times_line(times: ReportTimes, timed: bool) -> str | None:
     """How long each outcome takes. Unless events are `timed`, ages count the hints in between."""
     parts = [
-        f"{name}s ({times.count(outcome):,}): half within {_age(times.seconds(outcome, 0.5), timed)}"
-        f", 90% within {_age(times.seconds(outcome, 0.9), timed)}"
+        f"{name}s ({times.count(outcome):,}): "
+        f"half within {_age(times.seconds(outcome, 0.5), timed)}, "
+        f"90% within {_age(times.seconds(outcome, 0.9), timed)}"
         for outcome, name in reversed(list(enumerate(OUTCOMES)))
         if times.count(outcome)
     ]

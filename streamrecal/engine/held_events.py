@@ -28,8 +28,8 @@ def _grown(old: Any, used: int, size: int) -> mmap.mmap:
 class HeldEvents:
     """`details` has, by row, what is not a number: named hints, or an early label's class.
 
-    With `tracked`, `changed` lists the rows written since they were saved, and `removed` the serials
-    of saved rows that are gone.
+    With `tracked`, `changed` lists the rows written since they were saved, and `removed` the
+    serials of saved rows that are gone.
     """
 
     def __init__(self, tracked: bool) -> None:

@@ -86,7 +86,7 @@ class Loop:
             self.release(self.counts[count.PREDICTED] - self.delay)
 
     def is_scheduled(self, one: event.Event) -> bool:
-        """Whether the row says when its label comes, or by a blank that it does not come in time."""
+        """Whether the row says when its label comes. A blank may say so too."""
         if self.has_label_times:
             return True
         if one.label == event.NO_LABEL or math.isnan(one.label_time) or self.delay:
@@ -154,7 +154,7 @@ class Loop:
         return event.label_for(one.x, one.label_class()) if one.x.classes else one.label
 
     def learn_direct(self, one: event.Event, segment: Segment, published: float) -> None:
-        """Learn a label that came with its hint. If others come later, it takes its turn with them."""
+        """Learn a label that came with its hint. If others come later, it queues with them."""
         label = self.label_of(one)
         weight = one.weight_or_one()
         if self.delay or self.delayed.size:

@@ -16,9 +16,9 @@ _FEW = 100
 class Segment:
     """`taught` are the outcomes that the model has learned.
 
-    Labels that come with their hint are learned at once. While those `direct` outcomes are not both,
-    it keeps how unlikely that is (`surprise`, in nats), how many of the other outcome the hints
-    `expected`, and how many hints came `unlabelled`, which may be where those went.
+    Labels that come with their hint are learned at once. While those `direct` outcomes are not
+    both, it keeps how unlikely that is (`surprise`, in nats), how many of the other outcome the
+    hints `expected`, and how many hints came `unlabelled`, which may be where those went.
     """
 
     def __init__(self, name: str, code: int, model: Model, rows: HeldEvents) -> None:
@@ -40,7 +40,7 @@ class Segment:
         self.expected += 1.0 - chance
 
     def is_one_sided(self) -> bool:
-        """Whether only one outcome ever comes with its hint, and the other seems to go unreported."""
+        """Whether one outcome alone comes with its hint, and the other seems unreported."""
         return (
             self.direct != BOTH
             and self.surprise >= _SURPRISING

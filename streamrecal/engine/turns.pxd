@@ -34,6 +34,7 @@ cdef class Turns:
     cdef tracker.Tracker tracker_of(self, Segment segment)
     cdef void count_report(self, tracker.Tracker delays, double stamp, Py_ssize_t outcome) noexcept
     cdef bint may_pass(self, Py_ssize_t slot) except -1
+    cdef bint gives_up_on(self, Py_ssize_t slot, tracker.Tracker delays) except -1
     @cython.locals(passed=bint)
     cdef advance(self, Segment segment, Py_ssize_t through)
     cdef take_turn(self, Py_ssize_t slot, tracker.Tracker delays)

@@ -1,9 +1,9 @@
 """When each held event is learned, so that a model only ever sees a fair sample.
 
-The labels that have come so far are no fair sample if one outcome is reported sooner. So a segment's
-events take turns in the order of their hints, and one with no label yet holds up those behind it. It
-is passed over when its window closes, or as soon as labels are seen to come alike. Meanwhile the
-nowcast corrects the model's predictions by the labels that wait.
+The labels that have come so far are no fair sample if one outcome is reported sooner. So a
+segment's events take turns in the order of their hints, and one with no label yet holds up those
+behind it. It is passed over when its window closes, or as soon as labels are seen to come alike.
+Meanwhile the nowcast corrects the model's predictions by the labels that wait.
 """
 
 from array import array
@@ -134,7 +134,7 @@ class Turns:
         self.finish(slot)
 
     def note_late(self, slot: int, outcome: int) -> None:
-        """A label has come after its window. `slot` is the row of its hint, if that is remembered."""
+        """A label has come after its window. `slot` is its hint's row, if remembered."""
         self.lates[outcome] += 1.0
         if slot != held.NONE and not self.rows.marks(slot)[held.STATUS] & held.INHERITED:
             delays = self.tracker_of(self.teacher.segment_of(slot))
@@ -157,6 +157,11 @@ class Turns:
         """A hint whose silence means "negative" is never passed over."""
         return not self.assumes_negative or self.teacher.recall(slot).classes
 
+    def gives_up_on(self, slot: int, delays: tracker.Tracker) -> bool:
+        if self.queued > self.most_queued:
+            return True
+        return delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
+
     def advance(self, segment: Segment, through: int) -> None:
         """Give each event at the front its turn, and all up to `through`, labelled or not."""
         delays = segment.tracker
@@ -165,9 +170,8 @@ class Turns:
             slot = queue.first
             status = self.rows.marks(slot)[held.STATUS]
             passed = status & held.WAITING and through != held.NONE and self.may_pass(slot)
-            if status & held.WAITING and not passed and self.queued <= self.most_queued:
-                if not (delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)):
-                    break
+            if status & held.WAITING and not (passed or self.gives_up_on(slot, delays)):
+                break
             queue.pop()
             self.rows.update(slot, 0, held.QUEUED)
             if slot == through:
@@ -203,7 +207,7 @@ class Turns:
         self.learn(slot, delays, outcome, not delays.sample.is_mostly_missing())
 
     def take_straggler(self, slot: int, delays: tracker.Tracker, outcome: int) -> None:
-        """A label for an event that was passed over. Such labels are fair only if all come alike."""
+        """A label for an event that was passed over. It is fair only if all come alike."""
         if delays.sample.state[sample.ALIKE]:
             self.learn(slot, delays, outcome, True)
         else:

@@ -1,8 +1,8 @@
 """Read a whole column of cells, of any format.
 
-`values` and `times` define what one cell means. A column of plain numbers or plain text is converted
-at once; any other goes through them, once for each distinct cell. A bad cell gets its row an entry
-in `errors`, unless that row has one.
+`values` and `times` define what one cell means. A column of plain numbers or plain text is
+converted at once; any other goes through them, once for each distinct cell. A bad cell gets its row
+an entry in `errors`, unless that row has one.
 """
 
 import contextlib
@@ -105,7 +105,7 @@ READERS: dict[str, Callable[[Cells, str, Spelling, Errors], Any]] = {
 def _plain_numbers(
     cells: Cells, decimal_commas: bool = False, exponents: bool = True
 ) -> np.ndarray | None:
-    """NaN for an empty cell. None unless the rest are numbers, or are written as JSON writes them."""
+    """NaN for an empty cell. None unless the rest are numbers, or JSON's text for them."""
     try:
         if isinstance(cells[0], str):
             texts = [cell or "null" for cell in cells] if "" in cells else cells

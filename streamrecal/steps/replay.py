@@ -57,7 +57,8 @@ def replay(
         model knows or picks, in order; a new model takes its names from the next event it learns.
     times, label_times
         When each event happened, in order, and when its label became known: seconds since 1970,
-        dates or `datetime64`. A label of NaN never comes. One with no time comes as its window ends.
+        dates or `datetime64`. A label of NaN never comes. One with no time comes as its window
+        ends.
     label_timeout
         How many seconds an event waits for its label. By default, the longest delay.
     on_timeout

@@ -94,3 +94,24 @@ def on_separate_rows(rows):
 
 def positives_alone(rows):
     return [row if row["label"] else {**row, "label": None, "label_time": None} for row in rows]
+
+
+REPORTING = [
+    *(("drop", kind) for kind in ("all", "positives", "negatives", "a random half", "cut off")),
+    *(("negative", kind) for kind in ("all", "positives")),
+]
+
+
+def hostile(seed, reporting, n=8000):
+    """A calibrated hint, with a delay law drawn for each outcome. Returns the rows, the timeout,
+    the hints and their labels."""
+    rng = np.random.default_rng(seed)
+    rate = rng.choice([0.03, 0.3, 0.8])
+    hints, labels, _ = calibrated(rng, n, rate)
+    times = traffic(n, rng.choice(["steady", "surge", "days"]))
+    laws = [10 ** rng.uniform(0, 3.3) * LAWS[law](rng, n) for law in rng.choice(list(LAWS), 2)]
+    waits = np.where(labels > 0, *laws) * np.exp(rng.choice([0, 2, -2]) * (hints - rate))
+    timeout = np.quantile(waits, 0.7) if reporting == "cut off" else 1.01 * waits.max()
+    lost = {"positives": labels == 0, "negatives": labels > 0, "a random half": rng.random(n) < 0.5}
+    arrivals = np.where(lost.get(reporting, False), NEVER, times + waits)
+    return rows_of(hints, labels, times, arrivals), timeout, hints, labels

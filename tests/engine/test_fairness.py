@@ -11,43 +11,17 @@ from streamrecal.engine.settings import JoinRule
 from streamrecal.steps.methods import METHODS
 from tests.samples import brier, seeds
 
-from .feeds import LAWS, NEVER, calibrated, play, rows_of, traffic
+from .feeds import LAWS, NEVER, REPORTING, calibrated, hostile, play, rows_of, traffic
 from .streams import BLUEPRINT, engine, published
 
 DAY = 86_400
-laws = st.tuples(st.sampled_from(list(LAWS)), st.sampled_from([2, 20, 200, 2000]))
 
 
-def drawn(rng, labels, negative, positive):
-    by_outcome = [scale * LAWS[law](rng, len(labels)) for law, scale in (negative, positive)]
-    return np.where(labels > 0, by_outcome[1], by_outcome[0])
-
-
-@settings(max_examples=150)
-@given(
-    seed=seeds,
-    negative=laws,
-    positive=laws,
-    rate=st.sampled_from([0.03, 0.3, 0.8]),
-    shape=st.sampled_from(["steady", "surge", "days"]),
-    by_hint=st.sampled_from([0, 2, -2]),
-    reporting=st.sampled_from(
-        [("drop", kind) for kind in ("all", "positives", "negatives", "some", "cut off")]
-        + [("negative", "all"), ("negative", "positives")]
-    ),
-)
-def test_a_calibrated_hint_loses_at_most_two_percent(
-    seed, negative, positive, rate, shape, by_hint, reporting
-):
-    rng, (mode, kind) = np.random.default_rng(seed), reporting
-    hints, labels, _ = calibrated(rng, 8000, rate)
-    times = traffic(8000, shape)
-    waits = drawn(rng, labels, negative, positive) * np.exp(by_hint * (hints - rate))
-    timeout = np.quantile(waits, 0.7) if kind == "cut off" else 1.01 * waits.max()
-    lost = {"positives": labels == 0, "negatives": labels > 0, "some": rng.random(8000) < 0.5}
-    arrivals = np.where(lost.get(kind, False), NEVER, times + waits)
-    p, _ = play(rows_of(hints, labels, times, arrivals), timeout, mode)
-    assert brier(p, labels) <= 1.02 * brier(hints, labels)
+@settings(max_examples=200)
+@given(seeds, st.sampled_from(REPORTING))
+def test_a_calibrated_hint_loses_at_most_two_percent(seed, reporting):
+    batch, timeout, hints, labels = hostile(seed, reporting[1])
+    assert brier(play(batch, timeout, reporting[0])[0], labels) <= 1.02 * brier(hints, labels)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -167,7 +141,7 @@ def test_restarts_change_no_value_while_the_nowcast_is_at_work(mode):
     rng = np.random.default_rng(7)
     hints, labels, _ = calibrated(rng, 6000, error=0.8)
     times = traffic(6000, "days")
-    waits = drawn(rng, labels, ("uniform", 300), ("log-normal", 20))
+    waits = np.where(labels > 0, 20 * LAWS["log-normal"](rng, 6000), 600 * rng.random(6000))
     batch = rows_of(hints, labels, times, np.where(rng.random(6000) < 0.02, NEVER, times + waits))
     expected = Engine(BLUEPRINT, JoinRule(timeout=900, on_timeout=mode)).process(batch).predictions
     log, found = [], []

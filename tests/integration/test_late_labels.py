@@ -24,9 +24,9 @@ ROOT = Path(__file__).parents[2]
 
 
 def send(rig, events):
-    rig.send(rig.input, [one for one in events if "hint" in one or rig.labels is None])
+    rig.send(rig.input, [one for one in events if "label" not in one or rig.labels is None])
     if rig.labels is not None:
-        rig.send(rig.labels, [one for one in events if "hint" not in one])
+        rig.send(rig.labels, [one for one in events if "label" in one])
 
 
 @pytest.mark.parametrize("mode", ["drop", "negative"])

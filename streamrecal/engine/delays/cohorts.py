@@ -183,7 +183,7 @@ class Cohorts:
         return events
 
     def forget(self, table: ages.Ages) -> None:
-        """Delays drift too. The curves keep a few windows, and at least a thousand of each outcome."""
+        """Delays drift too. The curves keep a few windows, and a thousand of each outcome."""
         head = self.head
         negative = 0.0
         positive = 0.0

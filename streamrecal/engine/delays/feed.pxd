@@ -2,7 +2,7 @@ cimport cython
 from streamrecal.core cimport native
 
 cdef Py_ssize_t LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME
-cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, WIDTH
+cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, STEP, WIDTH
 cdef double _MISSED
 
 @cython.final

@@ -11,10 +11,12 @@ from streamrecal.core.native import Doubles
 
 # For each outcome: recent counts of its labels and of all hints; the hints since its last label,
 # and the most that there have lately been; that label's stamp and time, and those of the last one
-# before a stall, with its length; the labels that are still owed, and for how many more hints they are awaited.
+# before a stall, with its length; the labels that are still owed, and for how many more hints they
+# are awaited.
 LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME = 0, 1, 2, 3, 4, 5, 6, 7
 STALL_LENGTH, OWED, GRACE = 8, 9, 10
-WIDTH = 11
+STEP = 11  # the usual time between its labels, by their own times
+WIDTH = 12
 
 _MISSED = 10.0
 """A silence is a stall once this many labels were due in it. Chance does that once in 22,000."""
@@ -51,6 +53,8 @@ class Feed:
             own[STALL_STAMP] = own[STAMP]
             own[STALL_TIME] = own[TIME]
             own[STALL_LENGTH] = time - own[TIME]
+        elif own[LABELS] > 0.0:
+            own[STEP] += (max(time - own[TIME], 0.0) - own[STEP]) / min(own[LABELS], 64.0)
         own[OWED] = max(own[OWED] - 1.0, 0.0)
         own[LONGEST] = max(own[LONGEST], own[SILENCE])
         own[HINTS] += own[SILENCE]
@@ -93,5 +97,6 @@ class Feed:
         """
         own = self.of(outcome)
         if self.is_catching_up(outcome):
-            return own[STALL_TIME] < start + span and own[STALL_LENGTH] > 0.1 * span
+            is_gap = own[STALL_LENGTH] > max(0.1 * span, _MISSED * own[STEP])
+            return is_gap and own[STALL_TIME] < start + span
         return self.is_silent(outcome) and own[TIME] < start + span

@@ -5,9 +5,10 @@ age. An unreported event with probability p then has the expected label
 m = p S₁ / (p S₁ + (1 − p) S₀), as in Chapelle's delayed feedback model (KDD 2014). A cohort's known
 labels plus its expected ones, less its predictions, say how far the model is off for that cohort.
 
-The correction is an offset and a slope that take a random walk from cohort to cohort. Kalman filters
-at several rates of drift run over the open cohorts, and are averaged by their likelihoods. Every fit
-starts from the sums, so nothing is counted twice, and a report that comes late mends its own error.
+The correction is an offset and a slope that take a random walk from cohort to cohort. Kalman
+filters at several rates of drift run over the open cohorts, and are averaged by their likelihoods.
+Every fit starts from the sums, so nothing is counted twice, and a report that comes late mends its
+own error.
 """
 
 import math
@@ -29,12 +30,14 @@ OFFSET, SLOPE, NOISE, SEEN, MEAN, VARIANCE, SHARE = 0, 1, 2, 3, 4, 5, 6
 BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE = 7, 12, 17, 22
 WIDTH = EVIDENCE + FILTERS
 
-# What a cohort says: a quadratic log-likelihood b·θ − θ·Hθ / 2, and its size in units of information.
+# What a cohort says: a quadratic log-likelihood b·θ − θ·Hθ / 2, and its size in units of
+# information.
 B0, B1, H00, H01, H11, SIZE = 0, 1, 2, 3, 4, 5
 TERMS = 6
 
 # The filters. Drift is the variance gained for each unit of information, and stops at _WANDER, so a
-# fast filter also forgets fast: a short burst is not carried over the cohorts that are still unseen.
+# fast filter also forgets fast: a short burst is not carried over the cohorts that are still
+# unseen.
 _FASTEST, _RATE_RATIO, _WANDER, _OFF_AT_START, _SLOPE_SHARE = 0.03, 7.0, 0.1, 0.2, 0.3
 _EVIDENCE_FADE, _MOST_EVIDENCE = 0.12, 5.0
 # The variance of the curves' relative error, and what it gains while no window has settled.
@@ -239,7 +242,7 @@ class Nowcast:
         return score - 0.5 * math.log(volume)
 
     def weigh_filters(self, work: Workspace, news: float) -> None:
-        """Write each filter's share after its score. Past evidence fades, and never rules one out."""
+        """Write each filter's share after its score. Past evidence fades, and rules none out."""
         evidence = native.after(self.state, EVIDENCE)
         shares = native.after(work.scores, FILTERS)
         best = -1e300

@@ -36,7 +36,8 @@ _FEWEST = 8.0
 """Labels of each outcome, before their ages are compared."""
 _MEMORY = 400.0
 """Labels of the rarer outcome that are compared."""
-# Delays differ once their gap passes the first, in standard errors, and until it is under the second.
+# Delays differ once their gap passes the first, in standard errors, and until it is under the
+# second.
 _APART, _TOGETHER = 3.8, 2.2
 
 
@@ -78,7 +79,7 @@ class Sample:
             table.fade(ages.LABELS, ages.WEIGHTS, 0.5)
 
     def is_one_sided(self) -> bool:
-        """Whether one outcome is reported about as often as predicted, and the other hardly ever."""
+        """Whether one outcome is reported as often as predicted, and the other hardly ever."""
         state = self.state
         positive = state[REPORTED + 1] / max(state[EXPECTED], 1e-300)
         negative = state[REPORTED] / max(state[HINTED] - state[EXPECTED], 1e-300)
@@ -107,7 +108,7 @@ class Sample:
         return self.state[REPORTED] > 0.0 and self.state[REPORTED + 1] > 0.0
 
     def stands_for_all(self) -> bool:
-        """Whether the labels in hand speak for the missing: they come alike, or their weights say so."""
+        """Whether the labels in hand speak for the missing, by coming alike or by weight."""
         state = self.state
         if state[STALLED]:
             return False
@@ -140,7 +141,7 @@ class Sample:
         return self.is_complete() or self.stands_for_all()
 
     def note_known(self, hint: float, label: int, weight: float) -> Doubles:
-        """Count a turn in its range of hints, and return that range. A missing label counts as 0."""
+        """Count a turn in its range of hints, and return that range. No label counts as 0."""
         place = 0.5 + 0.5 * (math.sqrt(hint) - math.sqrt(1.0 - hint))
         own = native.after(
             self.state, RANGES_AT + RANGE * min(native.whole(place * RANGES), RANGES - 1)
@@ -150,7 +151,7 @@ class Sample:
         return own
 
     def impute(self, hint: float, weight: float) -> int:
-        """A label for a missing one. Such labels are spread evenly, at the rate that fits the hints."""
+        """A label for a missing one. They are spread evenly, at the rate that fits the hints."""
         own = self.note_known(hint, 0, weight)
         own[UNKNOWN] += weight
         own[CARRY] += native.clip(own[SHORTFALL] / (own[UNKNOWN] + 1e-300), 0.0, 1.0)

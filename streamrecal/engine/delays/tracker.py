@@ -150,7 +150,7 @@ class Tracker:
         return 0.0 < patience < self.feed.last_stamp() - stamp and self.feed.is_even()
 
     def note_stalls(self, start: float, timeout: float) -> bool:
-        """Note if a stall may have cost the event of this time its label. Say if it is positives'."""
+        """Note if a stall may have cost this time's event its label. True if of positives."""
         positives = self.is_stalled(1, start, timeout)
         stalled = positives or self.is_stalled(0, start, timeout)
         self.sample.state[sample.STALLED] = 1.0 if stalled else 0.0

@@ -1,9 +1,9 @@
 """A held event's row. Saved state has these numbers, so a change needs a migration."""
 
-# A row's floats. KEY and KEY_REST are its id's hash. TIME starts its window, or says when it is due.
-# OWN_TIME is the time that it came with, which differs while that is in doubt. SERIAL numbers the
-# rows. STAMP is its segment's clock when it came. HINT is its hint, their mean, or its top class's.
-# COUNTED is its WEIGHT, capped. LEARNED is how many labels its model had learned when it
+# A row's floats. KEY and KEY_REST are its id's hash. TIME starts its window, or says when it is
+# due. OWN_TIME is the time that it came with, which differs while that is in doubt. SERIAL numbers
+# the rows. STAMP is its segment's clock when it came. HINT is its hint, their mean, or its top
+# class's. COUNTED is its WEIGHT, capped. LEARNED is how many labels its model had learned when it
 # gave PREDICTED, from which PUBLISHED was made.
 KEY, KEY_REST, TIME, OWN_TIME, SERIAL, STAMP = 0, 1, 2, 3, 4, 5
 HINT, WEIGHT, COUNTED, PREDICTED, PUBLISHED, LEARNED = 6, 7, 8, 9, 10, 11

@@ -1,7 +1,7 @@
 """State format 1, which release 0.1 wrote, and its way to format 2.
 
-It kept three logs of rows by id. The models' records are the same in both formats. The hints that it
-held are marked as inherited: the others of their time have been learned already, so they are no
+It kept three logs of rows by id. The models' records are the same in both formats. The hints that
+it held are marked as inherited: the others of their time have been learned already, so they are no
 fair sample on their own, and they are learned when that release would have learned them.
 """
 

@@ -1,8 +1,8 @@
 """The held events, saved as an append-only log of pages.
 
-A commit writes the rows that changed, so its cost does not depend on how many are held. Once the log
-is several times that size, a sweep copies the live rows to its end, a few with each commit, and the
-pages from before the sweep are deleted, oldest first.
+A commit writes the rows that changed, so its cost does not depend on how many are held. Once the
+log is several times that size, a sweep copies the live rows to its end, a few with each commit, and
+the pages from before the sweep are deleted, oldest first.
 """
 
 from collections.abc import Iterator
