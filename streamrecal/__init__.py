@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     )
     from streamrecal.steps.auto import AutoCalibrator
     from streamrecal.steps.calibeater import Calibeater
+    from streamrecal.steps.classes import ClassCalibrator
     from streamrecal.steps.classifier import CalibratedClassifier
     from streamrecal.steps.compressor import HintCompressor
+    from streamrecal.steps.groups import GroupScaler
     from streamrecal.steps.hint import Hint
     from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
     from streamrecal.steps.replay import replay
@@ -35,6 +37,8 @@ __all__ = [
     "BrierLoss",
     "Calibeater",
     "CalibratedClassifier",
+    "ClassCalibrator",
+    "GroupScaler",
     "Hint",
     "HintCompressor",
     "InputError",
@@ -56,8 +60,10 @@ _MODULES = {
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
     "steps.auto": ["AutoCalibrator"],
     "steps.calibeater": ["Calibeater"],
+    "steps.classes": ["ClassCalibrator"],
     "steps.classifier": ["CalibratedClassifier"],
     "steps.compressor": ["HintCompressor"],
+    "steps.groups": ["GroupScaler"],
     "steps.hint": ["Hint"],
     "steps.recalibrators": ["K2Recalibrator", "Recalibrator"],
     "steps.replay": ["replay"],

@@ -25,3 +25,4 @@ cdef class Model:
     cpdef long long learned(self) except -1
     cpdef dict weights(self)
     cpdef bytes dump(self)
+    cpdef dict pages(self, bint changed_only)

@@ -6,9 +6,10 @@ from typing import Any
 from streamrecal.core import native
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime.checks import MAX_HINTS
+from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
 
-__all__ = ["COMPILED", "MAX_HINTS", "Inputs", "Model"]
+__all__ = ["COMPILED", "MAX_HINTS", "Inputs", "Model", "context_text"]
 
 COMPILED = native.is_compiled()
 
@@ -19,7 +20,7 @@ class Inputs:
     `names` are those of the values that are present: ("hint",) for a bare hint. The caller has
     checked that each value is in [0, 1] and, if they are the probabilities of `classes`, that they
     sum to about 1. `salt` is a 64-bit hash of the event's id, which varies the draw between grid
-    points.
+    points. `context` has a `context_text` for each of the model's columns; None if it has none.
 
     Compiled code writes `values` directly, after `reserve`. Python uses `fill` and `read`.
     """
@@ -30,10 +31,11 @@ class Inputs:
         values: Sequence[float] = (),
         classes: bool = False,
         salt: int = 0,
+        context: tuple[str, ...] | None = None,
     ) -> None:
         self.classes = classes
         self.salt = salt
-        self.context: Any = None
+        self.context = context
         self.capacity = 0
         self.reserve(1)
         self.fill(names, values)
@@ -72,19 +74,19 @@ class Model:
     """
 
     def predict(self, x: Inputs) -> float:
-        """The calibrated probability. With classes it is the top class's, and 1 for a lone one."""
+        """The calibrated probability. With classes it is `x.top()`'s, and 1 for a lone one."""
         raise NotImplementedError
 
     def spread(self, x: Inputs, p: float) -> dict[Any, float]:
-        """Every class's probability, given the p that `predict` returned."""
+        """Every class's probability, with `x.top()` at p. The others fill the rest."""
         return toplabel.lift(dict(zip(x.names, x.read(), strict=True)), x.names[x.top()], p)
 
     def learn(self, x: Inputs, y: float, w: float, age: int) -> None:
         """Learn the label y, which is 0 or 1, with weight w.
 
-        With classes, y is the index of the true class in `x.names`, or −1 if it is not among them.
-        A lone class teaches nothing. `age` labels were learned since the event was predicted; −1
-        means just now, or that it is not known.
+        With classes, y is the index of the true class in `x.names`; −1 if it is not among them;
+        or −2 if all that is known is that it is not `x.top()`. A lone class teaches nothing. `age`
+        labels were learned since the event was predicted; −1 means just now, or not known.
         """
         raise NotImplementedError
 
@@ -104,5 +106,12 @@ class Model:
         return {}
 
     def dump(self) -> bytes:
-        """The state, as portable bytes."""
+        """The state as portable bytes, but for what is in `pages`."""
         raise NotImplementedError
+
+    def pages(self, changed_only: bool) -> dict[int, bytes]:
+        """The state that grows with the context's values, in numbered pages that never vanish.
+
+        With `changed_only`, those that changed since the last such call, or since it was loaded.
+        """
+        return {}

@@ -2,11 +2,12 @@
 
 from typing import Any, cast
 
-from streamrecal.core.default.auto import AutoStage
+from streamrecal.core.default.auto import AutoStage, GroupedAutoStage
 from streamrecal.core.paper import grids
 from streamrecal.core.paper.k2 import K2Stage
 from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.steps import options
+from streamrecal.steps.groups import group_stage
 from streamrecal.steps.recalibrators import GridStep
 
 # The auditors trust a mix of experts far more than `K2Recalibrator` trusts a raw hint.
@@ -29,6 +30,9 @@ class AutoCalibrator(GridStep):
     ----------
     epsilon
         Sets the grid: its widest gap is ε / 2.
+    context
+        The names of columns such as country or device, whose groups should be calibrated too. Each
+        hint is first corrected as by `GroupScaler`.
     delay
         How many other labels are learned between an event's prediction and its own label.
         Without it, late labels make the fast experts look better than they are.
@@ -40,7 +44,7 @@ class AutoCalibrator(GridStep):
     seed
         Fixes the draws. None takes a secret one from the operating system.
     on
-        The names of the hints to read. All by default.
+        The names of the hints to read. By default, all keys but the context.
 
     Examples
     --------
@@ -62,6 +66,7 @@ class AutoCalibrator(GridStep):
         self,
         epsilon: float = options.DEFAULT_EPSILON,
         *,
+        context: options.Context = None,
         delay: int = 0,
         loss: str | ProperLoss = "brier",
         randomize: bool = True,
@@ -69,6 +74,8 @@ class AutoCalibrator(GridStep):
         on: options.On = None,
     ) -> None:
         self.epsilon = epsilon
+        columns = options.context_names(context, on)
+        self.context = context if columns else None  # River cannot clone an empty tuple
         self.delay = delay
         self.loss = loss
         self.randomize = randomize
@@ -84,7 +91,9 @@ class AutoCalibrator(GridStep):
             RIDGE_TAIL,
             SLOPE_RIDGE,
         )
-        stage = AutoStage(auditors, proper.shape.curve, proper.mixability, options.delay(delay))
+        arguments = auditors, proper.shape.curve, proper.mixability, options.delay(delay)
+        groups = group_stage(columns, proper, delay) if columns else None
+        stage = AutoStage(*arguments) if groups is None else GroupedAutoStage(*arguments, groups)
         self._start(stage, on, "calibrated")
 
     @property

@@ -11,14 +11,21 @@ from streamrecal.core.runtime.unit import several_outputs
 from streamrecal.steps.tables import Table
 
 
+def hints_read(model: ChainModel, table: Table) -> list[Hashable]:
+    """The names of the columns that are hints to this model."""
+    read = {name for unit in model.first_units() for name in unit.pick(table.columns)}
+    return [name for name in table.columns if name in read and name not in model.context]
+
+
 class WiredTable:
     """The columns that a model reads, checked and wired to it. Other columns are not looked at."""
 
     def __init__(self, model: ChainModel, table: Table) -> None:
-        read = {name for unit in model.first_units() for name in unit.pick(table.columns)}
-        names = [name for name in table.columns if name in read]
+        names = hints_read(model, table)
         self.size = table.size
         self.hints = table.hints(names)
+        if model.context:
+            self.hints = np.column_stack([self.hints, *map(table.keys, model.context)])
         self.wiring = model.wiring_for(tuple(names))
 
     def transform(self) -> dict[Hashable, arrays.Floats]:

@@ -1,18 +1,23 @@
 """A chain of steps as a recipe for the engine's models."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from river import compose
 
+from streamrecal.core.default.classes import ClassScaler
+from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.paper.losses import as_loss
 from streamrecal.core.runtime import packing
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
+from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.base import overrides
-from streamrecal.steps.chains import Union, model_of
+from streamrecal.steps.chains import Union, context_of, model_of
+from streamrecal.steps.classes import ClassCalibrator, class_model_of
 from streamrecal.steps.pickling import defaults_of
 from streamrecal.steps.toplabel import TopLabel
 
@@ -21,7 +26,10 @@ class Blueprint:
     """The settings of a step or pipeline. Its models start untrained, whatever the steps learned.
 
     `description` is JSON. Stored state fits when its description is equal, once any option that it
-    predates is given its default.
+    predates is given its default. `context` has the names of the columns that the models read.
+
+    New models of an `AutoCalibrator` or a `ClassCalibrator` calibrate whole class vectors, and the
+    others the top label. A saved model goes on with the method by which it has learned classes.
 
     >>> from streamrecal import Calibeater
     >>> from streamrecal.core.model import Inputs
@@ -33,7 +41,10 @@ class Blueprint:
     """
 
     def __init__(self, step: Any) -> None:
-        if isinstance(step, TopLabel) and not overrides(step, TopLabel):
+        whole = isinstance(step, (AutoCalibrator, ClassCalibrator))
+        if isinstance(step, TopLabel) and not overrides(
+            step, ClassCalibrator if whole else TopLabel
+        ):
             step = step.step  # a model takes class probabilities as it is
         model = model_of(step)
         if model is None:
@@ -41,17 +52,26 @@ class Blueprint:
                 f"The state of {step} cannot be saved. Use a chain of streamrecal's own steps, "
                 "each once, and compute the hints before they reach it."
             )
-        self._untrained = model.fresh()
+        self.context = model.context
+        self._delay = getattr(step, "delay", 0)
+        self._untrained = (class_model_of(step) if whole else model).fresh()
         self._defaults: dict[str, dict[str, Any]] = {}
         self.description = _describe(step, self._defaults)
 
     def new(self) -> ChainModel:
         return self._untrained.fresh()
 
-    def load(self, data: bytes) -> ChainModel:
-        """Open what `Model.dump` returned."""
+    def load(self, data: bytes, pages: Mapping[int, bytes] | None = None) -> ChainModel:
+        """Open what `Model.dump` returned, with the latest of each of its `pages`."""
         model = self.new()
-        packing.unpack(data, model.units)
+        by_top_label, classes = packing.unpack(data, pages or {}, model.units)
+        if classes is not None:
+            scaler = ClassScaler(self._delay)
+            scaler.__setstate__(classes)
+            return ClassModel(model.units, model.order, self._delay, scaler)
+        if by_top_label and isinstance(model, ClassModel):
+            model = ChainModel(model.units, model.order)
+        model.by_top_label = by_top_label
         return model
 
     def mismatch(self, stored: Any) -> str | None:
@@ -78,10 +98,17 @@ def _describe(step: Any, defaults: dict[str, dict[str, Any]]) -> dict[str, Any]:
     if isinstance(step, compose.TransformerUnion):
         members = [[name, _describe(part, defaults)] for name, part in step.transformers.items()]
         return {"union": members, "keep_all": isinstance(step, Union)}
-    settings = {name: _setting(name, value) for name, value in step._get_params().items()}
-    usual = defaults_of(type(step)).items()
-    defaults[type(step).__name__] = {name: _setting(name, value) for name, value in usual}
+    defaults[type(step).__name__] = _settings(defaults_of(type(step)))
+    settings = _settings(step._get_params())
+    if context_of(step):
+        settings["context"] = list(context_of(step))
     return {"step": type(step).__name__, "settings": settings}
+
+
+def _settings(params: dict[str, Any]) -> dict[str, Any]:
+    """With no context the option is left out, so the description is the one that was released."""
+    absent = "context" if params.get("context") is None else None
+    return {name: _setting(name, value) for name, value in params.items() if name != absent}
 
 
 def _with_defaults(stored: Any, defaults: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 """What `|` and `+` build from our steps: River's pipeline and union, less their traps."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
-from river import compose
+from river import base, compose
 
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Parallel, Series, merge_outputs
 from streamrecal.core.runtime.unit import Unit
+from streamrecal.errors import SettingError
+from streamrecal.steps import options
 from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.pickling import Pickled
 from streamrecal.steps.tables import Table, learn_rows
@@ -94,7 +97,36 @@ def chain(*parts: Any) -> Chain:
     steps: list[Any] = []
     for part in parts:
         steps += part.steps.items() if isinstance(part, compose.Pipeline) else [part]
-    return Chain(*steps)
+    joined = Chain(*steps)
+    _check_context(joined)
+    return joined
+
+
+def context_of(step: Any) -> tuple[str, ...]:
+    """The context columns that a step, or any part of a pipeline, reads."""
+    if isinstance(step, _COMPOSITES):
+        parts = step.steps if isinstance(step, compose.Pipeline) else step.transformers
+        return tuple(dict.fromkeys(name for part in parts.values() for name in context_of(part)))
+    if not isinstance(step, Pickled):
+        return ()
+    return options.context_names(getattr(step, "context", None), getattr(step, "on", None))
+
+
+def _check_context(pipeline: compose.Pipeline) -> None:
+    for before, step in pairwise(pipeline.steps.values()):
+        if context_of(step) and _gives_hints_alone(before):
+            raise SettingError(
+                f"{step} would never see its context, as {before} passes on hints alone. Put it "
+                f"first, or add compose.Select{context_of(step)} to the step before it with +."
+            )
+
+
+def _gives_hints_alone(step: Any) -> bool:
+    if isinstance(step, compose.Pipeline):
+        return _gives_hints_alone(step._last_step)
+    if isinstance(step, compose.TransformerUnion):
+        return all(map(_gives_hints_alone, step.transformers.values()))
+    return isinstance(step, Pickled) and isinstance(step, base.Classifier)
 
 
 def learn_table(step: Any, X: Any, y: Any, w: Any) -> None:
@@ -117,6 +149,7 @@ def model_of(step: Any) -> ChainModel | None:
 def _order_of(step: Any, units: list[Unit]) -> Order | None:
     """Append the step's units, and return the order in which they run."""
     if type(step) in (Chain, compose.Pipeline):
+        _check_context(step)
         parts = [_order_of(part, units) for part in step.steps.values()]
         return Series(parts) if parts and None not in parts else None
     if type(step) in (Union, compose.TransformerUnion):

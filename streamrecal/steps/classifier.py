@@ -5,12 +5,18 @@ from typing import Any
 
 from river import base
 
+from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.context import context_text
 from streamrecal.core.runtime.hinted import Hinted
-from streamrecal.steps import wrapped
+from streamrecal.errors import SettingError
+from streamrecal.steps import options, wrapped
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.base import RowClassifier
+from streamrecal.steps.chains import context_of, model_of
+from streamrecal.steps.classes import ClassCalibrator, class_model_of, learn_vector, predict_vector
+from streamrecal.steps.groups import GroupScaler
 from streamrecal.steps.toplabel import TopLabel, learn_classes, predict_classes
 
 
@@ -19,14 +25,19 @@ class CalibratedClassifier(RowClassifier):
 
     Both learn from each event: first the calibrator, from what the classifier says before it sees
     the label. While the classifier knows no classes but False and True, the calibrator corrects the
-    probability of True. With other classes it works as in `TopLabel`.
+    probability of True. With other classes, an `AutoCalibrator` works as in `ClassCalibrator`, and
+    any other calibrator as in `TopLabel`.
 
     Parameters
     ----------
     classifier
         A classifier, or a pipeline that ends in one. It gets weights if its `learn_one` has a `w`.
     calibrator
-        A step or a pipeline of steps. By default, an `AutoCalibrator`.
+        A step or a pipeline of steps. By default, an `AutoCalibrator`. A `TopLabel` or a
+        `ClassCalibrator` chooses the method for many classes.
+    context
+        The keys of `x` whose groups should be calibrated too. A calibrator with no context of its
+        own is given a `GroupScaler`. The classifier still sees all of `x`.
 
     Examples
     --------
@@ -41,11 +52,36 @@ class CalibratedClassifier(RowClassifier):
     True
     """
 
-    def __init__(self, classifier: base.Classifier, calibrator: Any = None) -> None:
+    # One that was pickled by release 0.1.0 has neither, and goes on by the top label.
+    _columns: tuple[str, ...] = ()
+    _classes: ClassModel | None = None
+
+    def __init__(
+        self,
+        classifier: base.Classifier,
+        calibrator: Any = None,
+        *,
+        context: options.Context = None,
+    ) -> None:
+        columns = options.context_names(context)
         self.classifier = classifier
-        self.calibrator = AutoCalibrator() if calibrator is None else calibrator
+        self.calibrator = AutoCalibrator(context=context) if calibrator is None else calibrator
+        self.context = context if columns else None
         wrapped.check_classifier(self.classifier, "CalibratedClassifier")
         wrapped.check_classifier(self.calibrator, "CalibratedClassifier's calibrator")
+        self._columns = context_of(self._binary_step)
+        if columns and not self._columns:
+            self.calibrator = _with_groups(self.calibrator, columns)
+            self._columns = columns
+        elif columns and set(columns) != set(self._columns):
+            raise SettingError(
+                f"context is {list(columns)}, but the calibrator's is {list(self._columns)}. "
+                "Give it in one place."
+            )
+        if isinstance(self.calibrator, ClassCalibrator):
+            self._classes = self.calibrator._model
+        elif isinstance(self.calibrator, AutoCalibrator) and model_of(self.calibrator) is not None:
+            self._classes = class_model_of(self.calibrator)
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0, **params: Any) -> None:
         weight = checks.weight(w)
@@ -53,24 +89,35 @@ class CalibratedClassifier(RowClassifier):
             toplabel.check_class(y)
         else:
             checks.label(y)
+        context = self._context_in(x)
         probs = wrapped.ask(self.classifier, x)
-        if not wrapped.is_binary(probs) or isinstance(self.calibrator, TopLabel):
-            learn_classes(self._binary_step, _normalised(probs), y, weight)
-        elif probs and checks.is_binary(y):
-            wrapped.teach(self.calibrator, {"hint": wrapped.positive(probs)}, y, weight)
+        if wrapped.is_binary(probs) and not isinstance(self.calibrator, TopLabel):
+            if probs and checks.is_binary(y):
+                event = {"hint": wrapped.positive(probs), **context}
+                wrapped.teach(self.calibrator, event, y, weight)
+        elif self._classes is None:
+            learn_classes(self._binary_step, _normalised(probs), y, weight, context)
+        else:
+            learn_vector(self._classes, _normalised(probs), y, weight, tuple(context.values()))
         wrapped.teach(self.classifier, x, y, weight, **params)
 
     def predict_proba_one(self, x: dict[Any, Any], **params: Any) -> dict[Any, float]:
+        context = self._context_in(x)
         probs = wrapped.ask(self.classifier, x, **params)
         binary = wrapped.is_binary(probs)
         if not binary or (isinstance(self.calibrator, TopLabel) and len(probs) > 1):
-            return predict_classes(self._binary_step, _normalised(probs))
+            if self._classes is None:
+                return predict_classes(self._binary_step, _normalised(probs), context)
+            return predict_vector(self._classes, _normalised(probs), tuple(context.values()))
         hint = wrapped.positive(probs)
-        p = self._binary_step.predict_proba_one({"hint": hint})[True]
+        p = self._binary_step.predict_proba_one({"hint": hint, **context})[True]
         result = Hinted({False: 1.0 - p, True: p})
         result.hint = hint
         result.partial = self._multiclass
         return result
+
+    def _context_in(self, x: dict[Any, Any]) -> dict[str, str]:
+        return {column: context_text(x.get(column), column) for column in self._columns}
 
     @property
     def _binary_step(self) -> Any:
@@ -91,6 +138,15 @@ class CalibratedClassifier(RowClassifier):
         from river import naive_bayes
 
         yield {"classifier": naive_bayes.GaussianNB()}
+
+
+def _with_groups(calibrator: Any, columns: tuple[str, ...]) -> Any:
+    """The calibrator behind a `GroupScaler`, with the same method for many classes."""
+    if isinstance(calibrator, TopLabel):
+        return type(calibrator)(_with_groups(calibrator.step, columns))
+    if type(calibrator) is AutoCalibrator and not calibrator._unit.frame.count:
+        return calibrator.clone({"context": list(columns)})
+    return GroupScaler(list(columns)) | calibrator
 
 
 def _normalised(probs: dict[Any, float]) -> dict[Any, float]:

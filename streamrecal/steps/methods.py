@@ -1,5 +1,6 @@
 """The methods that the command line and the worker offer by name."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from streamrecal.core.paper import losses
@@ -8,6 +9,7 @@ from streamrecal.steps import options
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.calibeater import Calibeater
 from streamrecal.steps.compressor import HintCompressor
+from streamrecal.steps.groups import GroupScaler
 from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
 
 METHODS = ("auto", "k1", "k2", "calibeat", "calibeat+k1", "calibeat+k2")
@@ -20,6 +22,7 @@ def build_method(
     seed: int | None = 0,
     epsilon: float | None = None,
     loss: str | ProperLoss = "brier",
+    context: Sequence[str] = (),
 ) -> Any:
     """Return an untrained model that takes one hint or many.
 
@@ -29,7 +32,7 @@ def build_method(
     parts = options.choice("method", method, METHODS).split("+")
     target = options.DEFAULT_EPSILON if epsilon is None else options.epsilon(epsilon)
     if "auto" in parts:
-        return AutoCalibrator(target, loss=loss, seed=seed)
+        return AutoCalibrator(target, context=list(context), loss=loss, seed=seed)
     # One hint passes through the compressor unchanged.
     model: Any = HintCompressor(loss=loss)
     if "calibeat" in parts:
@@ -38,4 +41,4 @@ def build_method(
         model |= Recalibrator(target, loss=loss, seed=seed)
     if "k2" in parts:
         model |= K2Recalibrator(target, loss=loss, seed=seed)
-    return model
+    return GroupScaler(list(context), loss=loss) | model if context else model

@@ -2,13 +2,15 @@
 
 import numbers
 import secrets
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Set
 from typing import Any, TypeAlias
 
 from streamrecal.errors import SettingError
 
 On: TypeAlias = Hashable | Iterable[Hashable] | None
+Context: TypeAlias = str | Iterable[str] | None
 
+MAX_COLUMNS = 64
 DEFAULT_EPSILON = 0.05
 MIN_EPSILON = 1e-4
 
@@ -23,6 +25,23 @@ def hint_names(on: On) -> tuple[Hashable, ...] | None:
     elif isinstance(on, (str, int)):
         return (on,)
     raise SettingError(f"on is {on!r}. Give a hint's name, a list of names, or None for all.")
+
+
+def context_names(context: Context, on: On = None) -> tuple[str, ...]:
+    """The names of the context columns, none of which may be among the hints `on`."""
+    if context is None:
+        return ()
+    names: Any = [context] if isinstance(context, str) else context
+    listed = isinstance(names, (list, tuple, set, frozenset))
+    if not listed or not all(isinstance(name, str) for name in names):
+        raise SettingError(f"context is {context!r}. Give a list of the columns' names, as text.")
+    columns = tuple(dict.fromkeys(sorted(names) if isinstance(names, Set) else names))
+    if len(columns) > MAX_COLUMNS:
+        raise SettingError(f"context has {len(columns)} columns. The limit is {MAX_COLUMNS}.")
+    for name in hint_names(on) or ("hint",):
+        if name in columns:
+            raise SettingError(f"{name!r} names a hint, so it cannot be in the context too.")
+    return columns
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:

@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core.runtime import arrays
+from streamrecal.core.runtime import arrays, values
 from streamrecal.errors import InputError
 
 
@@ -45,9 +45,28 @@ class Table:
         columns = [arrays.hint_matrix(self.columns[name][:, None], [name]) for name in names]
         return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=1)
 
+    def cells(self, name: str) -> list[Any]:
+        """A context column's values. Those of a column that is absent are missing."""
+        if name not in self.columns:
+            return [None] * self.size
+        given = self.source.get(name) if isinstance(self.source, Mapping) else None
+        # As an array, a list's True would be 1, and its large numbers rounded.
+        return list(given) if isinstance(given, (list, tuple)) else self.columns[name].tolist()
+
+    def keys(self, name: str) -> arrays.Floats:
+        """Check a context column, and return its values' keys."""
+        column = self.columns.get(name)
+        listed = isinstance(self.source, Mapping) and type(self.source.get(name)) in (list, tuple)
+        out = np.empty(self.size)
+        if column is not None and column.dtype.kind == "i" and not listed:
+            values.write_keys(np.ascontiguousarray(column, np.int64), name, out)
+        else:
+            values.write_keys(self.cells(name), name, out)
+        return out
+
     def rows(self) -> Iterator[dict[Hashable, Any]]:
-        for values in zip(*(column.tolist() for column in self.columns.values()), strict=True):
-            yield dict(zip(self.columns, values, strict=True))
+        for cells in zip(*(column.tolist() for column in self.columns.values()), strict=True):
+            yield dict(zip(self.columns, cells, strict=True))
 
     def like(self, columns: Mapping[Any, Any]) -> Any:
         """Return these columns in the source's kind of container."""
@@ -64,21 +83,23 @@ class Table:
         names = dict.fromkeys(name for row in rows for name in row)
         return self.like({name: np.array([row.get(name, 0.0) for row in rows]) for name in names})
 
-    def like_series(self, values: Sequence[Any]) -> Any:
+    def like_series(self, cells: Sequence[Any]) -> Any:
         if self.frame is None:
-            return np.asarray(values)
+            return np.asarray(cells)
         from river.utils.dataframe import to_native_series
 
-        return to_native_series(values, name=None, like=self.frame)
+        return to_native_series(cells, name=None, like=self.frame)
 
 
-def _column(values: Any) -> NDArray[Any]:
+def _column(cells: Any) -> NDArray[Any]:
+    if type(cells) is list and cells and type(cells[0]) is str:
+        return np.fromiter(cells, object, len(cells))
     try:
-        column = np.asarray(values)
+        column = np.asarray(cells)
     except ValueError:
         raise InputError("The rows of the batch differ in length.") from None
     # NumPy turns a list of numbers and text into text throughout, which would hide the culprit.
-    return np.asarray(values, dtype=object) if column.dtype.kind == "U" else column
+    return np.asarray(cells, dtype=object) if column.dtype.kind == "U" else column
 
 
 def learn_rows(model: Any, table: Table, y: Any, w: Any) -> None:

@@ -1,6 +1,7 @@
 """Multiclass calibration as a step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 from streamrecal.core.paper import toplabel
@@ -10,6 +11,8 @@ from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step
 from streamrecal.steps.calibeater import Calibeater
 from streamrecal.steps.tables import Table
+
+_NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class TopLabel(Step):
@@ -68,20 +71,23 @@ class TopLabel(Step):
         yield {"step": Calibeater()}
 
 
-def predict_classes(step: Any, probs: Any) -> Hinted:
+def predict_classes(step: Any, probs: Any, context: Mapping[str, Any] = _NONE) -> Hinted:
     if probs == {}:
         return Hinted()
     clean = toplabel.checked(probs)
     top, hint = toplabel.project(clean)
-    result = Hinted(toplabel.lift(clean, top, step.predict_proba_one({"hint": hint})[True]))
+    p = step.predict_proba_one({"hint": hint, **context})[True]
+    result = Hinted(toplabel.lift(clean, top, p))
     result.hint = probs.hint if isinstance(probs, Hinted) else clean
     return result
 
 
-def learn_classes(step: Any, probs: Any, y: Any, w: float) -> None:
+def learn_classes(
+    step: Any, probs: Any, y: Any, w: float, context: Mapping[str, Any] = _NONE
+) -> None:
     toplabel.check_class(y)
     weight = checks.weight(w)
     clean = {} if probs == {} else toplabel.checked(probs)
     if len(clean) > 1:
         top, hint = toplabel.project(clean)
-        wrapped.teach(step, {"hint": hint}, bool(y == top), weight)
+        wrapped.teach(step, {"hint": hint, **context}, bool(y == top), weight)

@@ -14,11 +14,13 @@ from collections.abc import Sequence
 from streamrecal.core import native
 from streamrecal.core.default import balance, stacking, tempering
 from streamrecal.core.default.experts import NAMES, Experts
+from streamrecal.core.default.groups import GroupStage
 from streamrecal.core.layouts import auto as layout
 from streamrecal.core.layouts import balance as balance_layout
 from streamrecal.core.layouts import experts as experts_layout
 from streamrecal.core.layouts import stacking as stacking_layout
 from streamrecal.core.layouts import tempering as tempering_layout
+from streamrecal.core.native import Doubles
 from streamrecal.core.paper import compression
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.k2 import K2Stage
@@ -156,3 +158,55 @@ class AutoStage(BaseStage):
             experts = {name: own * row[layout.EXPERT_WEIGHTS + i] for i, name in enumerate(NAMES)}
             result.append({**experts, "stack": stacked} if len(rows) > 1 else experts)
         return result
+
+
+class GroupedAutoStage(AutoStage):
+    """The default, on hints that `groups` has corrected. That has the end of the head and rows."""
+
+    def __init__(
+        self, auditors: K2Stage, curve: Curve, rate: float, delay: int, groups: GroupStage
+    ) -> None:
+        AutoStage.__init__(self, auditors, curve, rate, delay)
+        self.groups = groups
+        width = len(AutoStage.new_row(self))
+        groups.follow(self.head, width, self.scratch)
+        self.corrected_at = self.scratch + groups.scratch
+        head = self.head + groups.head - groups.columns
+        arguments = (*self.arguments, groups)
+        self.declare(arguments, head, width + groups.reads, True, self.corrected_at + 1)
+        self.read_context(groups.context, groups.max_values)
+
+    def new_row(self) -> list[float]:
+        return AutoStage.new_row(self) + self.groups.new_row()
+
+    def corrected(self, frame: Frame) -> Doubles:
+        """Where the corrected hints are kept."""
+        return native.after(frame.work, self.corrected_at * frame.size)
+
+    def take_outputs(self, frame: Frame) -> None:
+        """Prepare the default, with the groups' outputs as its hints."""
+        raw = frame.hints
+        frame.hints = self.corrected(frame)
+        for k in range(frame.size):
+            frame.hints[k] = frame.out[k]
+        AutoStage.prepare(self, frame)
+        frame.hints = raw
+
+    def prepare(self, frame: Frame) -> None:
+        self.groups.prepare(frame)
+        self.take_outputs(frame)
+
+    def update(self, frame: Frame, y: float, w: float, age: int) -> None:
+        late = (self.delay if age < 0 else age) > 0
+        if not late:
+            self.ready(frame)
+        elif not frame.prepared:
+            self.groups.prepare(frame)
+        self.groups.teach(frame, y, w, age)
+        if late:  # the default learns from the hints that it had at the time
+            self.take_outputs(frame)
+            frame.prepared = True
+        raw = frame.hints
+        frame.hints = self.corrected(frame)
+        AutoStage.update(self, frame, y, w, age)
+        frame.hints = raw

@@ -1,9 +1,13 @@
 cimport cython
 from streamrecal.core cimport native
+from streamrecal.core.runtime.values cimport ValueTable
 
 cdef class Frame:
     cdef readonly object memory
     cdef tuple buffers
+    cdef bytearray context_buffer
+    cdef readonly ValueTable table
+    cdef double* context
     cdef double* state
     cdef double* hints
     cdef long long* rows
@@ -19,11 +23,13 @@ cdef class Frame:
     cpdef set_state(self, state)
     cdef reserve(self, Py_ssize_t hints, Py_ssize_t scratch)
     cdef void put(self, Py_ssize_t k, double hint, long long row) noexcept nogil
+    cdef add_context(self, Py_ssize_t columns, Py_ssize_t max_values)
+    cdef void put_context(self, Py_ssize_t column, double key) noexcept nogil
     cdef void close(self, Py_ssize_t size) noexcept nogil
 
 cdef class BaseStage:
-    cdef readonly tuple arguments
-    cdef readonly Py_ssize_t head, reads, scratch
+    cdef readonly tuple arguments, context
+    cdef readonly Py_ssize_t head, reads, scratch, columns, max_values
     cdef readonly bint pools, in_python
     cdef public bint single
     cdef object kept_row

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamrecal.core import native
+from streamrecal.core.runtime.values import ValueTable
 from streamrecal.errors import InputError
 
 _BUFFERS = {
@@ -26,6 +27,9 @@ class Frame:
     `hints[k]` belongs to the row that starts at `state[rows[k]]`, for k below `size`. `count` is
     the number of labels learned. The rest is scratch space that carries a prediction's work over to
     learning: `work` and `marks`, and a recalibrator's `hint`, `link`, `cell` and `upper`.
+
+    For a stage that reads context, `context` has the event's key for each column, and `table` what
+    is learned of each value.
     """
 
     def __init__(self, state: "array[float]") -> None:
@@ -41,6 +45,11 @@ class Frame:
         self.memory = state
         self.state = native.doubles(state)
         self.prepared = False
+
+    def add_context(self, columns: int, max_values: int) -> None:
+        self.context_buffer = bytearray(8 * columns)
+        self.context = native.doubles(self.context_buffer)
+        self.table = ValueTable(max_values)
 
     def reserve(self, hints: int, scratch: int) -> None:
         """Make room for an event with this many hints, and `scratch` numbers for each."""
@@ -65,6 +74,11 @@ class Frame:
         if self.hints[k] != hint or self.rows[k] != row:
             self.hints[k] = hint
             self.rows[k] = row
+            self.prepared = False
+
+    def put_context(self, column: int, key: float) -> None:
+        if self.context[column] != key:
+            self.context[column] = key
             self.prepared = False
 
     def close(self, size: int) -> None:
@@ -105,6 +119,18 @@ class BaseStage:
         self.single = False
         self.in_python = hasattr(self, "interpreted")
         self.kept_row: Any = None
+        self.context: tuple[str, ...] = ()
+        self.columns = self.max_values = 0
+
+    def read_context(self, context: tuple[str, ...], max_values: int) -> None:
+        """After `declare`, ask for these columns. The head gains a number for each, at its end.
+
+        There the weight guard keeps the context of the event that it holds.
+        """
+        self.context = context
+        self.columns = len(context)
+        self.max_values = max_values
+        self.head += self.columns
 
     def new_row(self) -> list[float]:
         """An untrained row."""

@@ -1,6 +1,6 @@
 cimport cython
 from streamrecal.core.model cimport Inputs, Model
-from streamrecal.core.runtime cimport checks
+from streamrecal.core.runtime cimport checks, values
 from streamrecal.core.runtime.unit cimport Unit
 from streamrecal.core.runtime.wiring cimport Wiring
 
@@ -8,7 +8,9 @@ cdef tuple _TOP_CLASS
 
 cdef class ChainModel(Model):
     cdef readonly list units
-    cdef object order
+    cdef readonly object order
+    cdef readonly tuple context
+    cdef public bint by_top_label
     cdef dict routes, wirings
     cdef tuple names
     cdef Wiring wiring
@@ -17,12 +19,19 @@ cdef class ChainModel(Model):
     cpdef ChainModel fresh(self)
     @cython.locals(wiring=Wiring)
     cpdef Wiring wiring_for(self, tuple names)
+    cdef ChainModel like(self, list units)
     cdef int load(self, Inputs x) except -1
+    cdef double top_hint(self, Inputs x) except -1
+    cdef int load_top(self, Inputs x, double hint) except -1
+    @cython.locals(k=Py_ssize_t)
+    cdef int wire(self, tuple names, texts) except -1
+    cdef int learn_classes(self, Inputs x, double y, double w, long long age) except -1
     cpdef double predict(self, Inputs x) except -1
     cpdef learn(self, Inputs x, double y, double w, long long age)
     cpdef check(self, Inputs x)
     @cython.locals(k=Py_ssize_t)
-    cdef load_dict(self, dict hints)
+    cdef dict load_dict(self, x)
     cpdef long long learned(self) except -1
     cpdef dict weights(self)
     cpdef bytes dump(self)
+    cpdef dict pages(self, bint changed_only)

@@ -4,11 +4,12 @@ from collections.abc import Hashable
 from typing import Any
 
 from streamrecal.core.model import Inputs, Model
-from streamrecal.core.runtime import checks, packing, routes
+from streamrecal.core.runtime import checks, packing, paging, routes, values
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Route
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.core.runtime.wiring import Wiring
+from streamrecal.errors import InputError
 
 # The sets of hint names that are remembered: by each model, and by all that share their settings.
 MAX_WIRINGS, MAX_ROUTES = 16, 1024
@@ -19,22 +20,28 @@ class ChainModel(Model):
     """Units, numbered as they run, and the order that composes them.
 
     The units may be those of live steps, which then learn what this model does, and the reverse.
-    Of class probabilities it calibrates the top one, as a hint named "hint".
+    Of class probabilities it calibrates the top one, as a hint named "hint". `by_top_label` says
+    that it has learned so, and is saved with it.
     """
 
     def __init__(self, units: list[Unit], order: Order) -> None:
         self.units = units
         self.leader = units[0]
         self.order = order
+        self.context = routes.context_of(units)
+        self.by_top_label = False
         self.routes: dict[tuple[Hashable, ...], Route] = {}
         self.wirings: dict[tuple[Hashable, ...], Wiring] = {}
         self.names: Any = None
 
     def fresh(self) -> "ChainModel":
         """An untrained model with the same settings."""
-        model = ChainModel([unit.fresh() for unit in self.units], self.order)
+        model = self.like([unit.fresh() for unit in self.units])
         model.routes = self.routes
         return model
+
+    def like(self, units: list[Unit]) -> "ChainModel":
+        return ChainModel(units, self.order)
 
     def first_units(self) -> list[Unit]:
         """The units that read the model's own input."""
@@ -53,15 +60,33 @@ class ChainModel(Model):
         return wiring
 
     def load(self, x: Inputs) -> None:
-        """Put the event's hints in the registers of the wiring for their names."""
-        names = _TOP_CLASS if x.classes else x.names
+        """Put the event in the registers of the wiring for its hints' names."""
+        if x.classes:
+            self.load_top(x, self.top_hint(x))
+        else:
+            self.wire(x.names, x.context)
+            for k in range(self.wiring.hint_count):
+                self.wiring.registers[k] = x.values[k] + 0.0  # no negative zero
+
+    def top_hint(self, x: Inputs) -> float:
+        """The hint that the units get for an event with classes."""
+        return x.values[x.top()]
+
+    def load_top(self, x: Inputs, hint: float) -> None:
+        self.wire(_TOP_CLASS, x.context)
+        self.wiring.registers[0] = hint
+
+    def wire(self, names: tuple[Hashable, ...], texts: Any) -> None:
+        """Take the wiring for these names, and give it the context. None is all missing."""
         if names is not self.names:
             self.wiring = self.wiring_for(names)
             self.names = names
-        if x.classes:
-            self.wiring.registers[0] = x.values[x.top()]
-        else:
-            self.wiring.fill(x.values, 0)
+        columns = len(self.context)
+        if columns and texts is not None and len(texts) != columns:
+            raise InputError(f"The context is {texts}, for the columns {list(self.context)}.")
+        for k in range(columns):
+            key = values.text_key("" if texts is None else texts[k])
+            self.wiring.registers[self.wiring.hint_count + k] = key
 
     def predict(self, x: Inputs) -> float:
         if x.classes and len(x.names) == 1:
@@ -74,32 +99,39 @@ class ChainModel(Model):
             self.load(x)
             self.wiring.learn(y, w, age)
         elif len(x.names) > 1:
-            self.load(x)
-            self.wiring.learn(1.0 if y == x.top() else 0.0, w, age)
+            self.learn_classes(x, y, w, age)
+
+    def learn_classes(self, x: Inputs, y: float, w: float, age: int) -> None:
+        self.load(x)
+        self.wiring.learn(1.0 if y == x.top() else 0.0, w, age)
+        self.by_top_label = self.by_top_label or w > 0.0
 
     def check(self, x: Inputs) -> None:
         if not x.classes or len(x.names) > 1:
             self.load(x)
             self.wiring.check()
 
-    def load_dict(self, hints: dict[Any, Any]) -> None:
-        """Check named hints, and do as `load` does."""
+    def load_dict(self, x: Any) -> dict[Any, Any]:
+        """Check River's event, do as `load` does, and return its hints."""
+        hints = self.leader.pick(x)
         names = tuple(hints)
         if names != self.names:
             self.wiring = self.wiring_for(names)
             self.names = names
         for k, (name, value) in enumerate(hints.items()):
             self.wiring.registers[k] = checks.probability(value, "hint", name)
+        for k, column in enumerate(self.context):
+            self.wiring.registers[self.wiring.hint_count + k] = values.key_of(x.get(column), column)
+        return hints
 
     def predict_proba_one(self, x: Any) -> Hinted:
         """River's call, for a chain that starts with a single unit."""
-        hints = self.leader.pick(x)
-        self.load_dict(hints)
+        hints = self.load_dict(x)
         return self.leader.answer(self.wiring.predict(0), x, hints)
 
     def learn_one(self, x: Any, label: Any, weight: Any) -> None:
         """River's call, for a chain that starts with a single unit."""
-        self.load_dict(self.leader.pick(x))
+        self.load_dict(x)
         self.wiring.learn(checks.label(label), checks.weight(weight), -1)
 
     def learned(self) -> int:
@@ -114,7 +146,10 @@ class ChainModel(Model):
         return {}
 
     def dump(self) -> bytes:
-        return packing.pack(self.units)
+        return packing.pack(self.units) + (packing.TOP_LABEL if self.by_top_label else b"")
+
+    def pages(self, changed_only: bool) -> dict[int, bytes]:
+        return paging.write(paging.tables_of(self.units), changed_only) if self.context else {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ChainModel, (self.units, self.order)

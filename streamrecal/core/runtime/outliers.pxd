@@ -17,7 +17,7 @@ cdef class WeightGuard:
     cdef int learn(self, BaseStage stage, Frame frame, double y, double w, long long age) except -1 nogil
     cdef double screen(self, BaseStage stage, Frame frame, double y, double w, long long age) except -1 nogil
     cdef int repay(self, BaseStage stage, Frame frame, long long age) except -1 nogil
-    cdef void swap(self, Frame frame) noexcept nogil
+    cdef void swap(self, BaseStage stage, Frame frame) noexcept nogil
     cdef void forget(self) noexcept nogil
     cpdef tuple save(self)
     @cython.locals(k=Py_ssize_t)

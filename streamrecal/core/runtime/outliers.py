@@ -73,6 +73,8 @@ class WeightGuard:
         for k in range(frame.size):
             self.hints[k] = frame.hints[k]
             self.rows[k] = frame.rows[k]
+        for column in range(stage.columns):
+            frame.state[stage.head - stage.columns + column] = frame.context[column]
         return mean
 
     def repay(self, stage: BaseStage, frame: Frame, age: int) -> None:
@@ -81,14 +83,17 @@ class WeightGuard:
         self.heaviest = max(self.heaviest, self.held_weight)
         self.total += owed
         self.held_weight = 0.0  # first, in case a stage written in Python raises
-        self.swap(frame)
+        self.swap(stage, frame)
         if stage.admits(frame):
             stage.learn(frame, label, owed, age)
-        self.swap(frame)
+        self.swap(stage, frame)
         self.forget()
 
-    def swap(self, frame: Frame) -> None:
-        """Exchange the held event's hints with those in the frame."""
+    def swap(self, stage: BaseStage, frame: Frame) -> None:
+        """Exchange the held event's hints and context with those in the frame."""
+        held = native.after(frame.state, stage.head - stage.columns)
+        for column in range(stage.columns):
+            held[column], frame.context[column] = frame.context[column], held[column]
         for k in range(max(self.size, frame.size)):
             self.hints[k], frame.hints[k] = frame.hints[k], self.hints[k]
             self.rows[k], frame.rows[k] = frame.rows[k], self.rows[k]

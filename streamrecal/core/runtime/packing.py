@@ -6,25 +6,32 @@ All numbers are little-endian. The first byte is the layout, 2. Then, for each u
 - the names, as a sorted JSON list;
 - the float64 values, which are the head and then each name's row;
 - its `WeightGuard`: five float64 values, an int64, and the number of held hints (uint32);
-- for each held hint, its place among the names (int32; −1 if the unit has no rows) and its value.
+- for each held hint, its place among the names (int32; −1 if the unit has no rows) and its value;
+- if it reads context, the number of rows (uint32) in its table, which `paging` saves.
 
-Layout 1 has no guards.
+A model that has learned classes ends with its method: "T" for the top label's, or "C" and the class
+scaler, laid out as a unit's first three items, with the names in the order of their histories.
+
+Layout 1 has no guards, no context and no method.
 """
 
 import json
 import math
 import struct
 from array import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from streamrecal.core.runtime import paging
 from streamrecal.core.runtime.checks import MAX_HINTS
-from streamrecal.core.runtime.unit import Unit
+from streamrecal.core.runtime.unit import Saved, Unit
 from streamrecal.errors import StateError
 
 LAYOUT = 2
+TOP_LABEL, _CLASSES = b"T", b"C"
+_ROWS = struct.Struct("<I")
 _SIZES = struct.Struct("<qII")
 _GUARD = struct.Struct("<5dqI")
 _HELD_HINT = struct.Struct("<id")
@@ -41,32 +48,62 @@ def pack(units: Sequence[Unit]) -> bytes:
         rows = unit.rows.items()
         kept = [name for name, row in rows if row in held_rows or unit.row_at(row) != untrained]
         count, names, values = unit.save(sorted(kept))
-        text = json.dumps(names).encode()
-        floats = np.frombuffer(values).astype("<f8", copy=False).tobytes()
-        parts += [_SIZES.pack(count, len(text), len(values)), text, floats]
-        parts.append(_GUARD.pack(*numbers, len(held)))
+        parts += [_pack_state((count, names, values)), _GUARD.pack(*numbers, len(held))]
         if held:
             places = {unit.rows[name]: place for place, name in enumerate(names)}
             hints = sorted((places.get(row, -1), hint) for row, hint in held)
             parts += [_HELD_HINT.pack(*hint) for hint in hints]
+        if unit.stage.context:
+            parts.append(_ROWS.pack(unit.frame.table.size))
     return b"".join(parts)
 
 
-def unpack(data: bytes, units: Sequence[Unit]) -> None:
+def pack_classes(saved: Saved) -> bytes:
+    return _CLASSES + _pack_state(saved)
+
+
+def _pack_state(saved: Saved) -> bytes:
+    count, names, values = saved
+    text = json.dumps(names).encode()
+    floats = np.frombuffer(values).astype("<f8", copy=False).tobytes()
+    return _SIZES.pack(count, len(text), len(values)) + text + floats
+
+
+def unpack(
+    data: bytes, pages: Mapping[int, bytes], units: Sequence[Unit]
+) -> tuple[bool, Saved | None]:
+    """Restore the units. Return whether classes must go by the top label, and the class scaler."""
     if data and data[0] > LAYOUT:
         raise StateError(f"The saved model has layout {data[0]}, from a newer release. Upgrade.")
     at = 1
+    sizes = []
     for unit in units:
-        at = _unpack_state(data, at, unit)
+        saved, at = _unpack_state(data, at)
+        if len(saved[1]) > MAX_HINTS or not all(isinstance(name, str) for name in saved[1]):
+            raise StateError(_CORRUPT)
+        unit.restore(saved)
         if data[0] == 1:
             unit.restore_guard(None)
         else:
             at = _unpack_guard(data, at, unit)
+        if unit.stage.context:
+            sizes.append(int.from_bytes(data[at : at + _ROWS.size], "little"))
+            at += _ROWS.size
+            if sizes[-1] > unit.stage.max_values:
+                raise StateError(_CORRUPT)
+    method, classes = data[at : at + 1], None
+    if method == _CLASSES:
+        classes, at = _unpack_state(data, at + 1)
+    elif method == TOP_LABEL:
+        at += 1
     if at != len(data) or data[0] == 0:
         raise StateError(_CORRUPT)
+    paging.read(paging.tables_of(units), sizes, pages)
+    # Layout 1 does not say whether its labels were of classes.
+    return method == TOP_LABEL or (data[0] == 1 and units[0].frame.count > 0), classes
 
 
-def _unpack_state(data: bytes, at: int, unit: Unit) -> int:
+def _unpack_state(data: bytes, at: int) -> tuple[Saved, int]:
     try:
         count, text, floats = _SIZES.unpack_from(data, at)
         at += _SIZES.size
@@ -74,11 +111,10 @@ def _unpack_state(data: bytes, at: int, unit: Unit) -> int:
         values = np.frombuffer(data, "<f8", floats, at + text).astype(np.float64)
     except (struct.error, ValueError, RecursionError):
         raise StateError(_CORRUPT) from None
-    named = isinstance(names, list) and all(isinstance(name, str) for name in names)
-    if not named or len(names) > MAX_HINTS or count < 0 or not np.isfinite(values).all():
+    named = isinstance(names, list) and all(isinstance(name, (str, int)) for name in names)
+    if not named or count < 0 or not np.isfinite(values).all():
         raise StateError(_CORRUPT)
-    unit.restore((count, names, array("d", values.tobytes())))
-    return at + text + 8 * floats
+    return (count, names, array("d", values.tobytes())), at + text + 8 * floats
 
 
 def _unpack_guard(data: bytes, at: int, unit: Unit) -> int:

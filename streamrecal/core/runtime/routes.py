@@ -51,16 +51,22 @@ def first_units(order: Order) -> Iterator[int]:
         yield from first_units(part)
 
 
+def context_of(units: Sequence[Unit]) -> tuple[str, ...]:
+    """The context columns that any of the units reads."""
+    return tuple(dict.fromkeys(column for unit in units for column in unit.stage.context))
+
+
 class Route:
     """The registers for events with these hint names. Models with equal settings share it.
 
-    For each unit in turn, `stops` has the names that it reads, their registers, and the first
-    register that it writes.
+    The hints come first, and then the keys of the `context`. For each unit in turn, `stops` has the
+    names of its hints, the registers of those and of its context, and the first that it writes.
     """
 
     def __init__(self, order: Order, units: Sequence[Unit], names: tuple[Hashable, ...]) -> None:
         self.names = names
-        self.registers = len(names)
+        self.context = context_of(units)
+        self.registers = len(names) + len(self.context)
         self.stops: list[tuple[tuple[Hashable, ...], tuple[int, ...], int]] = []
         self.outputs = self._follow(order, units, {name: k for k, name in enumerate(names)})
 
@@ -79,6 +85,7 @@ class Route:
         unit.check_size(len(sources))
         names = [unit.output] if unit.stage.pools else list(sources)
         target = self.registers
-        self.stops.append((tuple(sources), tuple(sources.values()), target))
+        keys = [len(self.names) + self.context.index(column) for column in unit.stage.context]
+        self.stops.append((tuple(sources), (*sources.values(), *keys), target))
         self.registers += len(names)
         return {name: target + k for k, name in enumerate(names)}

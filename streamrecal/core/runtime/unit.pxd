@@ -1,5 +1,5 @@
 cimport cython
-from streamrecal.core.runtime cimport checks
+from streamrecal.core.runtime cimport checks, values
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 from streamrecal.core.runtime.outliers cimport WeightGuard
 
@@ -30,6 +30,8 @@ cdef class Unit:
     cdef enrol(self, tuple names)
     @cython.locals(k=Py_ssize_t)
     cdef load(self, dict hints)
+    @cython.locals(k=Py_ssize_t)
+    cdef dict read(self, x)
     @cython.locals(k=Py_ssize_t)
     cpdef transform(self, x)
     cdef answer(self, double p, x, dict hints)

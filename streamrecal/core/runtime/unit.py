@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from streamrecal.core.runtime import checks
+from streamrecal.core.runtime import checks, values
 from streamrecal.core.runtime.base import BaseStage, Frame
 from streamrecal.core.runtime.checks import MAX_HINTS
 from streamrecal.core.runtime.hinted import Hinted
@@ -39,6 +39,8 @@ class Unit:
         self.width = len(row)
         self.blank = self.stage.head
         self.frame = Frame(_ZERO * self.blank + row[: self.stage.reads])
+        if self.stage.columns:
+            self.frame.add_context(self.stage.columns, self.stage.max_values)
         self.first = len(self.frame.memory)
         self.guard = WeightGuard()
         self.rows: dict[Any, int] = {}
@@ -58,6 +60,10 @@ class Unit:
                 raise InputError(f"x is a {type(x).__name__}. Pass a dict, like {{'hint': 0.8}}.")
             x = dict(x)
         picked = x if self.on is None else {name: x[name] for name in self.on if name in x}
+        if self.stage.columns and self.on is None:
+            picked = x.copy()
+            for column in self.stage.context:
+                picked.pop(column, None)
         if not picked:
             wanted = "" if self.on is None else f" named {list(self.on)}, only {list(x)}"
             raise InputError(f"{self.title} got no hint{wanted}.")
@@ -133,9 +139,16 @@ class Unit:
             self.frame.put(k, checks.probability(value, "hint", name), self.row_of(name, k, size))
         self.frame.close(size)
 
-    def transform(self, x: Any) -> Hinted:
+    def read(self, x: Any) -> dict[Any, Any]:
+        """Check an event, put it in the frame, and return its hints."""
         hints = self.pick(x)
         self.load(hints)
+        for k, column in enumerate(self.stage.context):
+            self.frame.put_context(k, values.key_of(x.get(column), column))
+        return hints
+
+    def transform(self, x: Any) -> Hinted:
+        hints = self.read(x)
         self.stage.predict(self.frame, 0)
         result = Hinted()
         if self.stage.pools:
@@ -147,8 +160,7 @@ class Unit:
         return result
 
     def predict(self, x: Any) -> Hinted:
-        hints = self.pick(x)
-        self.load(hints)
+        hints = self.read(x)
         if self.frame.size > 1 and not self.stage.pools:
             raise several_outputs(self.frame.size)
         self.stage.predict(self.frame, 0)
@@ -165,8 +177,7 @@ class Unit:
     def learn(self, x: Any, label: Any, weight: Any) -> None:
         y = checks.label(label)
         w = checks.weight(weight)
-        hints = self.pick(x)
-        self.load(hints)
+        hints = self.read(x)
         if w == 0.0:
             return
         if not self.stage.admits(self.frame):
@@ -187,17 +198,17 @@ class Unit:
 
     def save(self, names: Sequence[Hashable]) -> Saved:
         """Copy the head, and the rows of these names."""
-        values = self.frame.memory[: self.blank]
+        floats = self.frame.memory[: self.blank]
         for name in names:
-            values += self.row_at(self.rows[name])
-        return self.frame.count, list(names), values
+            floats += self.row_at(self.rows[name])
+        return self.frame.count, list(names), floats
 
     def restore(self, saved: Saved) -> None:
-        count, names, values = saved
-        if len(values) != self.blank + len(names) * self.width or len(set(names)) != len(names):
+        count, names, floats = saved
+        if len(floats) != self.blank + len(names) * self.width or len(set(names)) != len(names):
             raise StateError(f"The saved state does not have the size of this {self.title}.")
         untrained = self.frame.memory[self.blank : self.first]
-        self.frame.set_state(values[: self.blank] + untrained + values[self.blank :])
+        self.frame.set_state(floats[: self.blank] + untrained + floats[self.blank :])
         self.frame.count = count
         self.rows = {name: self.first + k * self.width for k, name in enumerate(names)}
         self.unnamed = []
@@ -208,7 +219,10 @@ class Unit:
 
     def __getstate__(self) -> tuple[Any, ...]:
         memory = self.frame.memory[:]
-        return self.frame.count, dict(self.rows), list(self.unnamed), memory, self.guard.save()
+        state = self.frame.count, dict(self.rows), list(self.unnamed), memory, self.guard.save()
+        if self.stage.columns:
+            return *state, self.frame.table.save(0, self.frame.table.size)
+        return state
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         count, rows, unnamed, memory = state[:4]
@@ -220,6 +234,8 @@ class Unit:
         self.unnamed = unnamed
         self.revision += 1
         self.restore_guard(state[4] if len(state) > 4 else None)
+        if self.stage.columns:
+            self.frame.table.restore(state[5])
 
     def restore_guard(self, saved: Any) -> None:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""

@@ -29,7 +29,7 @@ cdef class Wiring:
     cdef bytearray register_table, exit_table
     cdef double* registers
     cdef long long* exits
-    cdef Py_ssize_t width, exit_count
+    cdef Py_ssize_t hint_count, width, exit_count
     cdef bint has_labels, has_weights, has_out
     @cython.locals(node=Node, k=Py_ssize_t)
     cdef connect(self, route, list units)

@@ -21,10 +21,10 @@ class Node:
         self.following = following
         self.names, sources, self.target = stop
         self.size = len(self.names)
-        self.table = bytearray(16 * self.size)
-        self.sources = native.indices(self.table)
-        self.rows = native.indices_after(self.sources, self.size)
-        for k in range(self.size):
+        self.table = bytearray(8 * (self.size + len(sources)))
+        self.rows = native.indices(self.table)
+        self.sources = native.indices_after(self.rows, self.size)
+        for k in range(len(sources)):
             self.sources[k] = sources[k]
         self.revision = -1
         self.enrolled = False
@@ -45,6 +45,8 @@ class Node:
         for k in range(self.size):
             self.unit.frame.put(k, registers[self.sources[k]], self.rows[k])
         self.unit.frame.close(self.size)
+        for k in range(self.unit.stage.columns):
+            self.unit.frame.put_context(k, registers[self.sources[self.size + k]])
         if emit or self.following is not None:
             self.unit.stage.predict(self.unit.frame, salt)
             for k in range(1 if self.unit.stage.pools else self.size):
@@ -71,11 +73,12 @@ class Node:
 
 
 class Wiring:
-    """Runs the event whose hints are in the first `registers`, or a whole array of events."""
+    """Runs the event whose hints and context are in the first `registers`, or an array of them."""
 
     def connect(self, route: Route, units: list[Unit]) -> None:
         self.units = units
-        self.width = len(route.names)
+        self.hint_count = len(route.names)
+        self.width = self.hint_count + len(route.context)
         self.first: Any = None
         for k in range(len(units) - 1, -1, -1):
             node = Node.__new__(Node)
@@ -151,8 +154,9 @@ class Wiring:
     ) -> None:
         """Predict event t into `out`, then learn event t − delay, with the GIL released.
 
-        The arrays are contiguous and checked. Each but `hints` may be None, and a NaN label is
-        not learned. If an event is refused, the units go back to how they were.
+        The arrays are contiguous and checked. A row of `hints` ends with its context's keys. The
+        others may be None, and a NaN label is not learned.
+        If an event is refused, the units go back to how they were.
         """
         enrolled = self.refresh()
         self.has_labels = labels is not None
@@ -162,7 +166,7 @@ class Wiring:
         label_values = native.doubles(hints if labels is None else labels)
         weight_values = native.doubles(hints if weights is None else weights)
         out_values = native.doubles(hints if out is None else out)
-        before = [unit.__getstate__() for unit in self.units]
+        before = [(unit, unit.__getstate__()) for unit in self.units if self.has_labels]
         try:
             if self.has_labels and not enrolled:
                 self.enrol()
@@ -177,7 +181,7 @@ class Wiring:
             if not done:
                 self.first.refuse()
         except BaseException:
-            for unit, state in zip(self.units, before, strict=True):
+            for unit, state in before:
                 unit.__setstate__(state)
             raise
         finally:

@@ -1,0 +1,30 @@
+"""What a group or a class has learned, and the prior that a column's groups share."""
+
+# The kinds of effect on a logit: a lasting offset and slope, then offsets that fade.
+OFFSET, SLOPE, SLOW, FAST = range(4)
+KINDS = 4
+
+# A record. Each kind has a pull and a precision: the natural parameters of its likelihood.
+UPDATED_AT = 0  # a count of labels
+PULLS = 1
+PRECISIONS = PULLS + KINDS
+RECORD_SIZE = PRECISIONS + KINDS
+
+# A history: the current record, then two earlier ones, by which late labels are judged.
+NEWER = RECORD_SIZE
+OLDER = NEWER + RECORD_SIZE
+TAKEN_AT = OLDER + RECORD_SIZE  # when the newer was copied
+HISTORY_SIZE = TAKEN_AT + 1
+
+# A prior. Each kind has a variance, and a doubt: the variance of that variance's logarithm.
+VARIANCES = 0
+DOUBTS = KINDS
+PRIOR_SIZE = 2 * KINDS
+
+# Scratch space: a reading of a record, for one event. Each of these has a number for each kind.
+EFFECTS = 0
+SPREADS = KINDS  # the effects' variances
+LEVERS = 2 * KINDS  # their derivatives by the logarithm of the prior variance
+KEPT = 3 * KINDS  # the share of the record that has not faded
+SPREAD = 4 * KINDS  # one number: the sum of the spreads
+READING_SIZE = SPREAD + 1

@@ -1,0 +1,11 @@
+"""A row of the table of context values."""
+
+from streamrecal.core.layouts import effects
+
+KEY = 0  # a hash of the hint, the column and the value
+USES = 1  # the labels that it has learned
+HINT_WEIGHT = 2  # the weight of the expert that says "in this group, keep the hint"
+HISTORY = 3
+SIZE = HISTORY + effects.HISTORY_SIZE
+
+PAGE_ROWS = 16

@@ -1,0 +1,108 @@
+"""Calibration of whole class vectors, as a step."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamrecal.core.default.classes import UNLISTED
+from streamrecal.core.default.classmodel import ClassModel
+from streamrecal.core.model import Inputs
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime import arrays, checks
+from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.errors import SettingError
+from streamrecal.steps.auto import AutoCalibrator
+from streamrecal.steps.chains import model_of
+from streamrecal.steps.toplabel import TopLabel
+
+
+class ClassCalibrator(TopLabel):
+    """Calibrate every class's probability. Unlike `TopLabel`, it can reorder all the classes.
+
+    `x` maps classes to probabilities, and `y` is a class. Classes may appear at any time, and in
+    any order. First comes online temperature scaling with a bend, and an offset and a slope for
+    each of up to 1,000 classes. Then `step` calibrates the hint's top class, as in `TopLabel`, and
+    its guarantees cover that. The cost is linear in the classes.
+
+    Parameters
+    ----------
+    step
+        One of our binary steps, or a chain of them. By default, an `AutoCalibrator`. For late
+        labels, pass `AutoCalibrator(delay=n)`.
+
+    Examples
+    --------
+    >>> model = ClassCalibrator()
+    >>> x = {"cat": 0.6, "dog": 0.3, "fox": 0.1}
+    >>> for t in range(1000):
+    ...     model.learn_one(x, "cat" if t % 5 < 3 else "fox")
+    >>> {name: round(p, 1) for name, p in model.predict_proba_one(x).items()}
+    {'cat': 0.6, 'dog': 0.0, 'fox': 0.4}
+    """
+
+    def __init__(self, step: Any = None) -> None:
+        super().__init__(AutoCalibrator() if step is None else step)
+        self._model = class_model_of(self.step)
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        learn_vector(self._model, x, y, w)
+
+    def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return predict_vector(self._model, x)
+
+    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        return predict_vector(self._model, x)
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {}
+
+
+def class_model_of(step: Any) -> ClassModel:
+    """A model with a new class scaler, which shares the state of a binary step."""
+    chain = model_of(step)
+    if chain is None:
+        raise SettingError(
+            f"ClassCalibrator cannot run {step}. Give a chain of streamrecal's own binary steps, "
+            "or use TopLabel."
+        )
+    return ClassModel(chain.units, chain.order, getattr(step, "delay", 0))
+
+
+def predict_vector(model: ClassModel, probs: Any, context: tuple[str, ...] | None = None) -> Hinted:
+    if probs == {}:
+        return Hinted()
+    clean = toplabel.checked(probs)
+    x = Inputs(tuple(clean), list(clean.values()), True, context=context)
+    result = Hinted(model.spread(x, model.predict(x)))
+    result.hint = probs.hint if isinstance(probs, Hinted) else clean
+    return result
+
+
+def learn_vector(
+    model: ClassModel, probs: Any, y: Any, w: float, context: tuple[str, ...] | None = None
+) -> None:
+    toplabel.check_class(y)
+    weight = checks.weight(w)
+    if probs != {}:
+        clean = toplabel.checked(probs)
+        x = Inputs(tuple(clean), list(clean.values()), True, context=context)
+        model.learn(x, x.names.index(y) if y in clean else UNLISTED, weight, -1)
+
+
+def replay_vectors(
+    step: ClassCalibrator,
+    classes: Sequence[Hashable],
+    probs: arrays.Floats,
+    labels: Sequence[Hashable],
+    delay: int,
+    weights: Any,
+) -> arrays.Floats:
+    """`replay`, for checked labels and a checked column for each of two or more classes."""
+    places = {name: k for k, name in enumerate(classes)}
+    indices = np.array([places.get(y, UNLISTED) for y in labels], dtype=np.float64)
+    checked = arrays.weight_vector(weights, len(probs))
+    out = np.empty(probs.shape)
+    step._model.replay(tuple(classes), np.ascontiguousarray(probs), indices, checked, out, delay)
+    return out
