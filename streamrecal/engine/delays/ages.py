@@ -64,21 +64,28 @@ class Ages:
     def weigh(self, earliest: float, age: float, curve: int, weight: float) -> None:
         """Add a label that was ready at some age from `earliest` to `age`.
 
-        After a stall the two are far apart. The weight then goes where earlier labels fell, so that
-        a stall does not pass for slow labels (one step of Turnbull's estimator).
+        After a stall the two are far apart. The weight then goes where earlier labels fell, or
+        evenly if none did, so that a stall does not pass for slow labels (one step of Turnbull's
+        estimator).
         """
         high = native.whole(place_of(age))
-        own = self.bin_for(high)
-        low = high if earliest >= age else max(native.whole(place_of(earliest)), self.first)
+        self.bin_for(high)
+        # Ages far below any that was seen would only widen the table.
+        earliest = native.clip(earliest, min(age / 16.0, age_at(self.first)), age)
+        low = native.whole(place_of(earliest))
+        bins = native.after(self.bin_for(low), WEIGHTS + curve)
+        if low == high:
+            bins[0] += weight
+            return
         seen = 0.0
-        for k in range(low - self.first, high - self.first + 1):
-            seen += self.bins[k * WIDTH + WEIGHTS + curve]
+        for k in range(high - low + 1):
+            seen += bins[k * WIDTH]
         share = weight / (seen + weight)
-        if low < high:
-            for k in range(low - self.first, high - self.first + 1):
-                self.bins[k * WIDTH + WEIGHTS + curve] *= 1.0 + share
-            weight *= share
-        own[WEIGHTS + curve] += weight
+        start = earliest
+        for k in range(high - low + 1):
+            end = native.clip(age_at(low + k + 1.0), start, age)
+            bins[k * WIDTH] += share * (bins[k * WIDTH] + weight * (end - start) / (age - earliest))
+            start = end
 
     def labels(self, outcome: int) -> float:
         total = 0.0

@@ -2,7 +2,7 @@ cimport cython
 from streamrecal.core cimport native
 
 cdef Py_ssize_t LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME
-cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, STEP, WIDTH
+cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, STEP, RESUMED, WIDTH
 cdef double _MISSED
 
 @cython.final
@@ -16,6 +16,7 @@ cdef class Feed:
     cdef void write_off(self, double* own) noexcept
     cdef bint is_silent(self, Py_ssize_t outcome) noexcept
     cdef bint is_catching_up(self, Py_ssize_t outcome) noexcept
+    cdef double ready_since(self, Py_ssize_t outcome) noexcept
     cdef bint is_even(self) noexcept
     cdef double last_stamp(self) noexcept
     cdef bint has_stalled(self, Py_ssize_t outcome, double start, double span) noexcept

@@ -16,7 +16,8 @@ from streamrecal.core.native import Doubles
 LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME = 0, 1, 2, 3, 4, 5, 6, 7
 STALL_LENGTH, OWED, GRACE = 8, 9, 10
 STEP = 11  # the usual time between its labels, by their own times
-WIDTH = 12
+RESUMED = 12  # the stamp of the first label after the stall
+WIDTH = 13
 
 _MISSED = 10.0
 """A silence is a stall once this many labels were due in it. Chance does that once in 22,000."""
@@ -51,10 +52,13 @@ class Feed:
             own[OWED] = 0.7 * own[SILENCE] * self.rate(outcome)
             own[GRACE] = 1.5 * own[SILENCE]
             own[STALL_STAMP] = own[STAMP]
+            own[RESUMED] = stamp
             own[STALL_TIME] = own[TIME]
             own[STALL_LENGTH] = time - own[TIME]
         elif own[LABELS] > 0.0:
             own[STEP] += (max(time - own[TIME], 0.0) - own[STEP]) / min(own[LABELS], 64.0)
+        else:
+            own[RESUMED] = stamp
         own[OWED] = max(own[OWED] - 1.0, 0.0)
         own[LONGEST] = max(own[LONGEST], own[SILENCE])
         own[HINTS] += own[SILENCE]
@@ -78,6 +82,12 @@ class Feed:
 
     def is_catching_up(self, outcome: int) -> bool:
         return self.of(outcome)[OWED] > 0.0
+
+    def ready_since(self, outcome: int) -> float:
+        """The earliest stamp at which the last label may have been ready, before a stall."""
+        own = self.of(outcome)
+        is_burst = own[STAMP] - own[RESUMED] <= 0.02 * (own[RESUMED] - own[STALL_STAMP])
+        return own[STALL_STAMP] if is_burst or self.is_catching_up(outcome) else own[STAMP]
 
     def is_even(self) -> bool:
         """Whether the labels of both outcomes were up to date when the last one came."""

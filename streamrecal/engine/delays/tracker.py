@@ -117,9 +117,7 @@ class Tracker:
         now = self.state[NOW]
         self.state[FIRST_LABEL] = self.state[FIRST_LABEL] or now
         self.feed.note_label(outcome, now, time)
-        earliest = now
-        if self.feed.is_catching_up(outcome):
-            earliest = self.feed.of(outcome)[feed.STALL_STAMP]
+        earliest = self.feed.ready_since(outcome)
         if weight > 0.0:
             faded = weight * self.cohorts.holding(stamp)[cohorts.FADE]
             self.ages.weigh(earliest - stamp, now - stamp, 2 * band + outcome, faded)
