@@ -51,7 +51,11 @@ class FileJob:
     """One pass over a file. Files opened on `closer` appear only if the whole job succeeds."""
 
     def __init__(
-        self, args: argparse.Namespace, fields: Fields, closer: contextlib.ExitStack
+        self,
+        args: argparse.Namespace,
+        fields: Fields,
+        closer: contextlib.ExitStack,
+        guesses_context: bool = False,
     ) -> None:
         self.summary = Summary()
         self.rows = 0
@@ -66,7 +70,9 @@ class FileJob:
             raise SettingError("Give --delay or --label-time, not both.")
         if args.delay:
             fields = dataclasses.replace(fields, label_time="")
-        reader = EventReader(fields, options.limits_from(args), options.spelling_from(args))
+        reader = EventReader(
+            fields, options.limits_from(args), options.spelling_from(args), guesses_context
+        )
         self.engine = self.new_engine()
         self._before = self.engine.counts, self.engine.report_times.copy()
         self._source = InputFile(args.file, reader, args.encoding)
@@ -158,7 +164,7 @@ class FileJob:
             first += f"; {result.delayed:,} labels are still delayed"
         facts = [f"{first}."]
         if used:
-            roles = (f"{role} = {', '.join(map(printable, used[role]))}" for role in used)
+            roles = (f"{role} = {_listed(used[role])}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
         return facts + result.facts("time" in used, self.summary.published.count)
 
@@ -206,6 +212,11 @@ class FileJob:
                 "a 0, or use --on-timeout negative with ids and times."
             )
         return None
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
+    return ", ".join(map(printable, names[:12])) + more
 
 
 def _segment_warning(segments: list[str]) -> str | None:

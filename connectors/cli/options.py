@@ -8,7 +8,7 @@ import argparse
 from typing import Any
 
 from streamrecal.engine import settings
-from streamrecal.engine.fields import MEANINGS, Fields, flag_of
+from streamrecal.engine.fields import MEANINGS, SINGLE, Fields, flag_of
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import SettingError
 from streamrecal.formats.spelling import DATE_ORDERS, SCALES, Spelling
@@ -17,7 +17,6 @@ from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
 
 DEFAULT_METHOD = "auto"
-_SINGLE_FIELDS = [role for role in MEANINGS if role != "hint"]
 
 
 def add_engine_options(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +27,8 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{MEANINGS['hint']} (default: hint, or every hint_*)",
     )
-    for role in _SINGLE_FIELDS:
+    add("--context", action="append", metavar="NAME", help=MEANINGS["context"])
+    for role in SINGLE:
         add(flag_of(role), metavar="NAME", help=f"{MEANINGS[role]} (default: {role})")
 
     add = parser.add_argument_group("values").add_argument
@@ -74,13 +74,12 @@ def duration(text: str) -> float:
 
 
 def blueprint_from(args: argparse.Namespace, method: str | None = None) -> Blueprint:
-    chosen = _given(args, seed="seed", epsilon="epsilon", loss="loss")
+    chosen = _given(args, seed="seed", epsilon="epsilon", loss="loss", context="context")
     return Blueprint(build_method(method or args.method or DEFAULT_METHOD, **chosen))
 
 
 def fields_from(args: argparse.Namespace) -> Fields:
-    named = _given(args, **{role: role for role in _SINGLE_FIELDS})
-    return Fields(hint=tuple(args.hint or ()), **named)
+    return Fields(**_given(args, **{role: role for role in MEANINGS}))
 
 
 def spelling_from(args: argparse.Namespace) -> Spelling:

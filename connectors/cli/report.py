@@ -36,14 +36,14 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
     args.calibrated = "\0"
     fields = options.fields_from(args)
     method = args.method or options.DEFAULT_METHOD
-    evidence = report.Evidence()
     with contextlib.ExitStack() as closer:
-        job = FileJob(args, fields, closer)
+        job = FileJob(args, fields, closer, guesses_context=not fields.context)
         if args.state:
             job.restore(read_state(args.state))
         rivals = {} if args.state else _rivals(job, method)
         profiles = {name: Profile() for name in rivals}
         source = job.open()
+        evidence = report.Evidence(source.rows.context, is_corrected=bool(fields.context))
         stream = sys.stdout.buffer
         if args.output != "-":
             stream = closer.enter_context(AtomicFile(args.output)).stream
@@ -75,6 +75,8 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
     answer = str(report.verdict(evidence, hint_name=job.hint_name))
     width = min(shutil.get_terminal_size().columns, 100)
     print(f"\n{textwrap.fill(answer, width)}", file=sys.stderr)
+    if advice := report.context_advice(evidence):
+        print(f"\n{textwrap.fill(advice, width, break_on_hyphens=False)}", file=sys.stderr)
     if args.output != "-":
         print(f"\nReport: {args.output}", file=sys.stderr)
     return 0

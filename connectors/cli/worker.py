@@ -94,7 +94,7 @@ def given_settings(
 def run(args: argparse.Namespace) -> int:
     given = given_settings(args, os.environ, REQUIRED)
     log_format, level = given.pop("log_format", "text"), given.pop("log_level", "info")
-    settings = Settings(**{**given, "hint": tuple(given.get("hint", ()))})
+    settings = Settings(**given)
     logs.configure(log_format, level, settings.secrets)
 
     from ..kafka.worker import Worker

@@ -1,6 +1,6 @@
 """A table's cells, as the columns that events are read from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from streamrecal.engine.batch import Batch
@@ -8,6 +8,9 @@ from streamrecal.engine.fields import COLUMNS
 from streamrecal.formats import values
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+
+from .chunk import Chunk, OpenFile
+from .columns import classes_in, locate, with_guessed_context
 
 ColumnAt = Callable[[int], Sequence[Any]]
 
@@ -18,11 +21,23 @@ class TableReader:
     def __init__(self, reader: EventReader, positions: dict[str, int]) -> None:
         self.reader = reader
         self.positions = positions
-        others = {getattr(reader.fields, role) for role in COLUMNS}
+        others = {getattr(reader.fields, role) for role in COLUMNS} | {*reader.fields.context}
         self.hints = list(reader.fields.hint) or [name for name in positions if name not in others]
 
-    def used(self, header: Sequence[str]) -> dict[str, list[str]]:
+    @classmethod
+    def of(cls, reader: EventReader, header: Sequence[str], nested: bool = False) -> "TableReader":
+        reader = with_guessed_context(reader, header)
+        return cls(reader, locate(header, reader.fields, nested))
+
+    def opened(self, chunks: Iterator[Chunk], header: list[str]) -> OpenFile:
+        fields = self.reader.fields
+        classes = classes_in(self.positions, fields)
+        return OpenFile(chunks, header, self._used(header), fields.context, classes)
+
+    def _used(self, header: Sequence[str]) -> dict[str, list[str]]:
         names = {role: [getattr(self.reader.fields, role)] for role in COLUMNS}
+        if self.reader.fields.context and not self.reader.guesses_context:
+            names["context"] = list(self.reader.fields.context)
         return {
             role: [header[self.positions[name]].strip() for name in found]
             for role, found in {"hint": self.hints, **names}.items()

@@ -47,6 +47,10 @@ class OpenFile:
     """None for JSON lines, where each row has its own fields."""
     used: dict[str, list[str]] = field(default_factory=dict)
     """The columns that play each role."""
+    context: tuple[str, ...] = ()
+    """The columns of each row's context, be they named or guessed."""
+    classes: list[str] = field(default_factory=list)
+    """Those that have a column each, if there is a header."""
     unit: str = "line"
     schema: object = None
     """A Parquet file's column types."""

@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
+from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.events import EventReader
 
 MAX_COLUMNS = 10_000
+MOST_GUESSED = 30
 
 
 def plain(name: str) -> str:
@@ -29,6 +33,9 @@ def find(header: Sequence[str], name: str) -> int | None:
 
 def find_hints(header: Sequence[str], fields: Fields) -> dict[str, int]:
     """The position of each hint that is there, by the name that the model knows it by."""
+    if fields.has_class_columns:
+        stripped = [column.strip() for column in header]
+        return {name: find(stripped, name) or 0 for name in fields.class_columns(stripped).values()}
     found = {name: find(header, name) for name in fields.hint or ("hint",)}
     hints = {name: position for name, position in found.items() if position is not None}
     if hints or fields.hint:
@@ -49,6 +56,8 @@ def locate(header: Sequence[str], fields: Fields, nested: bool = False) -> dict[
     """
     check_width(len(header))
     positions = find_hints(header, fields)
+    if fields.has_class_columns and not positions:
+        raise missing(fields.probs, "probs", header)
     if nested and not positions and not fields.hint:
         found = {name: find(header, name) for name in (fields.hints, fields.probs)}
         positions = {name: position for name, position in found.items() if position is not None}
@@ -61,12 +70,41 @@ def locate(header: Sequence[str], fields: Fields, nested: bool = False) -> dict[
             positions[name] = position
         elif name and (role == "label" or name != role):
             raise missing(name, role, header)
-    if fields.calibrated in header:
-        raise InputError(
-            f"there is already a column {fields.calibrated!r}. "
-            "Give the new one another name with --calibrated."
-        )
+    for name in fields.context:
+        if (position := find(header, name)) is None:
+            raise missing(name, "context", header)
+        if position in (positions.get(fields.label), positions.get("hint")):
+            raise InputError(f"the column {header[position]!r} cannot be context too.")
+        positions[name] = position
+    for name in added_columns(fields, classes_in(positions, fields)):
+        if name in header:
+            raise already_there(f"column {name!r}")
     return positions
+
+
+def classes_in(names: Iterable[str], fields: Fields) -> list[str]:
+    """The classes that have a column each, in the order of those."""
+    names = list(names)
+    found = fields.class_columns(names) if fields.has_class_columns else {}
+    return sorted(found, key=lambda name: names.index(found[name]))
+
+
+def added_columns(fields: Fields, classes: Iterable[str]) -> list[str]:
+    return (
+        list(map(fields.output_for, classes)) if fields.has_class_columns else [fields.calibrated]
+    )
+
+
+def with_guessed_context(reader: EventReader, header: Sequence[str]) -> EventReader:
+    """If the reader is to guess, one whose context is the first columns that have no role."""
+    if not reader.guesses_context:
+        return reader
+    taken = {plain(name) for name in (*reader.fields.names(), *find_hints(header, reader.fields))}
+    counts = Counter(map(plain, header))
+    spare = [
+        name for name in header if counts[plain(name)] == 1 and plain(name) not in {"", *taken}
+    ]
+    return reader.with_fields(context=tuple(spare[:MOST_GUESSED]))
 
 
 def check_width(columns: int) -> None:

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import functools
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
@@ -15,11 +16,13 @@ from streamrecal.formats.events import EventReader
 
 from .cells import TableReader
 from .chunk import Chunk, OpenFile
-from .columns import distinct, locate
+from .columns import distinct
 from .dialect import Dialect, find_dialect
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines, with_plain_line_ends
 
 _MARK = "\x01"
+_FRACTION = re.compile(r"\s*[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?\s*")
+_MOST_FRACTIONS = 50
 _OPEN_QUOTE = "a quote opens here and is never closed. Close it, or remove it."
 _STRAY_QUOTE = 'a quoted cell goes on after its closing quote. Write a quote inside one as "".'
 
@@ -29,9 +32,11 @@ def open_csv(blocks: Iterator[Block], reader: EventReader, warn: Callable[[str],
     dialect, blocks = find_dialect(blocks, reader.fields)
     if dialect.titled:
         warn(f"the header is on line {dialect.first_line}. What is above it was left out.")
-    cells = TableReader(reader, locate(dialect.header, reader.fields))
+    cells = TableReader.of(reader, dialect.header)
     chunks = _Splitter(dialect, cells).chunks(blocks)
-    return OpenFile(_settle_decimal_mark(chunks, cells), dialect.header, cells.used(dialect.header))
+    return cells.opened(
+        _refuse_continuous(_settle_decimal_mark(chunks, cells), cells), dialect.header
+    )
 
 
 class CsvChunk(Chunk):
@@ -202,7 +207,7 @@ class _Splitter:
         return f"the row has {found:,} {cell_or_cells}, and the header has {self._width}. {advice}"
 
 
-def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: TableReader) -> Iterator[Chunk]:
+def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: TableReader) -> Iterator[CsvChunk]:
     """The first hints that have a decimal mark show which one the file uses."""
     for chunk in chunks:
         hints = "".join(chunk.column(cells.positions[cells.hints[0]]))
@@ -212,3 +217,18 @@ def _settle_decimal_mark(chunks: Iterator[CsvChunk], cells: TableReader) -> Iter
         if "," in hints or "." in hints:
             break
     yield from chunks
+
+
+def _refuse_continuous(chunks: Iterator[CsvChunk], cells: TableReader) -> Iterator[Chunk]:
+    """In CSV a version such as 14.2 looks like a number. Many different ones are a quantity."""
+    names = () if cells.reader.guesses_context else cells.reader.fields.context
+    fractions: dict[str, set[str]] = {name: set() for name in names}
+    for chunk in chunks:
+        for name, seen in fractions.items():
+            seen.update(filter(_FRACTION.fullmatch, set(chunk.column(cells.positions[name]))))
+            if len(seen) > _MOST_FRACTIONS:
+                raise InputError(
+                    f"context {name!r} has over {_MOST_FRACTIONS} different fractions, such as "
+                    f"{min(seen)}, so it looks continuous. Cut it into bands, and name each band."
+                )
+        yield chunk

@@ -1,11 +1,11 @@
 """JSON lines files. Each line goes through the decoder that the worker uses."""
 
 import contextlib
-import dataclasses
 import json
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress
+from typing import Any
 
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.fields import COLUMNS, Fields
@@ -64,29 +64,35 @@ def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) 
         if not has_stray_bytes(line):
             with contextlib.suppress(InputError):
                 keys.update(dict.fromkeys(parser.parse(line.encode())))
-    fields = _as_spelled(reader.fields, list(keys))
-    codec = JsonCodec(EventReader(fields, reader.limits, reader.spelling))
+    reader = reader.with_fields(**_as_spelled(reader.fields, list(keys)))
+    reader = columns.with_guessed_context(reader, list(keys))
+    fields, codec = reader.fields, JsonCodec(reader)
     named = {role: getattr(fields, role) for role in COLUMNS}
     unseen = {role: name for role, name in named.items() if name not in (*keys, role, "")}
     used = {role: [name] for role, name in named.items() if name in keys or role in unseen}
     if fields.hint:
         used = {"hint": list(fields.hint), **used}
-    return OpenFile(_chunks(chain([first], blocks), codec, unseen, list(keys)), used=used)
+    if fields.context and not reader.guesses_context:
+        used["context"] = list(fields.context)
+    wanted = {name: role for role, name in unseen.items()}
+    wanted |= {name: "context" for name in fields.context if name not in keys}
+    chunks = _chunks(chain([first], blocks), codec, wanted, list(keys))
+    return OpenFile(chunks, used=used, context=fields.context)
 
 
-def _as_spelled(fields: Fields, keys: list[str]) -> Fields:
+def _as_spelled(fields: Fields, keys: list[str]) -> dict[str, Any]:
     """The fields, with each name as the file's first lines spell it."""
 
     def spelled(name: str) -> str:
         spellings = [key for key in keys if name and columns.plain(key) == columns.plain(name)]
         return spellings[0] if spellings and name not in spellings else name
 
-    hints = columns.find_hints(keys, fields)
+    hints = {} if fields.has_class_columns else columns.find_hints(keys, fields)
     names = tuple(map(spelled, fields.hint))
     if not fields.hint and any(keys[position] != name for name, position in hints.items()):
         names = tuple(keys[position] for position in hints.values())
     others = {role: spelled(getattr(fields, role)) for role in (*COLUMNS, "hints", "probs")}
-    return dataclasses.replace(fields, hint=names, **others)
+    return {"hint": names, "context": tuple(map(spelled, fields.context)), **others}
 
 
 def _chunks(
@@ -94,11 +100,11 @@ def _chunks(
 ) -> Iterator[Chunk]:
     """Any line may lack a field, but one that the user named must be in some line."""
     for block in blocks:
-        for role, name in list(unseen.items()):
+        for name in list(unseen):
             if any(json.dumps(name, ensure_ascii=form) in block.text for form in (True, False)):
-                del unseen[role]
+                del unseen[name]
         chunk = JsonChunk(block, codec)
         if chunk.numbers:
             yield chunk
-    for role, name in unseen.items():
+    for name, role in unseen.items():
         raise columns.missing(name, role, keys)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -54,7 +54,6 @@ def format_of(path: str | None) -> str | None:
 @contextlib.contextmanager
 def writing(path: str | None, stream: Any, rows: OpenFile, fields: Fields) -> Iterator[Writer]:
     """A writer to `stream`, or to standard output if that is None."""
-    field = fields.calibrated
     kind = format_of(path) or ("jsonl" if rows.header is None else "csv")
     with contextlib.ExitStack() as closer:
         if stream is None:
@@ -62,18 +61,19 @@ def writing(path: str | None, stream: Any, rows: OpenFile, fields: Fields) -> It
         elif path and path.lower().endswith(".gz"):
             stream = closer.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
 
-        def table_for(header: list[str]) -> _Csv | _Parquet:
+        def table_for(header: list[str], classes: list[str]) -> _Csv | _Parquet:
+            added = _Added(columns.added_columns(fields, classes), classes)
             if kind == "parquet":
-                return closer.enter_context(_Parquet(stream, header, field, rows.schema))
-            return _Csv(stream, [*header, field], "\t" if kind == "tsv" else ",")
+                return closer.enter_context(_Parquet(stream, header, added, rows.schema))
+            return _Csv(stream, header, added, "\t" if kind == "tsv" else ",")
 
         writer: Writer
         if kind in ("json", "jsonl"):
             writer = _Json(stream, fields, as_array=kind == "json")
         elif rows.header is None:
-            writer = _Flattener(closer.enter_context(tempfile.TemporaryFile()), table_for)
+            writer = _Flattener(closer.enter_context(tempfile.TemporaryFile()), table_for, fields)
         else:
-            writer = table_for(rows.header)
+            writer = table_for(rows.header, rows.classes)
         yield writer
         writer.finish()
 
@@ -93,11 +93,24 @@ def quoted(cells: list[str], delimiter: str = ",") -> list[str]:
     ]
 
 
+class _Added(NamedTuple):
+    """The columns that a table gains: one, or one for each of `classes`."""
+
+    names: list[str]
+    classes: list[str]
+
+    def columns(self, predictions: list[Any]) -> list[list[Any]]:
+        if not self.classes:
+            return [predictions]
+        return [[one.get(name) for one in predictions] for name in self.classes]
+
+
 class _Csv:
-    def __init__(self, stream: Any, header: list[str], delimiter: str) -> None:
+    def __init__(self, stream: Any, header: list[str], added: _Added, delimiter: str) -> None:
         self._stream = stream
         self._delimiter = delimiter
-        self._unwritten = delimiter.join(quoted(header, delimiter)) + "\n"
+        self._unwritten = delimiter.join(quoted([*header, *added.names], delimiter)) + "\n"
+        self._added = added
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
         text = chunk.csv_text(keep) if self._delimiter == "," else None
@@ -119,9 +132,19 @@ class _Csv:
         self._send("")
 
     def _cells(self, predictions: list[Prediction]) -> list[str]:
+        """What is added to each row, as text."""
+        texts = list(map(self._texts, self._added.columns(predictions)))
+        return (
+            texts[0]
+            if len(texts) == 1
+            else list(map(self._delimiter.join, zip(*texts, strict=True)))
+        )
+
+    def _texts(self, predictions: list[Any]) -> list[str]:
         numbers = msgspec.json.encode(predictions).decode()[1:-1]
         if "{" not in numbers:
-            return numbers.split(",") if numbers else []
+            numbers = numbers.replace("null", "") if "n" in numbers else numbers
+            return numbers.split(",") if predictions else []
         objects = [msgspec.json.encode(prediction).decode() for prediction in predictions]
         return quoted(objects, self._delimiter)
 
@@ -153,10 +176,10 @@ class _Json:
 class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
     """Columns keep their types if they came from Parquet, and are text otherwise."""
 
-    def __init__(self, stream: Any, header: list[str], field: str, schema: Any) -> None:
+    def __init__(self, stream: Any, header: list[str], added: _Added, schema: Any) -> None:
         self._arrow = arrow = load_pyarrow()
         self._stream = stream
-        self._field = field
+        self._added = added
         texts = [(name, arrow.string()) for name in columns.distinct(header)]
         self._schema = arrow.schema(texts) if schema is None else schema
         self._type: Any = None
@@ -184,28 +207,34 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
     def _start(self, has_classes: bool) -> None:
         arrow = self._arrow
         self._type = arrow.map_(arrow.string(), arrow.float64()) if has_classes else arrow.float64()
-        schema = self._schema.append(arrow.field(self._field, self._type))
+        schema = self._schema
+        for name in self._added.names:
+            schema = schema.append(arrow.field(name, self._type))
         self._writer = arrow.parquet.ParquetWriter(self._stream, schema)
 
     def _write(self, table: Any, predictions: list[Prediction]) -> None:
         if not predictions:
             return
+        has_maps = isinstance(predictions[0], dict) and not self._added.classes
         if self._writer is None:
-            self._start(isinstance(predictions[0], dict))
-        if len(set(map(type, predictions))) > 1 or isinstance(predictions[0], dict) == (
+            self._start(has_maps)
+        if len(set(map(type, predictions))) > 1 or has_maps == (
             self._type == self._arrow.float64()
         ):
             raise SettingError("Parquet cannot hold both hints and probs events. Write .jsonl.")
-        added = self._arrow.array(predictions, self._type)
+        added = [self._arrow.array(one, self._type) for one in self._added.columns(predictions)]
         self._writer.write(
-            self._arrow.record_batch([*table.columns, added], schema=self._writer.schema)
+            self._arrow.record_batch([*table.columns, *added], schema=self._writer.schema)
         )
 
 
 class _Flattener:
     """JSON lines as a table. A late line may bring a new column, so rows wait in a spool."""
 
-    def __init__(self, spool: Any, table_for: Callable[[list[str]], _Csv | _Parquet]) -> None:
+    def __init__(
+        self, spool: Any, table_for: Callable[..., _Csv | _Parquet], fields: Fields
+    ) -> None:
+        self._fields = fields
         self._spool = spool
         self._table_for = table_for
         self._header: dict[str, None] = {}
@@ -218,7 +247,7 @@ class _Flattener:
         self._spool.write(json.dumps([records, predictions]).encode() + b"\n")
 
     def finish(self) -> None:
-        table = self._table_for(list(self._header))
+        table = self._table_for(list(self._header), columns.classes_in(self._header, self._fields))
         self._spool.seek(0)
         for records, predictions in map(json.loads, self._spool):
             cells = [[record.get(name, "") for record in records] for name in self._header]

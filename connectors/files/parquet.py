@@ -1,5 +1,6 @@
 """Parquet files, through the optional pyarrow."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -13,7 +14,7 @@ from streamrecal.formats.events import EventReader
 
 from .cells import TableReader
 from .chunk import Chunk, OpenFile
-from .columns import distinct, locate
+from .columns import distinct
 
 _BATCH_ROWS = 16_384
 _to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
@@ -39,7 +40,7 @@ def open_parquet(stream: BinaryIO, reader: EventReader) -> OpenFile:
     except (arrow.ArrowException, OSError) as error:
         raise _damaged(error) from None
     header = file.schema_arrow.names
-    cells = TableReader(reader, locate(header, reader.fields, nested=True))
+    cells = TableReader.of(reader, header, nested=True)
 
     def chunks() -> Iterator[Chunk]:
         row = 1
@@ -51,7 +52,7 @@ def open_parquet(stream: BinaryIO, reader: EventReader) -> OpenFile:
         except (arrow.ArrowException, OSError) as error:
             raise _damaged(error) from None
 
-    return OpenFile(chunks(), header, cells.used(header), "row", file.schema_arrow)
+    return dataclasses.replace(cells.opened(chunks(), header), unit="row", schema=file.schema_arrow)
 
 
 class ParquetChunk(Chunk):

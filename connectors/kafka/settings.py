@@ -69,7 +69,8 @@ class Settings(Connection, Fields):
     metrics_host: str = "127.0.0.1"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        Connection.__post_init__(self)
+        Fields.__post_init__(self)
         if not self.group:
             raise SettingError("--group is empty. Name the consumer group.")
         topics = {
@@ -96,7 +97,7 @@ class Settings(Connection, Fields):
                 raise SettingError(f"{flag} is {value:g} s. It must be from {low:g} to {high:g} s.")
         if self.metrics_port is not None and not 0 <= self.metrics_port < 65536:
             raise SettingError(f"--metrics-port is {self.metrics_port}, which is not a port.")
-        self.fields(), self.spelling(), self.join_rule(), self.limits()  # Each checks itself.
+        self.spelling(), self.join_rule(), self.limits()  # Each checks itself.
 
     @property
     def sources(self) -> tuple[str, ...]:

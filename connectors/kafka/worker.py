@@ -1,12 +1,13 @@
 """The worker: one session after another, until it is stopped."""
 
+import dataclasses
 import logging
 import time
 from contextlib import ExitStack, closing
 from typing import Any
 
 import streamrecal
-from streamrecal.errors import StateError
+from streamrecal.errors import SettingError, StateError
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
 
@@ -36,11 +37,20 @@ class Worker:
     def __init__(self, settings: Settings, step: Any = None) -> None:
         if step is None:
             step = build_method(
-                settings.method, seed=settings.seed, epsilon=settings.epsilon, loss=settings.loss
+                settings.method,
+                seed=settings.seed,
+                epsilon=settings.epsilon,
+                loss=settings.loss,
+                context=settings.context,
             )
         load_client(settings.client)
-        self._settings = settings
         self._blueprint = Blueprint(step)
+        if settings.context not in ((), self._blueprint.context):
+            raise SettingError(
+                f"The settings have the context {list(settings.context)}, and the step has "
+                f"{list(self._blueprint.context)}. Give it to the step alone."
+            )
+        self._settings = settings = dataclasses.replace(settings, context=self._blueprint.context)
         self._monitor = Monitor(settings)
         self._stopping = False
         self._started = False

@@ -96,6 +96,7 @@ class Unread:
 @dataclass
 class Batch:
     """`columns` has those of `fields.COLUMNS` that any event has, and with labels, `label_class`.
+    `context` has a tuple of text for each row.
 
     Names are lists of text, with "" for none. The rest are float arrays, with NaN for none. Times
     are milliseconds since 1970. A row that is in `errors` is not an event, and is passed over.
@@ -155,3 +156,7 @@ class Outcomes(NamedTuple):
     labels: np.ndarray
     weights: np.ndarray
     segments: list[str] | None
+    context: list[tuple[str, ...]]
+    """Each row's, or () for none. The list is empty if no row has any."""
+    vectors: list[tuple[tuple[str, ...], Sequence[float], Sequence[float], int, float]]
+    """For each row with classes: those, their chances before and after, its label and weight."""

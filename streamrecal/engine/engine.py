@@ -45,7 +45,7 @@ class Engine:
         self.rule = rule or JoinRule()
         self._recipe = recipe
         self._new_parts = partial(
-            Parts, recipe.new, self.rule, limits or Limits(), two_sources, delay, incremental
+            Parts, recipe, self.rule, limits or Limits(), two_sources, delay, incremental
         )
         self._parts = self._new_parts()
         self._store = Store(self._parts, recipe)
@@ -59,8 +59,8 @@ class Engine:
         turns = np.ascontiguousarray(order, np.int64)
         if np.bincount(turns, minlength=len(batches)).tolist() != list(map(len, batches.values())):
             raise ValueError("The order must give each row of each batch one turn.")
-        segments = self._parts.teacher.by_name
-        events = [Event(batch, source, segments) for source, batch in batches.items()]
+        segments, reads = self._parts.teacher.by_name, bool(self._recipe.context)
+        events = [Event(batch, source, segments, reads) for source, batch in batches.items()]
         self._parts.loop.run(events, turns)
         return [Results(one.predictions, one.classes, one.errors) for one in events]
 

@@ -7,21 +7,23 @@ from streamrecal.core.paper cimport oracle
 cdef Py_ssize_t NO_LABEL, NAMED_CLASS
 
 cdef Py_ssize_t outcome_of(Inputs x, double y) noexcept
-cdef Py_ssize_t label_for(Inputs x, str name) except -2
+cdef Py_ssize_t label_for(Inputs x, name) except -2
+@cython.locals(rank=Py_ssize_t)
+cdef Py_ssize_t half_of(Inputs x, Py_ssize_t y) except -2
 cpdef double summary_of(Inputs x) noexcept
 @cython.locals(word=cython.ulonglong, filled=int, byte=cython.uchar)
 cpdef double hash_of(bytes data, unsigned long long seed) except -1
 
 @cython.final
 cdef class Event:
-    cdef object batch, layout
+    cdef object batch, layout, context, vector
     cdef readonly object predictions
     cdef readonly dict classes, errors
-    cdef list layouts, arrays, ids, segments, known
+    cdef list layouts, arrays, ids, contexts, segments, known
     cdef Inputs x
     cdef bytes id
     cdef Py_ssize_t source, row, label
-    cdef bint has_hint, has_times
+    cdef bint reads_context, has_hint, has_times
     cdef double weight, label_time, key, key_rest
     cdef long long* codes
     cdef long long* starts
@@ -39,6 +41,6 @@ cdef class Event:
     cdef str segment_name(self)
     cdef known_segment(self)
     cdef double time(self) except? -1
-    cdef str label_class(self)
+    cdef label_class(self)
     cdef double weight_or_one(self) noexcept
     cdef hash_id(self)

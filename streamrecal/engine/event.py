@@ -33,15 +33,30 @@ def outcome_of(x: Inputs, y: float) -> int:
     return native.whole(y) if not x.classes else 1 if y == x.top() else 0
 
 
-def label_for(x: Inputs, name: str) -> int:
+def label_for(x: Inputs, name: Any) -> int:
     """A class's name as `Model.learn` takes it."""
     return x.names.index(name) if name in x.names else -1
 
 
-class Event:
-    """A cursor over a batch. `read` moves it to the next row."""
+def half_of(x: Inputs, y: int) -> int:
+    """Which half of the classes a label is in, by turns in the order of their names. Else −1."""
+    if not x.classes or y < 0:
+        return -1
+    rank = 0
+    for name in x.names:
+        rank += str(name) < str(x.names[y])
+    return rank & 1
 
-    def __init__(self, batch: Batch, source: int, segments: dict[str, Any]) -> None:
+
+class Event:
+    """A cursor over a batch. `read` moves it to the next row.
+
+    Unless the model `reads_context`, a row's context is only carried along to be scored.
+    """
+
+    def __init__(
+        self, batch: Batch, source: int, segments: dict[str, Any], reads_context: bool
+    ) -> None:
         self.batch = batch
         self.source = source
         self.row = -1
@@ -57,6 +72,10 @@ class Event:
         self.weights = native.doubles(self.floats("weight"))
         self.label_times = native.doubles(self.floats("label_time"))
         self.has_times = False
+        self.contexts = batch.column("context")
+        self.reads_context = reads_context
+        self.context: Any = None
+        self.vector: Any = None  # what was published for each class
         self.ids = batch.column("id")
         self.segments = batch.column("segment")
         # Looked up together, while the table is in the cache.
@@ -103,6 +122,10 @@ class Event:
         start = self.starts[self.row]
         for k in range(len(x.names)):
             x.values[k] = self.values[start + k] + 0.0
+        self.vector = None
+        if self.contexts is not None:
+            self.context = self.contexts[self.row]
+            x.context = self.context if self.reads_context else None
         x.salt = 0 if self.id is None else crc32(self.id)
 
     def segment_name(self) -> str:
@@ -119,7 +142,7 @@ class Event:
             self.has_times = True
         return self.times[self.row]
 
-    def label_class(self) -> str:
+    def label_class(self) -> Any:
         names = self.batch.column("label_class")
         return str(self.label) if names is None else names[self.row]
 

@@ -69,6 +69,10 @@ class Loop:
                 if segment.model.learned() != learned:
                     prediction = segment.model.predict(x)
         published = self.turns.publish(segment, x, prediction)
+        if x.classes:
+            shares = one.classes[one.row] = segment.model.spread(x, published)
+            one.vector = array("d", shares.values())
+            self.join.has_classes = True
         if waits:
             self.hold(one, segment, published, time, believed, is_scheduled)
         elif one.label != event.NO_LABEL:
@@ -78,9 +82,6 @@ class Loop:
             segment.unlabelled += 1.0
             self.teacher.note_change(segment, False)
         one.out[one.row] = published
-        if x.classes:
-            one.classes[one.row] = segment.model.spread(x, published)
-            self.join.has_classes = True
         self.counts[count.PREDICTED] += 1
         if self.delayed.size:
             self.release(self.counts[count.PREDICTED] - self.delay)
@@ -147,7 +148,7 @@ class Loop:
 
     def queue(self, slot: int, one: event.Event, segment: Segment, published: float) -> None:
         self.teacher.keep(segment)
-        self.teacher.store(slot, segment, one.x, one.weight_or_one(), published)
+        self.teacher.store(slot, segment, one, published)
         self.turns.hold(slot, segment)
 
     def label_of(self, one: event.Event) -> int:
@@ -156,19 +157,18 @@ class Loop:
     def learn_direct(self, one: event.Event, segment: Segment, published: float) -> None:
         """Learn a label that came with its hint. If others come later, it queues with them."""
         label = self.label_of(one)
-        weight = one.weight_or_one()
         if self.delay or self.delayed.size:
             slot = self.rows.add(held.DELAYED, self.counts[count.PREDICTED] + 1)
-            self.teacher.store(slot, segment, one.x, weight, published)
+            self.teacher.store(slot, segment, one, published)
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)
-            self.teacher.scores.add(segment.code, one.x, published, label, weight)
+            self.teacher.score(segment, one, published, label)
         elif segment.tracker is not None and (self.counts[count.LABELS] or segment.is_one_sided()):
             slot = self.rows.add(held.WAITING, self.join.clock.front())
             self.queue(slot, one, segment, published)
             self.turns.report(slot, label, -1.0, self.join.clock.front())
         elif self.teach_at_once(one, segment, label):
-            self.teacher.scores.add(segment.code, one.x, published, label, weight)
+            self.teacher.score(segment, one, published, label)
 
     def teach_at_once(self, one: event.Event, segment: Segment, label: int) -> bool:
         """False if the label is withheld, as one of a long run of one outcome."""

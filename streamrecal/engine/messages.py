@@ -21,3 +21,9 @@ def not_binary(value: object, field: str) -> InputError:
         f"{field} is {shown(value)}, not a binary label such as 1/0, true/false or yes/no. "
         "For other labels, name the positive one with --positive."
     )
+
+
+def already_there(what: str) -> InputError:
+    return InputError(
+        f"there is already a {what}. Give the new one another name with --calibrated."
+    )

@@ -1,15 +1,14 @@
 """The parts of an engine, put together."""
 
 from array import array
-from collections.abc import Callable
 from dataclasses import astuple
 
-from streamrecal.core.model import Model
 from streamrecal.engine.clock import Clock
 from streamrecal.engine.counts import Counts
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.join import Join
 from streamrecal.engine.loop import Loop
+from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.engine.teacher import Teacher
 from streamrecal.engine.turns import Turns
@@ -21,7 +20,7 @@ class Parts:
 
     def __init__(
         self,
-        new_model: Callable[[], Model],
+        recipe: Recipe,
         rule: JoinRule,
         limits: Limits,
         two_sources: bool,
@@ -36,7 +35,7 @@ class Parts:
         self.tallies = counts = array("q", astuple(Counts()))
         self.rows = rows = HeldEvents(tracked)
         self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
-        self.teacher = teacher = Teacher(new_model, limits.segments, rows, counts)
+        self.teacher = teacher = Teacher(recipe, limits.segments, rows, counts)
         self.turns = Turns(rows, teacher, clock, counts, negative, limits.held, limits.remembered)
         self.join = Join(self.turns, counts, limits.held)
         self.loop = Loop(self.join, counts, delay)

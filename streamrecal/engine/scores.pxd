@@ -10,9 +10,10 @@ cdef Py_ssize_t _LAYOUT, _SEGMENT, _START, _PUBLISHED, _LABEL, _WEIGHT, _WIDTH
 cdef class Scores:
     cdef public bint is_wanted
     cdef dict layouts
+    cdef list contexts, vectors
     cdef object last_names, entry_memory, value_memory
     cdef Py_ssize_t last_layout, size, used, room, value_room
     cdef double* entries
     cdef double* values
     cdef grow(self, Py_ssize_t hints)
-    cdef add(self, Py_ssize_t segment, Inputs x, double published, double y, double weight)
+    cdef add(self, Py_ssize_t segment, Inputs x, double published, Py_ssize_t y, double weight, context, vector)

@@ -23,6 +23,8 @@ class Scores:
         self.is_wanted = False
         self.layouts: dict[Any, int] = {}
         self.last_names: Any = None
+        self.contexts: list[Any] = []
+        self.vectors: list[Any] = []
         self.size = self.used = self.room = self.value_room = 0
         self.entry_memory = self.value_memory = np.empty(0)
 
@@ -34,7 +36,16 @@ class Scores:
         self.entries = native.doubles(self.entry_memory)
         self.values = native.doubles(self.value_memory)
 
-    def add(self, segment: int, x: Inputs, published: float, y: float, weight: float) -> None:
+    def add(
+        self,
+        segment: int,
+        x: Inputs,
+        published: float,
+        y: int,
+        weight: float,
+        context: Any,
+        vector: Any,
+    ) -> None:
         if not self.is_wanted:
             return
         names = _TOP_CLASS if x.classes else x.names
@@ -53,6 +64,11 @@ class Scores:
         first = x.top() if x.classes else 0
         for k in range(len(names)):
             self.values[self.used + k] = x.values[first + k]
+        if context is not None:
+            self.contexts += [()] * (self.size - len(self.contexts))
+            self.contexts.append(context)
+        if vector is not None:
+            self.vectors.append((x.names, x.read(), vector, y, weight))
         self.size += 1
         self.used += len(names)
 
@@ -62,9 +78,19 @@ class Scores:
         codes, owners, starts = columns[:_PUBLISHED].astype(np.int64)
         hints = Hints(list(map(Layout, self.layouts)), codes, starts, self.value_memory)
         names = np.array(segments, object)[owners].tolist() if any(segments) else None
+        contexts, vectors = self.contexts, self.vectors
+        if contexts:
+            contexts += [()] * (self.size - len(contexts))
+        self.contexts, self.vectors = [], []
         self.is_wanted = True
         self.layouts, self.last_names = {}, None
         self.size = self.used = 0
         return Outcomes(
-            *hints.matrix(), columns[_PUBLISHED], columns[_LABEL], columns[_WEIGHT], names
+            *hints.matrix(),
+            columns[_PUBLISHED],
+            columns[_LABEL],
+            columns[_WEIGHT],
+            names,
+            contexts,
+            vectors,
         )

@@ -11,7 +11,8 @@ cdef tuple _BARE
 
 @cython.final
 cdef class Teacher:
-    cdef object new_model, count_memory
+    cdef object new_model, count_memory, context, vector
+    cdef bint reads_context
     cdef long long* counts
     cdef Py_ssize_t limit
     cdef HeldEvents rows
@@ -23,9 +24,10 @@ cdef class Teacher:
     cpdef keep(self, Segment segment)
     cpdef note_change(self, Segment segment, bint of_model)
     cdef Segment segment_of(self, Py_ssize_t slot)
-    cdef store(self, Py_ssize_t slot, Segment segment, Inputs x, double weight, double published)
+    cdef store(self, Py_ssize_t slot, Segment segment, event.Event one, double published)
     cdef Inputs recall(self, Py_ssize_t slot)
     cdef teach(self, Segment segment, Inputs x, double y, double weight, long long age)
     cdef bint teach_held(self, Py_ssize_t slot, double y) except -1
     cdef learn_held(self, Py_ssize_t slot)
+    cdef score(self, Segment segment, event.Event one, double published, Py_ssize_t label)
     cdef score_held(self, Py_ssize_t slot)

@@ -1,14 +1,15 @@
 """Teach the segments' models, and keep what is needed to score and to save them."""
 
 from array import array
-from collections.abc import Callable
+from typing import Any
 
 from streamrecal.core import native
-from streamrecal.core.model import Inputs, Model
+from streamrecal.core.model import Inputs
 from streamrecal.engine import event
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.messages import shown
+from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.scores import Scores
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import LimitError
@@ -17,10 +18,11 @@ _BARE = ("hint",)
 
 
 class Teacher:
-    def __init__(
-        self, new_model: Callable[[], Model], limit: int, rows: HeldEvents, counts: "array[int]"
-    ) -> None:
-        self.new_model = new_model
+    def __init__(self, recipe: Recipe, limit: int, rows: HeldEvents, counts: "array[int]") -> None:
+        self.new_model = recipe.new
+        self.reads_context = bool(recipe.context)
+        self.context: Any = None
+        self.vector: Any = None
         self.limit = limit
         self.rows = rows
         self.count_memory = counts
@@ -64,30 +66,33 @@ class Teacher:
     def segment_of(self, slot: int) -> Segment:
         return self.by_code[self.rows.marks(slot)[held.SEGMENT]]
 
-    def store(
-        self, slot: int, segment: Segment, x: Inputs, weight: float, published: float
-    ) -> None:
-        """Write into a held row what `recall` and `teach_held` need."""
+    def store(self, slot: int, segment: Segment, one: event.Event, published: float) -> None:
+        """Write into a held row what it takes to learn and to score the event."""
+        x = one.x
         row = self.rows.row(slot)
         row[held.HINT] = event.summary_of(x)
-        row[held.WEIGHT] = weight
+        row[held.WEIGHT] = one.weight_or_one()
         row[held.PUBLISHED] = published
         row[held.LEARNED] = segment.model.learned()
         self.rows.marks(slot)[held.SEGMENT] = segment.code
-        if x.classes or x.names != _BARE:
-            self.rows.details[slot] = (x.names, x.classes, array("d", x.read()))
+        if x.classes or x.names != _BARE or one.context is not None:
+            values = array("d", x.read())
+            self.rows.details[slot] = (x.names, x.classes, values, one.context, one.vector)
 
     def recall(self, slot: int) -> Inputs:
-        """A held event's hints, good until the next call."""
+        """A held event's hints. They, `context` and `vector` are good until the next call."""
         x = self.x
         details = self.rows.details.get(slot) if self.rows.details else None
         if details is None:
             x.names = _BARE
             x.classes = False
             x.values[0] = self.rows.row(slot)[held.HINT]
+            self.context = self.vector = None
         else:
             x.fill(details[0], details[2])
             x.classes = details[1]
+            self.context, self.vector = details[3:]
+        x.context = self.context if self.reads_context else None
         return x
 
     def teach(self, segment: Segment, x: Inputs, y: float, weight: float, age: int) -> None:
@@ -115,11 +120,21 @@ class Teacher:
         else:
             self.counts[count.UNLEARNABLE] += 1
 
+    def score(self, segment: Segment, one: event.Event, published: float, label: int) -> None:
+        weight = one.weight_or_one()
+        self.scores.add(segment.code, one.x, published, label, weight, one.context, one.vector)
+
     def score_held(self, slot: int) -> None:
         if self.scores.is_wanted:
             row = self.rows.row(slot)
-            label = self.rows.marks(slot)[held.LABEL]
+            marks = self.rows.marks(slot)
             x = self.recall(slot)
             self.scores.add(
-                self.segment_of(slot).code, x, row[held.PUBLISHED], label, row[held.WEIGHT]
+                marks[held.SEGMENT],
+                x,
+                row[held.PUBLISHED],
+                marks[held.LABEL],
+                row[held.WEIGHT],
+                self.context,
+                self.vector,
             )

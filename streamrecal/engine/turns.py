@@ -9,6 +9,7 @@ Meanwhile the nowcast corrects the model's predictions by the labels that wait.
 from array import array
 
 from streamrecal.core import native
+from streamrecal.core.default.classes import NOT_TOP
 from streamrecal.core.model import Inputs
 from streamrecal.engine import clock, event, teacher
 from streamrecal.engine.counts import ReportTimes
@@ -101,7 +102,10 @@ class Turns:
         if weight >= 0.0 and weight != counted:
             counted = delays.capped(weight)
             delays.reweigh(row[held.STAMP], marks[held.BAND], row[held.COUNTED], counted)
-        outcome = event.outcome_of(self.teacher.recall(slot), label)
+        x = self.teacher.recall(slot)
+        outcome = event.outcome_of(x, label)
+        if x.classes:
+            delays.note_class(row[held.STAMP], event.half_of(x, label))
         delays.note_label(row[held.STAMP], marks[held.BAND], outcome, counted, time)
         self.count_report(delays, row[held.STAMP], outcome)
         self.expected[outcome] += 1.0 - row[held.HINT] if outcome else row[held.HINT]
@@ -231,7 +235,7 @@ class Turns:
         row = self.rows.row(slot)
         outcome = delays.sample.impute(row[held.HINT], row[held.COUNTED])
         x = self.teacher.recall(slot)
-        label = outcome if not x.classes else x.top() if outcome else -1
+        label = outcome if not x.classes else x.top() if outcome else NOT_TOP
         if self.teacher.teach_held(slot, label):
             self.counts[count.IMPUTED] += 1
 

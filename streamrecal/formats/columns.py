@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamrecal.core.model import context_text
 from streamrecal.engine.batch import CLASS_NAME
 from streamrecal.errors import InputError
 from streamrecal.formats import values
@@ -91,6 +92,15 @@ def times(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.nd
     return np.array(
         _each(lambda cell: read_time(cell, field, spelling.date_order), cells, errors), float
     )
+
+
+def context(cells: Cells, field: str, errors: Errors) -> list[str]:
+    def read(cell: object) -> str:
+        text = context_text(values.read_name(cell, field) if isinstance(cell, str) else cell, field)
+        values.check_name(text, field)
+        return text
+
+    return _each(read, cells, errors, "")
 
 
 READERS: dict[str, Callable[[Cells, str, Spelling, Errors], Any]] = {

@@ -1,13 +1,15 @@
 """Columns of cells to a batch of events. This is the definition of what a valid event is."""
 
+import dataclasses
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from streamrecal.engine.batch import CLASS_NAME, Batch, Unread
 from streamrecal.engine.fields import COLUMNS, Fields
-from streamrecal.engine.messages import not_binary, shown
+from streamrecal.engine.messages import already_there, not_binary, shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError
 from streamrecal.formats import columns
@@ -17,14 +19,19 @@ from streamrecal.formats.spelling import Spelling
 
 
 class EventReader:
-    """Every format hands its records to this, as columns."""
+    """Every format hands its records to this, as columns.
+
+    With `guesses_context`, a file's other columns are read as context, and none of them is refused.
+    """
 
     def __init__(
         self,
         fields: Fields | None = None,
         limits: Limits | None = None,
         spelling: Spelling | None = None,
+        guesses_context: bool = False,
     ) -> None:
+        self.guesses_context = guesses_context
         self.fields = fields or Fields()
         self.limits = limits or Limits()
         self.spelling = spelling or Spelling()
@@ -48,10 +55,25 @@ class EventReader:
         if "label" in cells:
             read_classes = partial(columns.label_classes, spelling=self.spelling)
             batch.columns["label_class"] = Unread(read_classes, cells["label"])
+        if self.fields.context:
+            batch.columns["context"] = self._context(source, {} if self.guesses_context else errors)
         labels = batch.columns.get("label", np.full(len(batch), np.nan))
         self._check_roles(source, batch, labels)
         self._add_times(batch, cells, timestamps, labels)
         return batch
+
+    def with_fields(self, **changes: Any) -> "EventReader":
+        fields = dataclasses.replace(self.fields, **changes)
+        return EventReader(fields, self.limits, self.spelling, self.guesses_context)
+
+    def _context(self, source: ColumnSource, errors: Errors) -> list[tuple[str, ...]]:
+        texts = (
+            columns.context(source.column(name), name, errors)
+            if name in source.names
+            else [""] * len(source)
+            for name in self.fields.context
+        )
+        return list(zip(*texts, strict=True))
 
     def _check_roles(self, source: ColumnSource, batch: Batch, labels: np.ndarray) -> None:
         """An event has hints, or an id and a label."""
@@ -59,13 +81,13 @@ class EventReader:
         if (lone := codes < 0).any():
             for row in _rows(lone & (np.isnan(labels) | ~_has_id(batch)), errors):
                 errors[row] = InputError(self._nothing_to_do(source.keys(row)))
-        if fields.calibrated in source.names:
+        added = [fields.calibrated]
+        if fields.has_class_columns:
+            added = list(map(fields.output_for, fields.class_columns(source.names)))
+        for name in set(added).intersection(source.names):
             for row in _rows(~lone, errors):
-                if fields.calibrated in source.keys(row):
-                    errors[row] = InputError(
-                        f"there is already a field {fields.calibrated!r}. "
-                        "Give the new one another name with --calibrated."
-                    )
+                if name in source.keys(row):
+                    errors[row] = already_there(f"field {name!r}")
         if (named := labels == CLASS_NAME).any():
             is_binary = np.array([not layout.classes for layout in batch.hints.layouts] + [False])
             written = source.column(fields.label)
@@ -110,7 +132,8 @@ class EventReader:
         return times
 
     def _nothing_to_do(self, keys: list[str]) -> str:
-        names = self.fields.hint or ("hint",)
+        fields = self.fields
+        names = fields.hint or (fields.probs if fields.has_class_columns else "hint",)
         if present := [name for name in names if name in keys]:
             return f"{present[0]} is empty, and only a label with an id can do without a hint."
         return (

@@ -23,7 +23,7 @@ class ColumnSource(Protocol):
 
     @property
     def names(self) -> list[str]:
-        """The fields that have a role, or start with ``hint_``, and that some record has."""
+        """The fields that some record has. Those that can have no role may be left out."""
 
     def __len__(self) -> int: ...
 
@@ -42,6 +42,8 @@ class HintReader:
 
     def read(self, source: ColumnSource, errors: Errors) -> Hints:
         fields, present = self._fields, source.names
+        if fields.has_class_columns:
+            return self._from_class_columns(source, errors)
         if len(fields.hint) > 1:
             return self._from_columns(source, [n for n in fields.hint if n in present], errors)
         single = fields.hint[0] if fields.hint else "hint"
@@ -64,12 +66,24 @@ class HintReader:
         return hints
 
     def _from_columns(self, source: ColumnSource, names: list[str], errors: Errors) -> Hints:
+        hints = Hints.of_matrix(names, self._matrix(source, names, errors))
+        self._check_layouts(hints, "the record", errors)
+        return hints
+
+    def _from_class_columns(self, source: ColumnSource, errors: Errors) -> Hints:
+        found = self._fields.class_columns(source.names)
+        hints = Hints.of_matrix(
+            list(found), self._matrix(source, list(found.values()), errors), True
+        )
+        self._check_layouts(hints, "the record", errors)
+        self._check_classes(hints, self._fields.probs, errors)
+        return hints
+
+    def _matrix(self, source: ColumnSource, names: list[str], errors: Errors) -> np.ndarray:
         matrix = np.empty((len(source), len(names)))
         for k, name in enumerate(names):
             matrix[:, k] = columns.hints(source.column(name), _place(name), self._spelling, errors)
-        hints = Hints.of_matrix(names, matrix)
-        self._check_layouts(hints, "the record", errors)
-        return hints
+        return matrix
 
     @staticmethod
     def _unrivalled(

@@ -38,7 +38,8 @@ class JsonCodec:
     def __init__(self, reader: EventReader | None = None) -> None:
         self.reader = reader = reader or EventReader()
         self._limit = reader.limits.record_bytes
-        self._infix = b"," + _to_json(reader.fields.calibrated) + b":"
+        self._is_wide = reader.fields.has_class_columns
+        self._infix = b"," if self._is_wide else b"," + _to_json(reader.fields.calibrated) + b":"
         # Fields with no role are skipped, which is most of the work on a wide record.
         wanted = TypedDict("wanted", dict.fromkeys(reader.fields.names(), Any), total=False)  # type: ignore[misc]
         self._decode_roles: Callable[[bytes], Any] = msgspec.json.Decoder(wanted).decode
@@ -57,16 +58,14 @@ class JsonCodec:
         if whole.count(b"}\0{") <= len(records):
             bare = (record.removeprefix(_BYTE_ORDER_MARK).strip() for record in records)
             whole = b"\0".join([b"}", *bare, b"{"])
-        numbers = _to_json(predictions)
-        added = map(_to_json, predictions) if b"{" in numbers else numbers[1:-1].split(b",")
         slot = self._infix.replace(b"%", b"%%") + b"%b}\0"
         template = (whole.replace(b"%", b"%%") if b"%" in whole else whole)[2:-1].replace(
             b"}\0", slot
         )
-        return (template[:-1] % tuple(added)).split(b"\0")
+        return (template[:-1] % tuple(self._texts(predictions))).split(b"\0")
 
     def growth(self, classes: Sequence[str]) -> int:
-        names = len(_to_json(dict.fromkeys(classes, 0))) if classes else 0
+        names = len(self._texts([dict.fromkeys(classes, 0.0)])[0]) if classes else 0
         return len(self._infix) + names + _LONGEST_NUMBER * max(len(classes), 1)
 
     def parse(self, data: bytes) -> dict[str, Any]:
@@ -86,15 +85,17 @@ class JsonCodec:
             _check_nesting(record)
         return record
 
+    def _texts(self, predictions: Sequence[Any]) -> list[bytes]:
+        if self._is_wide:
+            field = self.reader.fields.output_for
+            return [_to_json({field(c): p for c, p in one.items()})[1:-1] for one in predictions]
+        numbers = _to_json(predictions)
+        return list(map(_to_json, predictions)) if b"{" in numbers else numbers[1:-1].split(b",")
+
     def _parse_all(self, records: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
         """What `parse` gives for each, less some fields with no role; `{}` for a bad one."""
         whole = b"\n".join(records)
-        may_have_prefixed = (b"_" in whole and _PREFIX in whole) or (
-            b"\\" in whole and b"\\u" in whole
-        )
-        decode = (
-            _from_json if may_have_prefixed and not self.reader.fields.hint else self._decode_roles
-        )
+        decode = _from_json if self._needs_all_fields(whole) else self._decode_roles
         with contextlib.suppress(ValueError, RecursionError, msgspec.DecodeError):
             if self._are_within_limits(records, whole):
                 if not whole.isascii():
@@ -108,6 +109,13 @@ class JsonCodec:
                 errors[row] = error.with_traceback(None)
                 objects.append({})
         return objects
+
+    def _needs_all_fields(self, whole: bytes) -> bool:
+        """Whether hints may be in fields that are known only by a pattern."""
+        if self.reader.fields.hint:
+            return False
+        is_escaped = b"\\" in whole and b"\\u" in whole
+        return self._is_wide or is_escaped or (b"_" in whole and _PREFIX in whole)
 
     def _are_within_limits(self, records: Sequence[bytes], whole: bytes) -> bool:
         if len(whole) > self._limit and max(map(len, records)) > self._limit:

@@ -3,8 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from streamrecal.report.evidence import Evidence, compare
-from streamrecal.report.judgement import verdict
+from streamrecal.report.evidence import Evidence, compare, worst_groups
+from streamrecal.report.judgement import context_advice, verdict
 
 if TYPE_CHECKING:
     from streamrecal.report.page import to_html
@@ -13,11 +13,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Evidence",
     "compare",
+    "context_advice",
     "plot_over_time",
     "plot_reliability",
     "plot_weights",
     "to_html",
     "verdict",
+    "worst_groups",
 ]
 
 

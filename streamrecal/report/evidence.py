@@ -1,12 +1,15 @@
 """All that a report says about a stream, gathered in bounded memory."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from streamrecal.core.model import context_text
 from streamrecal.errors import InputError
+from streamrecal.report.classes import ClassScores
+from streamrecal.report.context import ContextSums, GroupGap
 from streamrecal.report.groups import Groups, GroupScores
 from streamrecal.report.profile import Profile
 from streamrecal.report.scored import Scored
@@ -21,10 +24,14 @@ _MOST_SHARE_SAMPLES = 256
 class Evidence:
     """Scores of hints ("before") and of their calibrated values ("after"), in stream order.
 
-    With several hints, "before" is their mean, and `hints` has each on its own.
+    With several hints, "before" is their mean, and `hints` has each on its own. `context` names
+    the columns whose groups are followed, and `is_corrected` says that the model read them.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, context: Sequence[str] = (), is_corrected: bool = True) -> None:
+        self.context = ContextSums(context)
+        self.is_corrected = is_corrected
+        self.classes = ClassScores()
         self.before = Profile()
         self.after = Profile()
         self.hints: dict[str, Profile] = {}
@@ -44,6 +51,8 @@ class Evidence:
         position = self.before.count + np.arange(len(y))
         self.before.add(before, y, w)
         self.after.add(after, y, w)
+        self.context.add(scored)
+        self.classes.add(scored.vectors)
         for name, column in zip(scored.names, scored.hints.T, strict=True):
             present = ~np.isnan(column)
             if present.any() and (name in self.hints or len(self.hints) < MAX_HINTS_SHOWN):
@@ -102,11 +111,12 @@ def compare(
     *,
     weights: Any = None,
     segments: Iterable[object] | None = None,
+    context: Any = None,
 ) -> Evidence:
     """Evidence from arrays in stream order, for `verdict`, the plots and `to_html`.
 
     `hints` has shape (n,) or (n, m), or maps names to columns, as a data frame does.
-    A NaN is an absent hint, or an unknown label.
+    A NaN is an absent hint, or an unknown label. `context` maps names to columns of groups.
 
     >>> evidence = compare([0.9, 0.9], [0.5, 0.5], [1, 0])
     >>> round(evidence.before.ece, 2), evidence.after.ece
@@ -133,13 +143,32 @@ def compare(
         w.shape,
         y.shape if groups is None else (len(groups),),
     }
+    columns = [] if context is None else list(getattr(context, "columns", context))
+    texts = [[context_text(cell, name) for cell in context[name]] for name in columns]
+    shapes.update((len(column),) for column in texts)
     if shapes != {y.shape}:
         raise InputError(f"Each argument needs one entry for each of the {len(y):,} labels.")
     if (empty := np.isnan(matrix).all(axis=1)).any():
         raise InputError(f"Row {int(empty.argmax())} has no hint.")
-    evidence = Evidence()
-    evidence.add(Scored.from_columns(names, matrix, after, y, w, groups))
+    evidence = Evidence(list(map(str, columns)))
+    rows = list(zip(*texts, strict=True))
+    evidence.add(Scored.from_columns(names, matrix, after, y, w, groups, rows))
     return evidence
+
+
+def worst_groups(evidence: Evidence, most: int | None = 15) -> list[GroupGap]:
+    """The groups furthest out before, and any others that are still out after, in standard errors.
+
+    >>> p, labels, shops = [0.5] * 200, [1] * 100 + [0, 1] * 50, ["new"] * 100 + ["old"] * 100
+    >>> evidence = compare(p, p, labels, context={"shop": shops})
+    >>> [(group.value, group.gap_before) for group in worst_groups(evidence)]
+    [('new', 0.5), ('old', 0.0)]
+    """
+    gaps = evidence.context.gaps()
+    if most is None:
+        return gaps
+    others = [gap for gap in gaps[most:] if abs(gap.gap_after) > gap.margin_after]
+    return gaps[:most] + sorted(others, key=lambda g: -abs(g.gap_after) / g.margin_after)[:most]
 
 
 def _array(values: Any, name: str, low: float, high: float, gaps: bool = False) -> np.ndarray:

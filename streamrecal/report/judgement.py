@@ -1,5 +1,6 @@
 """The plain answer to "is my model miscalibrated, and what would this fix?"."""
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ FEWEST_OF_EACH_OUTCOME = 10
 # These two are errors as shares of the rarer outcome's rate, so that they suit rare events too.
 NEGLIGIBLE = 0.01
 PRECISE_ENOUGH = 0.08
+_WORTH_TRYING = 0.001
 
 
 class Verdict(NamedTuple):
@@ -59,6 +61,22 @@ def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
     if several:
         details.append(_best_hint(evidence, hint_name))
     return Verdict(kind, headline, list(filter(None, details)))
+
+
+def context_advice(evidence: Evidence) -> str:
+    """Which columns look worth giving to the model as context. Empty if none does."""
+    errors = evidence.after.brier * evidence.after.weight
+    gains = {} if evidence.is_corrected else evidence.context.promising()
+    names = [name for name, gain in gains.items() if gain > _WORTH_TRYING * errors][:5]
+    if not names:
+        return ""
+    listed = ", ".join(f"{printable(name)} ({gains[name] / errors:.1%})" for name in names)
+    flags = " ".join(f"--context {shlex.quote(printable(name))}" for name in names)
+    return (
+        "The errors that remain differ between the groups of some columns. Each could take about "
+        f"this much off the Brier score: {listed}. If they are known before the outcome, try "
+        f"{flags}."
+    )
 
 
 def judge(profile: Profile, rare: bool) -> str:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import streamrecal
 from streamrecal.report import plots
-from streamrecal.report.evidence import Evidence
-from streamrecal.report.judgement import percent, verdict
+from streamrecal.report.evidence import Evidence, worst_groups
+from streamrecal.report.judgement import context_advice, percent, verdict
 from streamrecal.report.profile import Profile
 from streamrecal.report.summary import printable
 
@@ -37,6 +37,8 @@ def to_html(
             _reliability(evidence),
             _over_time(evidence),
             _methods(evidence, method, rivals or {}, hint_name),
+            _groups(evidence),
+            _classes(evidence),
             _segments(evidence),
             _weights(evidence),
         ]
@@ -48,7 +50,7 @@ def to_html(
         headline=_text(answer.headline),
         details=_paragraphs(answer.details),
         warnings=_paragraphs([f"Warning: {warning}" for warning in warnings], "warning"),
-        sections="\n".join(sections),
+        sections="\n".join(filter(None, sections)),
         facts=_paragraphs([*facts, f"Made by streamrecal {streamrecal.__version__}."]),
     )
 
@@ -103,6 +105,56 @@ def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hin
     )
     table = _table(["", "Brier score", "Log loss", "ECE", "AUC"], cells, marked=chosen)
     return _section("Methods on this data", note, table)
+
+
+def _groups(evidence: Evidence) -> str:
+    title = "Where is it wrong?"
+    if not evidence.context.columns:
+        return ""
+    if not evidence.is_corrected:
+        none = "None of the file's other columns has groups that are clearly out."
+        return _section(title, context_advice(evidence) or none)
+    if not (groups := worst_groups(evidence)):
+        return _section(title, "No group of the context has enough events to judge.")
+    cells = [
+        [
+            f"{_text(group.column)} = {_text(group.value) or '<em>missing</em>'}",
+            f"{group.events:,}",
+            percent(group.observed),
+            _gap(group.gap_before, group.margin_before),
+            _gap(group.gap_after, group.margin_after),
+        ]
+        for group in groups
+    ]
+    note = (
+        f"The groups furthest out, of {len(worst_groups(evidence, None)):,} that are large enough "
+        "to judge. A gap is the observed rate less the mean prediction, in percentage points. The "
+        "intervals hold for all those groups together, 95 times in 100, so a gap in bold is more "
+        "than chance."
+    )
+    return _section(title, note, _table(["", "Events", "Rate", "Gap before", "Gap after"], cells))
+
+
+def _gap(gap: float, margin: float) -> str:
+    decimals = int(np.clip(1 - np.floor(np.log10(100 * margin)), 1, 5))
+    text = f"{100 * gap:+.{decimals}f} ± {100 * margin:.{decimals}f}".replace("-", "−")
+    return f"<strong>{text}</strong>" if abs(gap) > margin else text
+
+
+def _classes(evidence: Evidence) -> str:
+    if not (rows := evidence.classes.rows()):
+        return ""
+    shown = rows[:MOST_SEGMENTS_SHOWN]
+    errors = _scores(np.array([row.ece for row in shown]))
+    cells = [
+        [_text(row.name), *(f"{p:.2%}" for p in (row.observed, *row.predicted)), *texts]
+        for row, texts in zip(shown, errors, strict=True)
+    ]
+    note = f"The other sections are of the hint's top class. {evidence.classes.line()}"
+    if len(rows) > len(shown):
+        note += f" These {len(shown)} were furthest out."
+    header = ["", "Rate", "Predicted before", "Predicted after", "ECE before", "ECE after"]
+    return _section("Classes", note, _table(header, cells))
 
 
 def _segments(evidence: Evidence) -> str:

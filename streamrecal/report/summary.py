@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamrecal.report.classes import ClassScores
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
 
@@ -14,8 +15,10 @@ class Summary:
     def __init__(self) -> None:
         self.hints: dict[str, Tally] = {}
         self.published = Tally()
+        self.classes = ClassScores()
 
     def add(self, scored: Scored) -> None:
+        self.classes.add(scored.vectors)
         self.published.add(scored.published, scored.labels, scored.weights)
         for name, column in zip(scored.names, scored.hints.T, strict=True):
             if name not in self.hints and len(self.hints) < MAX_HINTS_SHOWN:
@@ -38,10 +41,12 @@ class Summary:
             scores = (t.brier, t.log_loss, t.ece, t.predicted, t.observed)
             cells.append([name, f"{t.count:,}", *(f"{score:.5f}" for score in scores)])
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join(
+        table = "\n".join(
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
             for row in cells
         )
+        classes = self.classes.line()
+        return f"{table}\nThose are of the hint's top class. {classes}" if classes else table
 
 
 def counted(number: int, noun: str) -> str:

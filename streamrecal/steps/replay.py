@@ -13,8 +13,9 @@ from streamrecal.steps import options, wrapped
 from streamrecal.steps.base import overrides
 from streamrecal.steps.batches import WiredTable
 from streamrecal.steps.chains import model_of
+from streamrecal.steps.classes import ClassCalibrator, replay_vectors
 from streamrecal.steps.tables import Table
-from streamrecal.steps.timed import Timing, replay_timed
+from streamrecal.steps.timed import Timing, replay_timed, replay_timed_vectors
 from streamrecal.steps.toplabel import TopLabel
 
 
@@ -43,7 +44,8 @@ def replay(
     Parameters
     ----------
     model
-        A step or a pipeline. A `TopLabel` takes a column for each class, and returns one for each.
+        A step or a pipeline. A `ClassCalibrator` or a `TopLabel` takes a column for each class, and
+        returns one for each.
     hints
         An array of shape (n,) or (n, m), a dict of columns, or a data frame.
     labels
@@ -79,8 +81,8 @@ def replay(
     if timing is None and (label_timeout is not None or on_timeout != "drop"):
         raise SettingError("label_timeout and on_timeout need times and label_times.")
     if isinstance(model, TopLabel):
-        if overrides(model, TopLabel):
-            raise SettingError(f"replay cannot run {model}, which overrides TopLabel's methods.")
+        if overrides(model, ClassCalibrator if isinstance(model, ClassCalibrator) else TopLabel):
+            raise SettingError(f"replay cannot run {model}, which overrides its parent's methods.")
         table = model._table(hints) if names is None else Table(hints, names)
         return _replay_classes(model, table, labels, lag, weights, timing)
     return _replay_binary(model, Table(hints, names), labels, lag, weights, timing, names is None)
@@ -149,6 +151,10 @@ def _replay_classes(
         toplabel.check_class(y)
     if ys and set(ys).isdisjoint(classes):
         raise InputError(f"No label is one of the columns' classes, such as {classes[0]!r}.")
+    if isinstance(model, ClassCalibrator):
+        if timing is None:
+            return replay_vectors(model, classes, probs, ys, delay, weights)
+        return replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
     top = probs.argmax(axis=1)
     right = np.fromiter(classes, object)[top] == np.fromiter(ys, object)
     p = _replay_binary(model.step, Table(probs.max(axis=1)), right, delay, weights, timing)

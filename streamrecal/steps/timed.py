@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamrecal.core.model import Inputs, Model
+from streamrecal.core.model import Inputs, Model, context_text
 from streamrecal.core.runtime import arrays
-from streamrecal.engine.batch import Batch, Hints
+from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Results
 from streamrecal.engine.diagnosis import label_warnings, one_outcome_warning
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.settings import JoinRule, Limits
@@ -16,6 +16,7 @@ from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.formats import columns
 from streamrecal.formats.spelling import Spelling
 from streamrecal.steps import wrapped
+from streamrecal.steps.batches import hints_read
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
 
@@ -32,43 +33,56 @@ class Timing(NamedTuple):
 def replay_timed(
     step: Any, table: Table, labels: Any, weights: Any, timing: Timing
 ) -> arrays.Floats:
+    chain = model_of(step)
+    names = list(table.columns) if chain is None else hints_read(chain, table)
+    model = _AnyModel(step, weights is not None) if chain is None else chain
+    context = () if chain is None else chain.context
+    batch = Batch(Hints.of_matrix(names, table.hints(names)))
+    batch.columns["label"] = arrays.label_vector(labels, table.size, gaps=True)
+    if context:
+        texts = ([context_text(cell, name) for cell in table.cells(name)] for name in context)
+        batch.columns["context"] = list(zip(*texts, strict=True))
+    return _run(_Given(model, context), batch, weights, timing).predictions
+
+
+def replay_timed_vectors(
+    model: Model,
+    classes: list[Any],
+    probs: arrays.Floats,
+    labels: list[Any],
+    weights: Any,
+    timing: Timing,
+) -> arrays.Floats:
+    """For checked labels, and a checked column for each class."""
+    batch = Batch(Hints.of_matrix(classes, probs, classes=True))
+    batch.columns = {"label": np.full(len(probs), CLASS_NAME), "label_class": labels}
+    shares = _run(_Given(model, ()), batch, weights, timing).classes.values()
+    return np.array([list(one.values()) for one in shares]).reshape(probs.shape)
+
+
+def _run(recipe: "_Given", batch: Batch, weights: Any, timing: Timing) -> Results:
     if timing.times is None or timing.label_times is None:
         raise SettingError("Give both times and label_times, or neither.")
-    times = _milliseconds(timing.times, table.size, "times")
-    label_times = _milliseconds(timing.label_times, table.size, "label_times")
+    times = _milliseconds(timing.times, len(batch), "times")
+    label_times = _milliseconds(timing.label_times, len(batch), "label_times")
     _check_order(times, label_times)
+    batch.columns |= {"time": times, "label_time": label_times}
+    batch.columns["weight"] = arrays.weight_vector(weights, len(batch))
     timeout = timing.label_timeout
     if timeout is None:
         timeout = float(np.nanmax(label_times - times, initial=1.0)) / 1000
     rule = JoinRule(timeout=timeout, on_timeout=timing.on_timeout)
-
-    chain = model_of(step)
-    names = list(table.columns)
-    if chain is not None:
-        read = {name for unit in chain.first_units() for name in unit.pick(table.columns)}
-        names = [name for name in names if name in read]
-    model = _AnyModel(step, weights is not None) if chain is None else chain
-    hints = Hints.of_matrix(names, table.hints(names))
-    known = {
-        "label": arrays.label_vector(labels, table.size, gaps=True),
-        "weight": arrays.weight_vector(weights, table.size),
-        "time": times,
-        "label_time": label_times,
-    }
-    limits = Limits(held=max(table.size, 1))
-    engine = Engine(_Given(model), rule, limits, incremental=False)
+    engine = Engine(recipe, rule, Limits(held=max(len(batch), 1)), incremental=False)
     engine.expect_label_times()
-    results = engine.process(Batch(hints, known))
+    results = engine.process(batch)
     for row, error in results.errors.items():
         raise type(error)(f"Row {row}: {error}")
-    if engine.counts.unlearnable:
-        raise LimitError(
-            f"The model refused {engine.counts.unlearnable:,} labels, past its limits."
-        )
+    if refused := engine.counts.unlearnable:
+        raise LimitError(f"The model refused {refused:,} labels, which were past its limits.")
     seen = engine.counts, engine.report_times, rule
     for warning in label_warnings(*seen, one_outcome_warning(*seen, engine.held)):
-        warnings.warn(warning, stacklevel=4)
-    return results.predictions
+        warnings.warn(warning, stacklevel=5)
+    return results
 
 
 def _milliseconds(values: Any, rows: int, what: str) -> arrays.Floats:
@@ -96,14 +110,15 @@ def _check_order(times: arrays.Floats, label_times: arrays.Floats) -> None:
 class _Given:
     """A `Recipe` for one model that exists already, and is not saved."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, context: tuple[str, ...]) -> None:
+        self.context = context
         self.description: dict[str, Any] = {}
         self._model = model
 
     def new(self) -> Model:
         return self._model
 
-    def load(self, data: bytes) -> Model:
+    def load(self, data: bytes, pages: Any) -> Model:
         raise SettingError("A replay has no saved state.")
 
     def mismatch(self, stored: Any) -> str | None:

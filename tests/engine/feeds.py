@@ -115,3 +115,27 @@ def hostile(seed, reporting, n=8000):
     lost = {"positives": labels == 0, "negatives": labels > 0, "a random half": rng.random(n) < 0.5}
     arrivals = np.where(lost.get(reporting, False), NEVER, times + waits)
     return rows_of(hints, labels, times, arrivals), timeout, hints, labels
+
+
+def by_country(n=3000):
+    """Rows whose hint is right overall, too low in DE and too high in FR. `shop` is noise."""
+    rng = np.random.default_rng(0)
+    countries = rng.choice(["DE", "FR", "UK", ""], n)
+    errors = np.select([countries == "DE", countries == "FR"], [1.0, -1.0])
+    hints, labels, _ = calibrated(rng, n, 0.5, error=errors)
+    columns = hints.round(4).tolist(), labels.astype(int).tolist(), countries.tolist()
+    return [
+        {"hint": q, "label": y, "country": country or None, "shop": int(rng.integers(20))}
+        for q, y, country in zip(*columns, strict=True)
+    ]
+
+
+def by_class(n=1500):
+    """Rows with a column for each class, whose hint swaps the odds of the dog and the fox."""
+    rng = np.random.default_rng(0)
+    truth = rng.dirichlet([3, 3, 1], n)
+    labels = [("cat", "dog", "fox")[rng.choice(3, p=p)] for p in truth]
+    return [
+        {"p_fox": dog, "p_cat": cat, "p_dog": fox, "label": label}
+        for (cat, dog, fox), label in zip(truth.tolist(), labels, strict=True)
+    ]

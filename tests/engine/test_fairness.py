@@ -152,3 +152,15 @@ def test_restarts_change_no_value_while_the_nowcast_is_at_work(mode):
         log += e.changes()
     np.testing.assert_array_equal(np.concatenate(found), expected)
     assert len(set(expected[-500:].tolist())) > 100  # They are off the grid, so it was at work.
+
+
+def test_a_class_that_is_reported_sooner_is_not_taken_for_a_commoner_one():
+    rng, names = np.random.default_rng(8), ["a", "b", "c"]
+    events, truth = [], rng.dirichlet([1, 1, 1], 6000)
+    for t, probs in enumerate(truth):
+        label = rng.choice(3, p=probs)
+        events.append({"id": t, "time": t, "probs": dict(zip(names, probs, strict=True))})
+        wait = 3 if label == 2 else rng.choice([3, 3000], p=[0.3, 0.7])
+        events.append({"id": t, "time": t + int(wait), "label": names[label]})
+    shares = published(sorted(events, key=lambda one: one["time"]), engine(4000))
+    assert np.mean([one["c"] for one in shares[3500:]]) == pytest.approx(1 / 3, abs=0.03)

@@ -6,9 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrecal.engine.fields import Fields
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.summary import describe
 from streamrecal.errors import StateError
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
 
@@ -187,3 +190,26 @@ def test_a_damaged_record_raises_only_state_errors(index, data):
             engine().restore([*others, (key, value[:6] + body)])
     with contextlib.suppress(StateError):
         engine().restore([*others, records.seal(key, body)])
+
+
+def test_a_commit_writes_only_the_groups_that_changed_and_a_warm_start_all():
+    def new():
+        return engine(blueprint=Blueprint(build_method("auto", context=["user"])))
+
+    def send(e, users):
+        lines = [b'{"hint": 0.3, "label": %d, "user": %d}' % (k % 2, k) for k in users]
+        return e.process(codec.decode(lines)).predictions.tolist()
+
+    codec, e = JsonCodec(EventReader(Fields(context=("user",)))), new()
+    send(e, [k % 2000 for k in range(20_000)])
+    log = e.changes()
+    send(e, [7])
+    changes = e.changes()
+    assert sum(len(value) for _, value in changes) < sum(len(value) for _, value in log) / 10
+    restored, warm, warm_restored = new(), new(), new()
+    restored.restore(log + changes)
+    warm.warm_start(e.snapshot())
+    warm_restored.restore(warm.changes())
+    assert send(restored, range(50)) == send(warm_restored, range(50)) == send(e, range(50))
+    with pytest.raises(StateError):
+        new().restore(record for record in log if not record[0].startswith(b"groups/1/"))

@@ -17,9 +17,11 @@ from streamrecal.connectors.kafka import kafka_python, librdkafka
 from streamrecal.connectors.kafka.connection import CLIENTS
 from streamrecal.errors import SettingError, StateError
 from streamrecal.steps.methods import build_method
+from tests.connectors.command import as_json_lines, calibrate
+from tests.engine.feeds import by_class, by_country
 
 from .rig import PATIENCE, wait_for
-from .streams import calibrated, combined, predictions
+from .streams import apart, calibrated, combined, predictions
 
 pytestmark = pytest.mark.broker
 
@@ -298,3 +300,22 @@ def test_topics_that_would_lose_records(rig, suffix, config, remedy):
     rig.create().topic(f"{rig.group}-{suffix}", 1, config)
     with pytest.raises(SettingError, match=remedy):
         rig.run()
+
+
+@pytest.mark.parametrize(
+    ("rows", "flag", "value"),
+    [(by_country(), "context", "country"), (by_class(), "probs", "p_*")],
+    ids=["context", "classes"],
+)
+def test_groups_and_classes_give_the_files_values_across_a_restart(
+    rig, client, rows, flag, value, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    hints, labels = apart([{**row, "id": k} for k, row in enumerate(rows)], delay=40)
+    events = sorted(hints + labels, key=lambda event: event["time"])
+    expected = calibrate(as_json_lines(events), f"--{flag}", value).rows
+    rig.create()
+    for part in (events[:1501], events[1501:]):
+        rig.send(rig.input, part)
+        rig.run(**{flag: value})
+    assert rig.outputs() == expected

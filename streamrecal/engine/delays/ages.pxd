@@ -3,7 +3,7 @@ cimport libc.math as math
 from streamrecal.core cimport native
 
 cdef double TICK, _BINS_PER_E
-cdef Py_ssize_t BINS, BANDS, CURVES, LABELS, WEIGHTS, WIDTH
+cdef Py_ssize_t BINS, BANDS, CURVES, LABELS, HALVES, WEIGHTS, WIDTH
 
 cpdef double place_of(double age) noexcept
 cpdef double age_at(double place) noexcept
@@ -20,5 +20,5 @@ cdef class Ages:
     cdef double labels(self, Py_ssize_t outcome) noexcept
     cdef double quantile(self, Py_ssize_t outcome, double share, double oldest) noexcept
     cdef double slowest(self) noexcept
-    cdef double difference(self) noexcept
+    cdef double difference(self, Py_ssize_t pair) noexcept
     cdef void fade(self, Py_ssize_t start, Py_ssize_t stop, double factor) noexcept

@@ -19,8 +19,9 @@ BANDS = 5
 """Delay often depends on the hint, so each fifth of the hints is followed apart."""
 CURVES = 2 * BANDS
 
-# A bin: the labels of each outcome, then their weight for each curve, at 2 * band + outcome.
-LABELS, WEIGHTS = 0, 2
+# A bin: the labels of each outcome, those of each half of the classes, and then their weight for
+# each curve, at 2 * band + outcome.
+LABELS, HALVES, WEIGHTS = 0, 2, 4
 WIDTH = WEIGHTS + CURVES
 
 _BINS_PER_E = 4.0 / math.log(2.0)
@@ -108,16 +109,18 @@ class Ages:
         """An age that no label has passed."""
         return age_at(self.first + self.size)
 
-    def difference(self) -> float:
-        """The widest gap between the outcomes' shares by any age, in standard errors."""
-        negatives = self.labels(0)
-        positives = self.labels(1)
+    def difference(self, pair: int) -> float:
+        """The widest gap between two columns' shares by any age, in standard errors."""
+        negatives = self.labels(pair)
+        positives = self.labels(pair + 1)
+        if min(negatives, positives) == 0.0:
+            return 0.0
         scale = 1.0 / negatives + 1.0 / positives
         gap = 0.0
         share = 0.0
         widest = 0.0
         for k in range(self.size):
-            counts = native.after(self.bins, k * WIDTH + LABELS)
+            counts = native.after(self.bins, k * WIDTH + pair)
             gap += counts[0] / negatives - counts[1] / positives
             share += (counts[0] + counts[1]) / (negatives + positives)
             # The second term keeps one label in a tail from counting as proof.

@@ -69,7 +69,8 @@ class Sample:
         if min(negatives, positives) < _FEWEST:
             return
         limit = _TOGETHER if state[DIFFERENT] else _APART
-        state[DIFFERENT] = 1.0 if table.difference() > limit else 0.0
+        gap = max(table.difference(ages.LABELS), table.difference(ages.HALVES))
+        state[DIFFERENT] = 1.0 if gap > limit else 0.0
         # Early on, any two delays look alike: it takes events so old that their labels have ceased.
         slow = max(table.quantile(0, 0.9, slowest), table.quantile(1, 0.9, slowest))
         ceased = now - state[FIRST] > 1.2 * slow + 2.0 * (slow - state[PROMPT])

@@ -28,6 +28,7 @@ cdef class Tracker:
     cdef void reweigh(self, double stamp, Py_ssize_t band, double before, double weight) noexcept
     cdef note_label(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight, double time)
     cdef note_age(self, double stamp, Py_ssize_t outcome, double weight)
+    cdef note_class(self, double stamp, Py_ssize_t half)
     cdef resolve(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight)
     cdef bint is_alike(self) noexcept
     cdef bint is_overdue(self, double stamp) noexcept

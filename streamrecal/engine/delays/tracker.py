@@ -129,6 +129,11 @@ class Tracker:
         self.ages.count(self.state[NOW] - stamp, outcome)
         self.sample.note_label(self.ages, self.state[NOW], outcome, weight)
 
+    def note_class(self, stamp: float, half: int) -> None:
+        """A label's class may sway its delay, whether or not the top class was right."""
+        if half >= 0:
+            self.ages.count(self.state[NOW] - stamp, ages.HALVES + half)
+
     def resolve(self, stamp: float, band: int, outcome: int, weight: float) -> None:
         """An event waits no longer. `outcome` is −1 if it will never be known."""
         cohort = self.cohorts.holding(stamp)

@@ -159,7 +159,7 @@ class _Table:
             raise records.corrupt("a held event is not whole")
         x = Inputs(tuple(hints), list(hints.values()), event.classes)
         if isinstance(event.hints, dict):
-            self._details[k] = (x.names, x.classes, array("d", hints.values()))
+            self._details[k] = (x.names, x.classes, array("d", hints.values()), None, None)
         row, marks = self._floats[k], self._marks[k]
         row["hint"], row["weight"] = summary_of(x), event.weight
         row["published"], row["learned"] = event.published, event.predicted_at

@@ -1,7 +1,8 @@
 """Held events as records. A page has some rows, and the serials of rows that are gone."""
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -42,11 +43,15 @@ class Rows(NamedTuple):
         return Rows(self.floats[start:stop], marks, [self.segments[k] for k in used], details)
 
 
+_Hints = tuple[tuple[str, ...], bool, list[float], tuple[str, ...] | None, list[float] | None]
+"""Their names, whether they are classes, their values, the context, and each class's prediction."""
+
+
 class _Page(msgspec.Struct, array_like=True):
     floats: bytes
     marks: bytes
     segments: list[str]
-    details: dict[int, str | tuple[tuple[str, ...], bool, list[float]]]
+    details: dict[int, str | _Hints]
     removed: bytes
 
 
@@ -57,9 +62,7 @@ def key_of(number: int) -> bytes:
 def bodies(rows: Rows, removed: np.ndarray, most: int = _PAGE_ROWS) -> Iterator[bytes]:
     for start in range(0, max(len(rows.floats), len(removed)), most):
         part, gone = rows.part(start, start + most), removed[start : start + most]
-        details = {
-            k: d if isinstance(d, str) else (*d[:2], d[2].tolist()) for k, d in part.details.items()
-        }
+        details = _with_numbers_as(list, part.details)
         data = part.floats.tobytes(), part.marks.tobytes()
         body = records.pack(
             _Page(*data, list(part.segments), details, gone.astype("<f8").tobytes())
@@ -84,11 +87,17 @@ def read(key: bytes, value: bytes | None) -> tuple[Rows, np.ndarray]:
         len(floats) != len(marks)
         or ((codes < -1) | (codes >= len(page.segments))).any()
         or not all(0 <= k < len(marks) for k in page.details)
-        or not all(0 < len(names) == len(values) for names, _, values in named)
-        or not all(0 <= value <= 1 for _, _, values in named for value in values)
+        or not all(0 < len(names) == len(values) for names, _, values, *_ in named)
+        or not all(0 <= value <= 1 for hints in named for value in hints[2])
+        or not all(hints[4] is None or len(hints[4]) == len(hints[0]) for hints in named)
     ):
         raise records.corrupt(f"its record {key!r} is not whole")
-    details = {
-        k: d if isinstance(d, str) else (*d[:2], array("d", d[2])) for k, d in page.details.items()
-    }
+    details = _with_numbers_as(partial(array, "d"), page.details)
     return Rows(floats, marks, page.segments, details), removed
+
+
+def _with_numbers_as(kind: Callable[[Any], Any], details: dict[int, Any]) -> dict[int, Any]:
+    return {
+        k: d if isinstance(d, str) else (d[0], d[1], kind(d[2]), d[3], d[4] and kind(d[4]))
+        for k, d in details.items()
+    }

@@ -1,5 +1,6 @@
 """A segment's records: its model, in parts, and what it knows of its labels' delays."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from typing import Annotated
@@ -12,7 +13,7 @@ from streamrecal.engine.saved import records
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
 
-_FIRST_PART = b"model/0/"
+_FIRST_PART, _PAGES = b"model/0/", b"groups/"
 _Outcomes = Annotated[int, msgspec.Meta(ge=0, le=3)]
 
 
@@ -43,6 +44,22 @@ def model_records(segment: Segment) -> Iterator[Record]:
     for number, start in enumerate(starts):
         part = _Part(len(starts), segment.model.count, data[start : start + records.PART_BYTES])
         yield records.seal(model_key(number, segment.name), records.pack(part))
+
+
+def page_records(segment: Segment, changed_only: bool) -> Iterator[Record]:
+    """What grows with the context's values is kept apart, so a commit writes only what changed."""
+    for number, data in sorted(segment.model.pages(changed_only).items()):
+        yield records.seal(b"%s%d/%s" % (_PAGES, number, segment.name.encode()), records.pack(data))
+
+
+def stored_pages(stored: dict[bytes, bytes]) -> dict[str, dict[int, bytes]]:
+    """Each segment's pages, by number."""
+    pages: dict[str, dict[int, bytes]] = {}
+    for key, value in stored.items():
+        if found := re.fullmatch(_PAGES + rb"(\d{1,9})/(.*)", key, re.S):
+            own = pages.setdefault(found[2].decode(errors="replace"), {})
+            own[int(found[1])] = records.unseal(key, value, bytes)
+    return pages
 
 
 def delays_record(segment: Segment) -> Record:

@@ -23,13 +23,13 @@ class Store:
         self._model = json.dumps(recipe.description), str(recipe)
         self._log = Log(parts)
         self._part_counts: dict[str, int] = {}
-        self._upgrades: list[Record] = []
+        self._unwritten: list[Record] = []
         self._saved_head: Record | None = self._head(self._log.extent())
 
     def changes(self) -> list[Record]:
         if not self.parts.rows.tracked:
             raise SettingError("This engine does not track its changes. Use snapshot().")
-        changed, self._upgrades = self._upgrades, []
+        changed, self._unwritten = self._unwritten, []
         for segment in self.parts.teacher.changed:
             changed += self._segment_changes(segment)
         self.parts.teacher.changed.clear()
@@ -42,6 +42,7 @@ class Store:
     def snapshot(self) -> Iterator[Record]:
         for _, segment in sorted(self.parts.teacher.by_name.items()):
             yield from segments.model_records(segment)
+            yield from segments.page_records(segment, changed_only=False)
             yield segments.delays_record(segment)
         pages = 0
         for page in self._log.snapshot():
@@ -55,8 +56,8 @@ class Store:
             return
         stored = migrations.upgrade(found)
         if stored is not found and self.parts.rows.tracked:
-            self._upgrades = [(key, None) for key in found if key not in stored]
-            self._upgrades += [item for item in stored.items() if item[1] != found.get(item[0])]
+            self._unwritten = [(key, None) for key in found if key not in stored]
+            self._unwritten += [item for item in stored.items() if item[1] != found.get(item[0])]
         saved = head.read_head(stored)
         if difference := self._recipe.mismatch(saved.description()):
             raise StateError(
@@ -71,7 +72,7 @@ class Store:
     def start_with(self, models: Mapping[str, Model]) -> None:
         """Take these models, and write even the head of an engine that has none."""
         for name, model in models.items():
-            self._add(name, model)
+            self._unwritten += segments.page_records(self._add(name, model), changed_only=False)
         self._saved_head = None
 
     def _add(self, name: str, model: Model) -> Segment:
@@ -87,15 +88,17 @@ class Store:
             count, before = len(changed), self._part_counts.get(segment.name, 0)
             changed += [(segments.model_key(k, segment.name), None) for k in range(count, before)]
             self._part_counts[segment.name] = count
+            changed += segments.page_records(segment, changed_only=True)
         if segment.delays_changed:
             changed.append(segments.delays_record(segment))
         segment.model_changed = segment.delays_changed = False
         return changed
 
     def _load_segments(self, stored: dict[bytes, bytes], expected: int) -> None:
+        pages = segments.stored_pages(stored)
         for name, count, data in segments.stored_models(stored):
             self._part_counts[name] = count
-            segment = self._add(name, self._recipe.load(data))
+            segment = self._add(name, self._recipe.load(data, pages.pop(name, {})))
             segments.load_delays(segment, stored)
             segment.model_changed = segment.delays_changed = False
         self.parts.teacher.changed.clear()
