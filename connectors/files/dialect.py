@@ -121,4 +121,6 @@ def _no_header(lines: list[str], fields: Fields) -> InputError:
     name = fields.hint[0] if fields.hint else "hint"
     if all(re.fullmatch(r"[-+\d.,eE%\s]*", cell) for cell in widest.header):
         return InputError("there is no header. Add a first line that names the columns.")
+    if fields.has_class_columns:
+        return columns.missing(fields.probs, "probs", widest.header)
     return columns.missing(name, "hint", widest.header)

@@ -62,9 +62,10 @@ def test_the_id_varies_the_draw():
 def test_class_probabilities_are_calibrated_by_their_top_class():
     e = engine()
     assert not len(e.take_outcomes().labels)
-    for i in range(600):
+    right = [*(np.random.default_rng(0).random(600) < 0.5), True]
+    for i in range(601):
         out = take(e, dict(probs={"0": 0.05, "1": 0.05, "2": 0.9}, id=i))
-        take(e, dict(id=i, label=2 if i % 2 else 0))
+        take(e, dict(id=i, label=2 if right[i] else 0))
     assert out["2"] == pytest.approx(0.5, abs=0.12)
     assert sum(out.values()) == pytest.approx(1)
     last = e.take_outcomes()

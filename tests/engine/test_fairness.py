@@ -68,6 +68,17 @@ def test_labels_that_come_alike_teach_long_before_the_window_ends(timed, law, sh
     assert e.counts.learned > 0.95 * e.counts.joined
 
 
+@pytest.mark.parametrize("prompt", [0.1, 0.5])
+@pytest.mark.parametrize("whole", [0, 1])
+def test_one_outcome_whole_and_the_other_in_part_is_not_taken_for_a_random_few(prompt, whole):
+    rng = np.random.default_rng(9)
+    hints, labels, _ = calibrated(rng, 8000)
+    times = np.arange(8000.0)
+    waits = np.where((labels == whole) | (rng.random(8000) < prompt), 2, 3000)
+    p, _ = play(rows_of(hints, labels, times, times + waits), 3000)
+    assert brier(p, labels) <= 1.02 * brier(hints, labels)
+
+
 def test_sampled_negatives_with_weights_teach_the_true_rate():
     rng = np.random.default_rng(3)
     hints, labels, truth = calibrated(rng, 60_000, rate=0.1, error=-1)
@@ -160,7 +171,7 @@ def test_a_class_that_is_reported_sooner_is_not_taken_for_a_commoner_one():
     for t, probs in enumerate(truth):
         label = rng.choice(3, p=probs)
         events.append({"id": t, "time": t, "probs": dict(zip(names, probs, strict=True))})
-        wait = 3 if label == 2 else rng.choice([3, 3000], p=[0.3, 0.7])
+        wait = 3 if label == 2 else rng.exponential(300)
         events.append({"id": t, "time": t + int(wait), "label": names[label]})
     shares = published(sorted(events, key=lambda one: one["time"]), engine(4000))
     assert np.mean([one["c"] for one in shares[3500:]]) == pytest.approx(1 / 3, abs=0.03)

@@ -4,10 +4,10 @@ from streamrecal.core cimport native
 from streamrecal.engine.delays cimport ages, cohorts
 from streamrecal.engine.delays.curves cimport Curves
 
-cdef Py_ssize_t FILTERS, OFFSET, SLOPE, NOISE, SEEN, MEAN, VARIANCE, SHARE
+cdef Py_ssize_t FILTERS, OFFSET, SLOPE, TRUST, USUAL, SEEN, MEAN, VARIANCE, SHARE
 cdef Py_ssize_t BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE, WIDTH
 cdef Py_ssize_t B0, B1, H00, H01, H11, SIZE, TERMS
-cdef double _FASTEST, _RATE_RATIO, _WANDER, _OFF_AT_START, _SLOPE_SHARE, _EVIDENCE_FADE
+cdef double _FASTEST, _RATE_RATIO, _WANDER, _FAR_WANDER, _OFF_AT_START, _SLOPE_SHARE, _EVIDENCE_FADE
 cdef double _MOST_EVIDENCE, _CURVE_ERROR, _NEW_CURVE_ERROR, _NEVER_SURE
 cdef double _PRIOR_SIZE, _PRIOR_GAIN, _PRIOR_SHIFT, _FIRST_SHARE, _BAND_MEMORY
 

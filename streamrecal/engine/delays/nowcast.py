@@ -21,13 +21,14 @@ from streamrecal.engine.delays.curves import Curves
 from streamrecal.engine.delays.memory import zeros
 
 FILTERS = 16
-"""Eight rates of drift, each once with a model that starts right and once with one that may not."""
+"""Eight rates of drift, each for a model that starts right, and one that may be or go far off."""
 
-# The state. OFFSET and SLOPE are the fit. NOISE is the variance of its past errors, and SHARE the
-# most of it that is applied. The hints' log-odds have a MEAN and a VARIANCE, over SEEN hints. For
-# each band come the recent mean hint and prediction, and then each filter's past EVIDENCE.
-OFFSET, SLOPE, NOISE, SEEN, MEAN, VARIANCE, SHARE = 0, 1, 2, 3, 4, 5, 6
-BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE = 7, 12, 17, 22
+# The state. OFFSET and SLOPE are the fit. Past shifts had a USUAL square, and proved right by the
+# share TRUST. SHARE is the most that is applied. The hints' log-odds have a MEAN and a VARIANCE,
+# over SEEN hints. For each band come the recent mean hint and prediction, then each filter's
+# EVIDENCE.
+OFFSET, SLOPE, TRUST, USUAL, SHARE, SEEN, MEAN, VARIANCE = 0, 1, 2, 3, 4, 5, 6, 7
+BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE = 8, 13, 18, 23
 WIDTH = EVIDENCE + FILTERS
 
 # What a cohort says: a quadratic log-likelihood b·θ − θ·Hθ / 2, and its size in units of
@@ -39,6 +40,7 @@ TERMS = 6
 # fast filter also forgets fast: a short burst is not carried over the cohorts that are still
 # unseen.
 _FASTEST, _RATE_RATIO, _WANDER, _OFF_AT_START, _SLOPE_SHARE = 0.03, 7.0, 0.1, 0.2, 0.3
+_FAR_WANDER = 1.0
 _EVIDENCE_FADE, _MOST_EVIDENCE = 0.12, 5.0
 # The variance of the curves' relative error, and what it gains while no window has settled.
 _CURVE_ERROR, _NEW_CURVE_ERROR = 0.15, 0.5
@@ -92,7 +94,11 @@ class Nowcast:
         """Apply as much of a shift as has proved right: of a small one less than of a large one."""
         if abs(shift) < 1e-9:
             return prediction
-        share = self.state[SHARE] * shift * shift / (shift * shift + self.state[NOISE])
+        trust = self.state[TRUST]
+        size = shift * shift / self.state[USUAL]
+        share = self.state[SHARE] * size / (size + (1.0 - trust) / trust)
+        # Past shifts say little about one that is many times their size.
+        share *= 1.0 - max(0.7 - trust, 0.0) * 16.0 / (16.0 + size)
         return shifted(prediction, share * native.clip(shift, -2.0, 2.0))
 
     def fade(self, factor: float) -> None:
@@ -142,11 +148,11 @@ class Nowcast:
                 )
                 state[OFFSET + i] = cohort[cohorts.OFFSET + i]
         trust = native.clip((_PRIOR_GAIN * _PRIOR_SIZE + gain) / (_PRIOR_SIZE + size), 0.01, 1.0)
-        state[SHARE] = min(_FIRST_SHARE + max(known, labelled) * (1.0 - _FIRST_SHARE), trust + 0.3)
-        usual = (_PRIOR_SIZE + size) / (
+        state[SHARE] = _FIRST_SHARE + max(min(4.0 * known, 1.0), labelled) * (1.0 - _FIRST_SHARE)
+        state[TRUST] = trust
+        state[USUAL] = (_PRIOR_SIZE + size) / (
             _PRIOR_SIZE / _PRIOR_SHIFT + groups.head[cohorts.SHIFT_CHANCE]
         )
-        state[NOISE] = usual * (1.0 - trust) / trust
 
     def read(self, work: Workspace, cohort: Doubles, c: int, known: float) -> None:
         """Work out what cohort c says, and how many positives each of its cells should end with."""
@@ -201,6 +207,10 @@ class Nowcast:
     def run_filter(self, work: Workspace, f: int, first: int, stop: int) -> float:
         """Write filter f's estimate for each cohort, and return its log-likelihood."""
         drift = 0.0 if f < 2 else _FASTEST * math.pow(_RATE_RATIO, (f >> 1) - 7.0)
+        wander = _WANDER
+        if f & 1:
+            drift /= _RATE_RATIO
+            wander = _FAR_WANDER
         p00 = 2.0 * math.sqrt(drift) + (_OFF_AT_START if f & 1 else 0.0)
         p01 = 0.0
         p11 = _SLOPE_SHARE * p00
@@ -213,10 +223,8 @@ class Nowcast:
             t = native.after(work.terms, TERMS * c)
             size = 0.5 * (t[SIZE] + before)
             before = t[SIZE]
-            kept = 1.0 / (
-                1.0 + 0.5 * drift * size / _WANDER * (1.0 + 0.25 * drift * size / _WANDER)
-            )
-            noise = _WANDER * (1.0 - kept * kept)
+            kept = 1.0 / (1.0 + 0.5 * drift * size / wander * (1.0 + 0.25 * drift * size / wander))
+            noise = wander * (1.0 - kept * kept)
             offset *= kept
             slope *= kept
             p00 = p00 * kept * kept + noise

@@ -4,7 +4,7 @@ from streamrecal.core cimport native
 from streamrecal.engine.delays cimport ages
 
 cdef Py_ssize_t ALIKE, DIFFERENT, PROMPT, PATIENCE, NEXT_REVIEW, HINTED, EXPECTED, REPORTED, FIRST
-cdef Py_ssize_t TURNS, MISSING, POSITIVE, HINT_WEIGHT, LABEL_WEIGHT, STALLED
+cdef Py_ssize_t TURNS, MISSING, POSITIVE, HINT_WEIGHT, LABEL_WEIGHT, STALLED, CLOSED
 cdef Py_ssize_t RANGES_AT, RANGES, SHORTFALL, UNKNOWN, CARRY, RANGE, WIDTH
 cdef double _KEPT, _FEWEST, _MEMORY, _APART, _TOGETHER
 
@@ -15,7 +15,7 @@ cdef class Sample:
     cdef void note_hint(self, double stamp, double hint, double weight) noexcept
     cdef void note_label(self, ages.Ages table, double now, Py_ssize_t outcome, double weight) noexcept
     cdef void review(self, ages.Ages table, double now) noexcept
-    cdef bint is_one_sided(self) noexcept
+    cdef bint is_one_sided(self, ages.Ages table) noexcept
     cdef void note_turn(self, Py_ssize_t label, double hint_weight, double label_weight) noexcept
     cdef bint has_both(self) noexcept
     cdef bint stands_for_all(self) noexcept

@@ -24,9 +24,10 @@ HINTED, EXPECTED, REPORTED, FIRST = 5, 6, 7, 9
 TURNS, MISSING, POSITIVE, HINT_WEIGHT, LABEL_WEIGHT = 10, 11, 12, 13, 14
 # STALLED is set while a stall may have cost events their labels.
 STALLED = 15
+CLOSED = 16  # set once a window has closed with no label
 # For each range of hints, narrower near 0 and 1: how far its known labels fall short of its hints,
 # the weight with no label, and the part of a positive that is still to be imputed.
-RANGES_AT, RANGES = 16, 10
+RANGES_AT, RANGES = 17, 10
 SHORTFALL, UNKNOWN, CARRY = 0, 1, 2
 RANGE = 3
 WIDTH = RANGES_AT + RANGES * RANGE
@@ -74,23 +75,28 @@ class Sample:
         # Early on, any two delays look alike: it takes events so old that their labels have ceased.
         slow = max(table.quantile(0, 0.9, slowest), table.quantile(1, 0.9, slowest))
         ceased = now - state[FIRST] > 1.2 * slow + 2.0 * (slow - state[PROMPT])
-        state[ALIKE] = 1.0 if ceased and not (state[DIFFERENT] or self.is_one_sided()) else 0.0
+        state[ALIKE] = 1.0 if ceased and not (state[DIFFERENT] or self.is_one_sided(table)) else 0.0
         state[PATIENCE] = 4.0 * slowest
         if min(negatives, positives) > _MEMORY:
             table.fade(ages.LABELS, ages.WEIGHTS, 0.5)
 
-    def is_one_sided(self) -> bool:
-        """Whether one outcome is reported as often as predicted, and the other hardly ever."""
+    def is_one_sided(self, table: ages.Ages) -> bool:
+        """Whether one outcome is reported as often as the hints foretell, and the other far less.
+
+        A right hint explains that more simply than a wrong one and a random few labels. Until a
+        window has closed, the rest may yet come, so a smaller gap is enough.
+        """
         state = self.state
         positive = state[REPORTED + 1] / max(state[EXPECTED], 1e-300)
         negative = state[REPORTED] / max(state[HINTED] - state[EXPECTED], 1e-300)
         more = max(positive, negative)
-        reported = state[REPORTED] + state[REPORTED + 1]
-        return (
-            0.5 < more < 2.0
-            and 12.0 * min(positive, negative) < more
-            and reported < 0.5 * state[HINTED]
-        )
+        less = min(positive, negative)
+        reported = (state[REPORTED] + state[REPORTED + 1]) / max(state[HINTED], 1e-300)
+        if 0.5 < more < 2.0 and 12.0 * less < more and reported < 0.5:
+            return True
+        chance = min(2.5 / math.sqrt(table.labels(1 if positive > negative else 0)), 0.35)
+        is_near = 0.9 - chance < more < 1.05 + chance
+        return is_near and less < 0.8 * more and reported < 0.9 and not state[CLOSED]
 
     def note_turn(self, label: int, hint_weight: float, label_weight: float) -> None:
         """Count an event whose turn to be learned has come. `label` is −1 if it has none."""

@@ -127,7 +127,12 @@ class Tracker:
 
     def note_age(self, stamp: float, outcome: int, weight: float) -> None:
         self.ages.count(self.state[NOW] - stamp, outcome)
+        was_alike = self.sample.state[sample.ALIKE]
         self.sample.note_label(self.ages, self.state[NOW], outcome, weight)
+        if was_alike and self.sample.state[sample.DIFFERENT]:
+            # The model may have learned an unfair sample, and was judged by the same.
+            self.state[MOVE_GAIN] = 0.0
+            self.state[MOVE_SIZE] = 4.0 * _MOVE_PRIOR
 
     def note_class(self, stamp: float, half: int) -> None:
         """A label's class may sway its delay, whether or not the top class was right."""
@@ -139,6 +144,8 @@ class Tracker:
         cohort = self.cohorts.holding(stamp)
         if outcome >= 0:
             cohorts.cell_of(cohort, band)[cohorts.KNOWN + outcome] += weight
+        else:
+            self.sample.state[sample.CLOSED] = 1.0
         cohort[cohorts.OPEN] -= 1.0
         self.state[OPEN] -= 1.0
         self.cohorts.retire(self.ages)
