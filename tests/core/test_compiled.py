@@ -1,4 +1,4 @@
-"""The compiled core and the same files uncompiled."""
+"""The compiled core and engine, and the same files uncompiled."""
 
 import os
 import shutil
@@ -43,6 +43,15 @@ for step in steps:
     step.learn_one({"a": 0.2, "b": 1.0}, False, w=3)
     print(hashlib.sha256(out.tobytes() + model.dump()).hexdigest())
     print(step.predict_proba_one({"a": 0.3}))
+
+times = np.arange(3000.0)
+hints = rng.random(3000)
+labels = (rng.random(3000) < hints**2).astype(float)
+label_times = times + rng.exponential(np.where(labels > 0, 20, 100))
+for on_timeout in ("drop", "negative"):
+    late = {"label_times": label_times, "label_timeout": 400, "on_timeout": on_timeout}
+    out = sr.replay(sr.AutoCalibrator(), hints, labels, times=times, **late)
+    print(hashlib.sha256(out.tobytes()).hexdigest())
 """
 
 
