@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from river import linear_model
+from river import linear_model, optim
 
 import streamrecal as sr
 from benchmarks.baselines import BASELINES
@@ -32,7 +32,11 @@ def stream(events: int, hints: int = 1) -> tuple[Any, Any]:
 
 def two_calls(new: Callable[[], Any], events: int = EVENTS) -> Job:
     hints, labels = stream(events)
-    rows = list(zip([{"hint": q} for q in hints[:, 0].tolist()], labels.tolist(), strict=True))
+    return looped(new, [{"hint": q} for q in hints[:, 0].tolist()], labels)
+
+
+def looped(new: Callable[[], Any], xs: list[dict[str, Any]], labels: Any) -> Job:
+    rows, events = list(zip(xs, labels.tolist(), strict=True)), len(xs)
 
     def job() -> float:
         model = new()
@@ -46,13 +50,15 @@ def two_calls(new: Callable[[], Any], events: int = EVENTS) -> Job:
 
 
 def replayed(new: Callable[[], Any], events: int = EVENTS, hints: int = 1) -> Job:
-    data = stream(events, hints)
+    return replay_of(new, *stream(events, hints))
 
+
+def replay_of(new: Callable[[], Any], hints: Any, labels: Any) -> Job:
     def job() -> float:
         model, replay = new(), sr.replay
         start = time.thread_time()
-        replay(model, *data)
-        return (time.thread_time() - start) / events
+        replay(model, hints, labels)
+        return (time.thread_time() - start) / len(labels)
 
     return job
 
@@ -104,3 +110,47 @@ def growth() -> None:
         rows.append([name, longer, finer, times["many"] / times["few"]])
     header = ["Model", "1,000,000 events / 100,000", "ε of 0.005 / 0.05", "40 hints / 4"]
     table("Cost of an event, at ten times the usual", header, rows, digits=2)
+
+
+def with_context(events: int = EVENTS // 2) -> None:
+    """Five columns, against River's regression on features that are already one-hot."""
+    (hints, labels), rng = stream(events), np.random.default_rng(0)
+    numbers = {f"c{size}": rng.integers(size, size=events) for size in (2, 5, 20, 100, 1000)}
+    texts = {name: [f"v{value}" for value in column] for name, column in numbers.items()}
+    columns = {"hint": hints[:, 0].tolist(), **texts}
+    xs = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    one_hot = [{"hint": x["hint"], **{f"{name}={x[name]}": 1.0 for name in texts}} for x in xs]
+
+    def ours() -> Any:
+        return sr.AutoCalibrator(context=list(texts))
+
+    def adagrad() -> Any:
+        return linear_model.LogisticRegression(optim.AdaGrad())
+
+    times = race(
+        {
+            "LogisticRegression, SGD": looped(linear_model.LogisticRegression, one_hot, labels),
+            "LogisticRegression, AdaGrad": looped(adagrad, one_hot, labels),
+            "Predict, then learn": looped(ours, xs, labels),
+            "sr.replay, text": replay_of(ours, {"hint": hints[:, 0], **texts}, labels),
+            "sr.replay, whole numbers": replay_of(ours, {"hint": hints[:, 0], **numbers}, labels),
+        }
+    )
+    units = list(times.values())[:2]
+    rows = [[name, t * 1e6, *(f"{unit / t:.1f}×" for unit in units)] for name, t in times.items()]
+    header = ["Call", "µs an event", "Against SGD", "Against AdaGrad"]
+    table("Speed with five context columns", header, rows, digits=2)
+
+
+def with_classes(events: int = EVENTS // 10) -> None:
+    rng, rows = np.random.default_rng(0), []
+    models = {"top": lambda: sr.TopLabel(sr.AutoCalibrator()), "all": sr.ClassCalibrator}
+    for classes in (10, 100, 1000):
+        scores = 3 * rng.normal(size=(events, classes))
+        labels = (scores / 2 + rng.gumbel(size=scores.shape)).argmax(axis=1)
+        probs = np.exp(scores) / np.exp(scores).sum(axis=1, keepdims=True)
+        times = race({name: replay_of(new, probs, labels) for name, new in models.items()})
+        top, whole = times["top"] * 1e6, times["all"] * 1e6
+        rows.append([f"{classes:,}", top, whole, whole / top])
+    header = ["Classes", "TopLabel", "ClassCalibrator", "Ratio"]
+    table("sr.replay with many classes, in µs an event", header, rows, digits=2)

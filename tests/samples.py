@@ -40,6 +40,24 @@ def noisy_stream(events, hints=1, seed=0):
     return np.where(rng.random(values.shape) < 0.02, values.round(), values), labels
 
 
+def grouped_stream(events, seed=0):
+    """Columns and labels. The hint is far off in each `shop`, and `noise` says nothing."""
+    rng = np.random.default_rng(seed)
+    score, shop = rng.normal(size=events), rng.integers(6, size=events)
+    labels = rng.random(events) < 1 / (1 + np.exp(-score - np.linspace(-1.5, 1.5, 6)[shop]))
+    noise = [f"n{value}" for value in rng.integers(30, size=events)]
+    return {"hint": 1 / (1 + np.exp(-score)), "shop": shop, "noise": noise}, labels
+
+
+def events_of(columns):
+    cells = (np.asarray(column, dtype=object).tolist() for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def log_loss(p, y):
+    return -np.mean(np.log(np.where(y, p, 1 - p)))
+
+
 def rows(hints, names="abcdefgh"):
     return [dict(zip(names, row, strict=False)) for row in hints.tolist()]
 

@@ -21,9 +21,9 @@ class ClassCalibrator(TopLabel):
     """Calibrate every class's probability. Unlike `TopLabel`, it can reorder all the classes.
 
     `x` maps classes to probabilities, and `y` is a class. Classes may appear at any time, and in
-    any order. First comes online temperature scaling with a bend, and an offset and a slope for
-    each of up to 1,000 classes. Then `step` calibrates the hint's top class, as in `TopLabel`, and
-    its guarantees cover that. The cost is linear in the classes.
+    any order. First comes online temperature scaling with a bend, an offset and a slope for each of
+    up to 1,000 classes, and an offset for each pair of the first 32. Then `step` calibrates the top
+    class of that, as in `TopLabel`, and its guarantees cover it. The cost is linear in the classes.
 
     Parameters
     ----------
@@ -35,8 +35,8 @@ class ClassCalibrator(TopLabel):
     --------
     >>> model = ClassCalibrator()
     >>> x = {"cat": 0.6, "dog": 0.3, "fox": 0.1}
-    >>> for t in range(1000):
-    ...     model.learn_one(x, "cat" if t % 5 < 3 else "fox")
+    >>> for y in np.random.default_rng(0).choice(["cat", "fox"], 5000, p=[0.6, 0.4]):
+    ...     model.learn_one(x, y)
     >>> {name: round(p, 1) for name, p in model.predict_proba_one(x).items()}
     {'cat': 0.6, 'dog': 0.0, 'fox': 0.4}
     """

@@ -1,5 +1,8 @@
 """The correction for each group, as a step."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from streamrecal.core.default.groups import GroupStage
 from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import SettingError
@@ -64,6 +67,10 @@ class GroupScaler(HintStep):
         if not columns:
             raise SettingError("GroupScaler needs the name of a column, as in context=['country'].")
         self._start(group_stage(columns, as_loss(loss), delay, max_values), on)
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"context": ["country"]}
 
 
 def group_stage(

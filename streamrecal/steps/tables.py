@@ -51,7 +51,9 @@ class Table:
             return [None] * self.size
         given = self.source.get(name) if isinstance(self.source, Mapping) else None
         # As an array, a list's True would be 1, and its large numbers rounded.
-        return list(given) if isinstance(given, (list, tuple)) else self.columns[name].tolist()
+        if isinstance(given, (list, tuple)):
+            return given if type(given) is list else list(given)
+        return self.columns[name].tolist()
 
     def keys(self, name: str) -> arrays.Floats:
         """Check a context column, and return its values' keys."""

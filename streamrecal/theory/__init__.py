@@ -9,7 +9,14 @@ from streamrecal.theory.approachability import (
     entropic_step,
     euclidean_step,
 )
-from streamrecal.theory.bounds import Bounds, events_needed, guarantee, mixed_guarantee
+from streamrecal.theory.bounds import (
+    Bounds,
+    class_regret,
+    events_needed,
+    group_regret,
+    guarantee,
+    mixed_guarantee,
+)
 from streamrecal.theory.recalibration import recalibration_game
 from streamrecal.theory.streams import label_flip_stream, lower_bound_stream
 
@@ -22,9 +29,11 @@ __all__ = [
     "Game",
     "GradientLearner",
     "Objective",
+    "class_regret",
     "entropic_step",
     "euclidean_step",
     "events_needed",
+    "group_regret",
     "guarantee",
     "label_flip_stream",
     "lower_bound_stream",

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrecal.core.default import balance, experts
+from streamrecal.core.default import balance, classes, experts, groups
 from streamrecal.core.paper.k1 import K1Stage
 from streamrecal.core.paper.k2 import K2Stage
 from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import SettingError
 from streamrecal.steps import options
 from streamrecal.steps.auto import AutoCalibrator
+from streamrecal.steps.groups import GroupScaler
 from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
 
 Recalibrating = Recalibrator | K2Recalibrator | AutoCalibrator
@@ -36,21 +37,21 @@ def mixed_guarantee(
 
     With several `hints`, a `HintCompressor` comes before the step, and the excess is over the best
     hint. With `bins`, a `Calibeater` comes first, and the excess is over the best refinement score.
-    An `AutoCalibrator` has both inside; its excess is over any of its experts.
+    An `AutoCalibrator` has both inside; its excess is over any of its experts or, with context,
+    over any hint.
     """
     if not isinstance(step, Recalibrating):
         raise SettingError(f"{step} has no calibration guarantee. Give the recalibrator itself.")
-    if isinstance(step, AutoCalibrator) and step.delay:
-        raise SettingError(
-            f"With delay={step.delay} there is no guarantee: the proofs need each label before the "
-            "next prediction. Ask about a model with no delay."
-        )
+    if isinstance(step, AutoCalibrator):
+        _check_prompt(step.delay)
     options.whole("events", events, 1, _MOST)
     options.whole("hints", hints, 1, _MOST)
     loss, stage = as_loss(step.loss), step._stage
     own = _k1(stage, loss, events) if isinstance(stage, K1Stage) else _k2(stage, loss, events)
     if isinstance(step, AutoCalibrator):
         regret = _auto_regret(loss, events, hints)
+        if step.context:
+            regret += groups.regret(loss.mixability, len(step._unit.stage.context), events)
     else:
         regret = math.log(hints) / loss.mixability
     if bins is not None:
@@ -120,6 +121,38 @@ def events_needed(
         else:
             few = events
     return enough
+
+
+def group_regret(step: GroupScaler, events: int) -> float:
+    """The most that a hint's total loss can rise, within any one group, in a stream this long.
+
+    It holds on every path, for every stretch of the stream in which the group's value is kept.
+
+    >>> round(group_regret(GroupScaler(["country", "device"]), 10**6), 1)
+    7.6
+    """
+    if not isinstance(step, GroupScaler):
+        raise SettingError(f"{step} has no guarantee for each group. Give a GroupScaler.")
+    _check_prompt(step.delay)
+    options.whole("events", events, 1, _MOST)
+    return groups.regret(as_loss(step.loss).mixability, len(step._unit.stage.context), events)
+
+
+def class_regret(events: int) -> float:
+    """The most that a `ClassCalibrator`'s scaling can add to the hint's total log loss.
+
+    >>> round(class_regret(10**6), 1)
+    5.7
+    """
+    return classes.regret(options.whole("events", events, 1, _MOST))
+
+
+def _check_prompt(delay: int) -> None:
+    if delay:
+        raise SettingError(
+            f"With delay={delay} there is no guarantee: the proofs need each label before the "
+            "next prediction. Ask about a model with no delay."
+        )
 
 
 def _gap(stage: K1Stage | K2Stage) -> float:

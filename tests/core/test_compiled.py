@@ -23,6 +23,7 @@ import hashlib
 import numpy as np
 import streamrecal as sr
 from streamrecal.core.model import COMPILED, Inputs
+from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.methods import METHODS, build_method
 
@@ -43,6 +44,22 @@ for step in steps:
     step.learn_one({"a": 0.2, "b": 1.0}, False, w=3)
     print(hashlib.sha256(out.tobytes() + model.dump()).hexdigest())
     print(step.predict_proba_one({"a": 0.3}))
+
+context = {"id": rng.integers(-40, 40, 300), "land": rng.choice(["DE", "é", ""], 300).tolist()}
+table = {"a": hints[:, 0], "b": hints[:, 1], **context}
+small = sr.GroupScaler(list(context), max_values=20, loss="log") | sr.HintCompressor()
+for step in (sr.AutoCalibrator(context=list(context), delay=9), small):
+    out, model = sr.replay(step, table, labels, 9, weights=weights), model_of(step)
+    pages = b"".join(model.pages(True).values())
+    print(hashlib.sha256(out.tobytes() + model.dump() + pages).hexdigest())
+
+model = Blueprint(sr.ClassCalibrator()).new()
+for t in range(150):
+    size = 3 if t < 100 else 40
+    x = Inputs(tuple(map(str, range(size))), rng.dirichlet([0.1] * size), True, t)
+    print(model.spread(x, model.predict(x)), model.spread(x, 0.5))
+    model.learn(x, rng.integers(-2, size), weights[t], t % 3)
+print(hashlib.sha256(model.dump()).hexdigest())
 """
 
 

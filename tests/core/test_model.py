@@ -90,14 +90,27 @@ def test_salts_spread_the_draws():
     assert np.mean(draws) == pytest.approx(0.308, 0.003)
 
 
-def test_classes_equal_top_label():
-    step, model = sr.TopLabel(sr.AutoCalibrator()), Blueprint(sr.AutoCalibrator()).new()
+@pytest.mark.parametrize(
+    ("step", "recipe"),
+    [
+        (sr.TopLabel(sr.AutoCalibrator()), sr.TopLabel(sr.AutoCalibrator())),
+        (sr.TopLabel(build_method("k2")), build_method("k2")),
+        (sr.ClassCalibrator(), build_method("auto")),
+        (sr.ClassCalibrator(), sr.ClassCalibrator()),
+        (sr.ClassCalibrator(build_method("k2")), sr.ClassCalibrator(build_method("k2"))),
+    ],
+)
+def test_classes_equal_their_step_across_restarts(step, recipe):
+    blueprint = Blueprint(recipe)
+    model = blueprint.new()
     drawn = rows(np.random.default_rng(0).dirichlet([1, 1, 1], 100))
     for t, probs in enumerate([{"a": 1.0}, {"b": 0.5, "a": 0.5}, *drawn]):
         x, label = event(probs, classes=True), "abz"[t % 3]
         assert model.spread(x, model.predict(x)) == step.predict_proba_one(probs)
         model.learn(x, x.names.index(label) if label in probs else -1, 1.0, -1)
         step.learn_one(probs, label)
+        if t % 7 == 0:
+            model = blueprint.load(model.dump())
     assert model.count == 101
 
 

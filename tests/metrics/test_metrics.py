@@ -12,6 +12,7 @@ from streamrecal import metrics
 from tests.samples import brier, calibration, losses, noisy_stream, rows
 
 KINDS = [metrics.Brier, metrics.K1, metrics.K2, metrics.ECE, metrics.Refinement, metrics.ExcessLoss]
+KINDS.append(metrics.ClasswiseECE)
 every_kind = pytest.mark.parametrize("kind", KINDS)
 values = st.sampled_from([0.0, 0.1, 0.12, 0.5, 0.9, 1.0])
 events = st.lists(st.tuples(st.booleans(), values, values, st.integers(0, 3)), max_size=30)
@@ -121,3 +122,21 @@ def test_excess_loss_finds_the_raw_hint_behind_a_union():
     scores = metrics.Brier() + metrics.ExcessLoss()
     evaluate.progressive_val_score(zip(rows(hints), labels, strict=True), model, scores)
     assert scores.get()[1] == pytest.approx(scores.get()[0] - brier(hints[:, 0], labels))
+
+
+def test_the_classwise_error_is_the_mean_of_each_classs_ece():
+    rng = np.random.default_rng(0)
+    metric, each = metrics.ClasswiseECE(5), {name: metrics.ECE(5) for name in "abcd"}
+    for t in range(200):
+        x = rows(rng.dirichlet([0.5] * (2 + t // 100), 1))[0]  # "c" comes late, and "d" never
+        y, w = rng.choice(list("abcd")), rng.integers(3)
+        metric.update(y, x, w)
+        for name, ece in each.items():
+            ece.update(name == y, x.get(name, 0.0), w)
+    expected = np.mean([ece.get() for ece in each.values()])
+    assert metric.get() == pytest.approx(expected)
+    metric.update("e", {"e": 0.5, "f": 0.5})
+    metric.revert("e", {"e": 0.5, "f": 0.5})
+    with pytest.raises(sr.InputError, match="none was added"):
+        metric.revert("a", {"a": 0.5, "g": 0.5})
+    assert metric.get() == pytest.approx(expected)

@@ -18,6 +18,8 @@ STEPS = {
     "compressor": (lambda: sr.HintCompressor(loss="log"), 3),
     "auto": (sr.AutoCalibrator, 1),
     "auto of many": (lambda: sr.AutoCalibrator(delay=7), 3),
+    "groups": (lambda: sr.GroupScaler(["absent"]), 1),
+    "auto with context": (lambda: sr.AutoCalibrator(context=["absent"], delay=7), 3),
 }
 CHAINS = {
     "calibeat k1": (lambda: sr.Calibeater() | sr.Recalibrator(), 1),

@@ -197,7 +197,7 @@ class GroupedAutoStage(AutoStage):
         self.take_outputs(frame)
 
     def update(self, frame: Frame, y: float, w: float, age: int) -> None:
-        late = (self.delay if age < 0 else age) > 0
+        late = min(self.delay if age < 0 else age, frame.count) > 0
         if not late:
             self.ready(frame)
         elif not frame.prepared:

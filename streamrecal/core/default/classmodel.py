@@ -6,15 +6,19 @@ from typing import Any
 from streamrecal.core import native
 from streamrecal.core.default.classes import NOT_TOP, ClassScaler
 from streamrecal.core.model import Inputs
+from streamrecal.core.native import Doubles
+from streamrecal.core.paper import oracle
 from streamrecal.core.runtime import packing
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.routes import Order
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.errors import InputError
 
+_IMPUTING_SEED = 0xC1A55
+
 
 class ClassModel(ChainModel):
-    """The chain calibrates what the scaler gives the hint's top class. The others fill the rest.
+    """The chain calibrates the scaler's top class, and the other classes fill the rest.
 
     Events with no classes go to the chain alone, and `scaler` is None until one has them. `delay`
     stands in for a label's age when that is not known.
@@ -36,37 +40,48 @@ class ClassModel(ChainModel):
     def top_hint(self, x: Inputs) -> float:
         self.load_classes(x)
         self.scaler.predict()
-        return self.scaler.out[x.top()]
+        return self.scaler.out[self.scaler.top]
 
-    def learn_classes(self, x: Inputs, y: float, w: float, age: int) -> None:
-        if not NOT_TOP <= y < len(x.names):
-            raise InputError(f"The label is class number {y:g}, of {len(x.names)} classes.")
-        top = x.top()
+    def calibrate(self, x: Inputs, out: Doubles) -> None:
+        """Write every class's probability."""
+        self.load(x)
+        _lift(self.scaler.out, len(x.names), self.scaler.top, self.wiring.predict(x.salt), out)
+
+    def predict(self, x: Inputs) -> float:
+        if not x.classes or len(x.names) == 1:
+            return ChainModel.predict(self, x)
         self.load_classes(x)
-        known_age = self.scaler.recall(age)
-        self.load_top(x, self.scaler.out[top])
-        self.wiring.learn(1.0 if y == top else 0.0, w, age)  # first, as only it can refuse
-        if w > 0.0:
-            self.scaler.learn(native.whole(y), top, w, known_age)
+        self.calibrate(x, self.scaler.spare)
+        return self.scaler.spare[self.scaler.hint_top]
 
     def spread(self, x: Inputs, p: float) -> dict[Any, float]:
         if len(x.names) == 1:
             return {x.names[0]: 1.0}
-        self.top_hint(x)
-        top = x.top()
-        rest = self.rest(top)
+        if self.predict(x) != p:
+            _lift(self.scaler.spare, len(x.names), self.scaler.hint_top, p, self.scaler.spare)
         shares = {}
         for k, name in enumerate(x.names):
-            shares[name] = p if k == top else (1.0 - p) * (self.scaler.out[k] / rest)
+            shares[name] = self.scaler.spare[k]
         return shares
 
-    def rest(self, top: int) -> float:
-        """What the scaler gives the other classes, which is above 0."""
-        rest = 0.0
-        for k in range(self.scaler.size):
-            if k != top:
-                rest += self.scaler.out[k]
-        return rest
+    def learn_classes(self, x: Inputs, y: float, w: float, age: int) -> None:
+        if not NOT_TOP <= y < len(x.names):
+            raise InputError(f"The label is class number {y:g}, of {len(x.names)} classes.")
+        self.load_classes(x)
+        known_age = self.scaler.recall(age)
+        self.load_top(x, self.scaler.out[self.scaler.top])
+        right = self.top_label(native.whole(y))
+        self.wiring.learn(right, w, age)  # first, as only it can refuse
+        if w > 0.0:
+            self.scaler.learn(native.whole(y), w, known_age)
+
+    def top_label(self, label: int) -> float:
+        """Whether the scaler's top class was right. If the label leaves that open, it is drawn."""
+        top = self.scaler.top
+        if label != NOT_TOP or top == self.scaler.hint_top:
+            return 1.0 if label == top else 0.0
+        chance = self.scaler.out[top] / (1.0 - self.scaler.out[self.scaler.hint_top])
+        return 1.0 if oracle.uniform(_IMPUTING_SEED, self.learned(), chance, 0) < chance else 0.0
 
     def replay(
         self,
@@ -79,8 +94,8 @@ class ClassModel(ChainModel):
     ) -> None:
         """Predict event t into `out`, then learn event t − delay. There are two or more classes.
 
-        The arrays are contiguous and checked, and each but `probs` may be None. The labels are as
-        for `learn`. If an event is refused, the model goes back to how it was.
+        The arrays are contiguous and checked, and `weights` may be None. The labels are as for
+        `learn`. If an event is refused, the model goes back to how it was.
         """
         x = Inputs(names, [0.0] * len(names), True)
         self.load_classes(x)
@@ -96,22 +111,16 @@ class ClassModel(ChainModel):
     def loop(self, x: Inputs, probs: Any, labels: Any, weights: Any, out: Any, delay: int) -> None:
         size = len(x.names)
         prob_values = native.doubles(probs)
-        label_values = native.doubles(probs if labels is None else labels)
-        weight_values = native.doubles(probs if weights is None else weights)
-        out_values = native.doubles(probs if out is None else out)
-        for t in range(len(probs)):
-            if out is not None:
-                for k in range(size):
-                    x.values[k] = prob_values[t * size + k]
-                p = self.predict(x)
-                top = x.top()
-                rest = self.rest(top)
-                for k in range(size):
-                    out_values[t * size + k] = (1.0 - p) * (self.scaler.out[k] / rest)
-                out_values[t * size + top] = p
+        label_values = native.doubles(labels)
+        weight_values = native.doubles(labels if weights is None else weights)
+        out_values = native.doubles(out)
+        for t in range(len(labels)):
+            for k in range(size):
+                x.values[k] = prob_values[t * size + k]
+            self.calibrate(x, native.after(out_values, t * size))
             due = t - delay
-            if labels is not None and due >= 0:
-                for k in range(size):
+            if due >= 0:
+                for k in range(size if delay else 0):
                     x.values[k] = prob_values[due * size + k]
                 w = 1.0 if weights is None else weight_values[due]
                 self.learn_classes(x, label_values[due], w, -1)
@@ -125,3 +134,19 @@ class ClassModel(ChainModel):
     def __reduce__(self) -> tuple[Any, ...]:
         learned = self.scaler is not None and self.scaler.count > 0
         return ClassModel, (self.units, self.order, self.delay, self.scaler if learned else None)
+
+
+def _lift(probs: Doubles, size: int, top: int, p: float, out: Doubles) -> None:
+    """As `toplabel.lift` does, put one class at p and scale the others to fill the rest."""
+    rest = 0.0
+    for k in range(size):
+        if k != top:
+            rest += probs[k]
+    if rest > 1e-300:
+        scale = (1.0 - p) / rest
+        for k in range(size):
+            out[k] = min(probs[k] * scale, 1.0)
+    else:
+        for k in range(size):
+            out[k] = (1.0 - p) / (size - 1)
+    out[top] = p

@@ -2,12 +2,22 @@ cimport libc.math as math
 from streamrecal.core cimport native
 from streamrecal.core.layouts cimport effects as layout
 
-cdef double _SLOW_FADE, _FAST_FADE, _MIN_VARIANCE, _MAX_VARIANCE, _DOUBT, _DOUBT_DRIFT, _SHARE
+# Arrays that do not overlap, so that a loop over the kinds compiles to vector code.
+cdef extern from *:
+    """typedef double* __restrict streamrecal_apart;"""
+    ctypedef double* Apart "streamrecal_apart"
+
+cdef double* _FADES
+cdef double* _SLOPED
+cdef double _MIN_VARIANCE, _MAX_VARIANCE, _DOUBT, _DOUBT_DRIFT, _SHARE, _MAX_STEP
 
 cpdef list new_prior(double offset, double slope, double fading)
-cdef double read(double* record, double* prior, double now, double feature, double* reading) noexcept nogil
-cdef void track(double* record, double* reading, double now, double feature, double error, double precision, double spread) noexcept nogil
-cdef void adapt(double* prior, double* levers, double error, double precision) noexcept nogil
+cdef double read(Apart record, Apart prior, double now, double feature, Apart reading) noexcept nogil
+cdef double _total(double* kinds) noexcept nogil
+cdef double precision_of(double p, double y, double w, double spread) noexcept nogil
+cdef void track(Apart record, Apart reading, double now, double error, double precision, double spread) noexcept nogil
+cdef void note(Apart prior, Apart levers, double error, double precision) noexcept nogil
+cdef void adapt(double* prior) noexcept nogil
 cdef double* recall(double* history, double then) noexcept nogil
 cdef void remember(double* history, double now, double period) noexcept nogil
 cdef double retrust(double trust, double filtered, double hint, double w, double now) noexcept nogil

@@ -9,36 +9,38 @@ noise, and grow for one that matters.
 """
 
 import math
+from array import array
 
 from streamrecal.core import native
 from streamrecal.core.layouts import effects as layout
 from streamrecal.core.native import Doubles
 
-# The share of each kind's evidence that fades with each label of the stream.
-_SLOW_FADE, _FAST_FADE = 1 / 3000, 1 / 100
-_MIN_VARIANCE, _MAX_VARIANCE = 1e-4, 10.0
+# For each kind: the share of its evidence that fades with each label, and whether it is a slope.
+_TABLES = array("d", [0.0, 0.0, 1.0 / 3000, 1.0 / 100]), array("d", [0, 1, 0, 0])
+_FADES = native.doubles(_TABLES[0])
+_SLOPED = native.doubles(_TABLES[1])
+_MIN_VARIANCE, _MAX_VARIANCE = 1e-4, 5.0
+_MAX_STEP = 6.0
 _DOUBT = 3.0
 # The doubt returns at this rate, so that a column can come to matter late in the stream.
 _DOUBT_DRIFT = 1e-4
-_SHARE = 0.3
+_SHARE = 0.3  # over t, as in the default's own mix
 
 
 def new_prior(offset: float, slope: float, fading: float) -> list[float]:
     """A prior that starts at these variances."""
-    return [offset, slope, fading, fading] + [_DOUBT] * layout.KINDS
+    prior = [offset, slope, fading, fading] + [_DOUBT] * layout.KINDS
+    return prior + [0.0] * (layout.PRIOR_SIZE - layout.GRADIENTS)
 
 
 def read(record: Doubles, prior: Doubles, now: float, feature: float, reading: Doubles) -> float:
     """The record's whole effect, when `now` labels are learned. The slope is on `feature`."""
-    elapsed = max(now - record[layout.UPDATED_AT], 0.0)
-    reading[layout.KEPT + layout.OFFSET] = reading[layout.KEPT + layout.SLOPE] = 1.0
-    reading[layout.KEPT + layout.SLOW] = 1.0 / (1.0 + _SLOW_FADE * elapsed)
-    reading[layout.KEPT + layout.FAST] = 1.0 / (1.0 + _FAST_FADE * elapsed)
-    total = 0.0
-    spread = 0.0
+    elapsed = max(now - record[layout.UPDATED_AT], 0.0) + 1.0
+    fades = _FADES
+    sloped = _SLOPED
     for i in range(layout.KINDS):
-        x = feature if i == layout.SLOPE else 1.0
-        kept = reading[layout.KEPT + i]
+        x = reading[layout.FEATURES + i] = 1.0 + sloped[i] * (feature - 1.0)
+        kept = reading[layout.KEPT + i] = 1.0 / (1.0 + fades[i] * elapsed)
         variance = prior[layout.VARIANCES + i]
         unknown = 1.0 / (1.0 + variance * kept * record[layout.PRECISIONS + i])
         gain = variance * unknown * x
@@ -46,26 +48,32 @@ def read(record: Doubles, prior: Doubles, now: float, feature: float, reading: D
         reading[layout.EFFECTS + i] = effect
         reading[layout.SPREADS + i] = gain * x
         reading[layout.LEVERS + i] = effect * unknown
-        total += effect
-        spread += gain * x
-    reading[layout.SPREAD] = spread
-    return total
+    reading[layout.SPREAD] = _total(native.after(reading, layout.SPREADS))
+    return _total(native.after(reading, layout.EFFECTS))
+
+
+def _total(kinds: Doubles) -> float:
+    return (kinds[layout.OFFSET] + kinds[layout.SLOW]) + (kinds[layout.SLOPE] + kinds[layout.FAST])
+
+
+def precision_of(p: float, y: float, w: float, spread: float) -> float:
+    """A label's w p (1 − p), raised where needed to keep the logit's step within `_MAX_STEP`.
+
+    The limit is loose, as steps that often reach it would follow the commoner label, not the mean.
+    """
+    precision = w * p * (1.0 - p)
+    pull = w * abs(y - p) / _MAX_STEP
+    return precision if (pull - precision) * spread <= 1.0 else pull - 1.0 / spread
 
 
 def track(
-    record: Doubles,
-    reading: Doubles,
-    now: float,
-    feature: float,
-    error: float,
-    precision: float,
-    spread: float,
+    record: Doubles, reading: Doubles, now: float, error: float, precision: float, spread: float
 ) -> None:
     """Add a label to the record that was read. `error` is w (y − p), and `spread` the logit's."""
     for i in range(layout.KINDS):
-        x = feature if i == layout.SLOPE else 1.0
+        x = reading[layout.FEATURES + i]
         # The less is known of the other effects, the less the label says of this one.
-        share = x / (1.0 + precision * max(spread - reading[layout.SPREADS + i], 0.0))
+        share = x / (1.0 + precision * (spread - reading[layout.SPREADS + i]))
         pull = share * (error + precision * reading[layout.EFFECTS + i])
         kept = reading[layout.KEPT + i]
         record[layout.PULLS + i] = kept * record[layout.PULLS + i] + pull
@@ -73,17 +81,26 @@ def track(
     record[layout.UPDATED_AT] = now + 1.0
 
 
-def adapt(prior: Doubles, levers: Doubles, error: float, precision: float) -> None:
-    """Take a Kalman step on the logarithm of each variance."""
-    drift = min(_DOUBT_DRIFT * precision, 1.0)
+def note(prior: Doubles, levers: Doubles, error: float, precision: float) -> None:
+    """Add what a label says of the prior, for the next `adapt`."""
     for i in range(layout.KINDS):
-        lever = levers[i]
+        prior[layout.GRADIENTS + i] += error * levers[i]
+        prior[layout.CURVATURES + i] += precision * levers[i] * levers[i]
+    prior[layout.INFORMATION] += precision
+
+
+def adapt(prior: Doubles) -> None:
+    """Take a Kalman step on the logarithm of each variance."""
+    drift = min(_DOUBT_DRIFT * prior[layout.INFORMATION], 1.0)
+    prior[layout.INFORMATION] = 0.0
+    for i in range(layout.KINDS):
         doubt = prior[layout.DOUBTS + i]
-        doubt /= 1.0 + precision * doubt * lever * lever
-        step = native.clip(doubt * lever * error, -0.5, 0.5)
+        doubt /= 1.0 + doubt * prior[layout.CURVATURES + i]
+        step = native.clip(doubt * prior[layout.GRADIENTS + i], -0.5, 0.5)
         variance = prior[layout.VARIANCES + i] * (1.0 + step * (1.0 + 0.5 * step))
         prior[layout.VARIANCES + i] = native.clip(variance, _MIN_VARIANCE, _MAX_VARIANCE)
         prior[layout.DOUBTS + i] = doubt + drift * (_DOUBT - doubt)
+        prior[layout.GRADIENTS + i] = prior[layout.CURVATURES + i] = 0.0
 
 
 def recall(history: Doubles, then: float) -> Doubles:

@@ -9,7 +9,7 @@ from streamrecal.core.paper.curves cimport Curve
 from streamrecal.core.runtime cimport values
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 
-cdef double _FLOOR, _MEMORY, _PERIOD, _TRUST
+cdef double _FLOOR, _MEMORY
 
 cdef class GroupStage(BaseStage):
     cdef Curve curve
@@ -31,5 +31,6 @@ cdef class GroupStage(BaseStage):
     cdef void track(self, Frame frame, Py_ssize_t k, double y, double w, double gain, double mean_age) noexcept nogil
     cdef double* enrol(self, Frame frame, Py_ssize_t k, Py_ssize_t column) noexcept nogil
 
+cdef double _chance(double p, double y) noexcept nogil
 cdef double* _prior(double* row, Py_ssize_t group) noexcept nogil
 cdef double* _reading(double* work, Py_ssize_t group) noexcept nogil

@@ -1,7 +1,7 @@
 """A correction of each hint for the groups that its event is in: one for each context column.
 
 1. A filter adds the `effects` of those groups, and of one that holds every event, to the logit.
-2. Bayes' rule blends the filter with the hint.
+2. Bayes' rule blends that with the shared group's correction alone, and the result with the hint.
 3. Sleeping experts mix the blend with the hint, under the loss to protect. Each group has one,
    which is awake for that group's events and says the hint. So on any stretch of any group, the
    loss exceeds the hint's by at most `regret`.
@@ -25,17 +25,15 @@ from streamrecal.core.runtime.base import BaseStage, Frame
 
 # The variances that a prior starts at: of the offset, the slope, and the offsets that fade.
 _SHARED_PRIOR = (0.1, 0.1, 0.003)
-_COLUMN_PRIOR = (0.03, 0.005, 0.005)
+_COLUMN_PRIOR = (0.03, 0.003, 0.003)
 # No sleeping expert's weight falls below this. The blend's starts at 1.
 _FLOOR = 1e-4
 _MEMORY = 10000.0  # labels in the mean and the variance of the hint's logit
-_PERIOD = 1.0
-_TRUST = 0.5
 
 
 def regret(rate: float, columns: int, events: int) -> float:
     """The most that the total loss can exceed the hint's by, within one group or over all."""
-    return math.log(1.0 / _FLOOR + 1.0 + (2 * columns + 2) * events) / rate
+    return math.log(1.0 / _FLOOR + 1.0 + (columns + 2) * events) / rate
 
 
 class GroupStage(BaseStage):
@@ -65,7 +63,7 @@ class GroupStage(BaseStage):
 
     def new_row(self) -> list[float]:
         row = [0.0] * layout.PRIORS
-        row[layout.TRUST] = _TRUST
+        row[layout.TRUST] = row[layout.GROUP_TRUST] = 0.5
         row[layout.BLEND_WEIGHT] = 1.0
         row[layout.HINT_WEIGHT] = _FLOOR
         offset, slope, fading = _SHARED_PRIOR
@@ -119,13 +117,17 @@ class GroupStage(BaseStage):
             record = effects.recall(history, then) if age > 0 else history
             reading = _reading(work, group)
             logit += effects.read(record, _prior(row, group), then, work[layout.FEATURE], reading)
+            if group == 0:
+                work[layout.SHARED_ALONE] = scaling.sigmoid(logit)
         work[layout.FILTERED] = scaling.sigmoid(logit)
 
     def mix(self, frame: Frame, k: int) -> float:
         row = self.row_of(frame, k)
         work = self.scratch_of(frame, k)
         hint = frame.hints[k]
-        work[layout.BLEND] = hint + row[layout.TRUST] * (work[layout.FILTERED] - hint)
+        alone = work[layout.SHARED_ALONE]
+        work[layout.CORRECTED] = alone + row[layout.GROUP_TRUST] * (work[layout.FILTERED] - alone)
+        work[layout.BLEND] = hint + row[layout.TRUST] * (work[layout.CORRECTED] - hint)
         work[layout.HINT] = hint
         factors = native.after(work, layout.FACTORS)
         self.curve.factors(self.rate, native.after(work, layout.BLEND), 2, factors)
@@ -172,16 +174,21 @@ class GroupStage(BaseStage):
         p = work[layout.FILTERED]
         for group in range(self.columns + 1):
             levers = native.after(_reading(work, group), effects_layout.LEVERS)
-            effects.adapt(_prior(row, group), levers, w * (y - p), w * p * (1.0 - p))
-        filtered = p if y > 0.0 else 1.0 - p
-        hint = frame.hints[k] if y > 0.0 else 1.0 - frame.hints[k]
-        row[layout.TRUST] = effects.retrust(
-            row[layout.TRUST], filtered, hint, w * pace, frame.count
-        )
+            effects.note(_prior(row, group), levers, w * (y - p), w * p * (1.0 - p))
+        effects.adapt(_prior(row, native.whole(row[layout.TURN])))  # in turn, to save time
+        row[layout.TURN] = row[layout.TURN] + 1.0 if row[layout.TURN] < self.columns else 0.0
+        paced = w * pace
+        now = frame.count + 0.0
+        alone = _chance(work[layout.SHARED_ALONE], y)
+        trust = effects.retrust(row[layout.GROUP_TRUST], _chance(p, y), alone, paced, now)
+        row[layout.GROUP_TRUST] = trust
+        corrected = _chance(work[layout.CORRECTED], y)
+        hint = _chance(frame.hints[k], y)
+        row[layout.TRUST] = effects.retrust(row[layout.TRUST], corrected, hint, paced, now)
         factors = native.after(work, layout.FACTORS + 2 * native.whole(y))
         odds = factors[1] / factors[0]
-        if w * pace != 1.0:
-            odds = math.exp(native.clip(w * pace * math.log(odds), -100.0, 100.0))
+        if paced != 1.0:
+            odds = math.exp(native.clip(paced * math.log(odds), -100.0, 100.0))
         # The experts that are awake keep their total weight.
         blend = row[layout.BLEND_WEIGHT]
         scale = (blend + work[layout.AWAKE]) / (blend + odds * work[layout.AWAKE])
@@ -198,7 +205,7 @@ class GroupStage(BaseStage):
         spread = 0.0
         for group in range(self.columns + 1):
             spread += _reading(work, group)[effects_layout.SPREAD]
-        precision = scaling.precision_of(p, y, w, spread)
+        precision = effects.precision_of(p, y, w, spread)
         history = native.after(row, layout.SHARED)
         for group in range(self.columns + 1):
             if group > 0:
@@ -208,11 +215,9 @@ class GroupStage(BaseStage):
                 )
                 history = native.after(value, values_layout.HISTORY)
             if mean_age > 0.0:
-                effects.remember(history, now, _PERIOD * mean_age)
+                effects.remember(history, now, mean_age)
             reading = _reading(work, group)
-            effects.track(
-                history, reading, now, work[layout.FEATURE], w * (y - p), precision, spread
-            )
+            effects.track(history, reading, now, w * (y - p), precision, spread)
         row[layout.SEEN] = min(row[layout.SEEN] + 1.0, _MEMORY)
         part = 1.0 / row[layout.SEEN]
         gap = work[layout.LOGIT] - row[layout.MEAN_LOGIT]
@@ -227,6 +232,10 @@ class GroupStage(BaseStage):
             slot = frame.table.add(key, frame.count)
         frame.table.use(slot)
         return frame.table.row(slot)
+
+
+def _chance(p: float, y: float) -> float:
+    return p if y > 0.0 else 1.0 - p
 
 
 def _prior(row: Doubles, group: int) -> Doubles:

@@ -15,6 +15,7 @@ cdef double slope_feature(double low, double high) noexcept nogil
 cdef double bend_feature(double low, double high) noexcept nogil
 cdef double logit_of(double* state, Py_ssize_t theta, double slope, double bend) noexcept nogil
 cdef void track(double* state, Py_ssize_t theta, Py_ssize_t cov, double slope, double bend, double p, double y, double w, double drift) noexcept nogil
+cdef void newton_step(double* theta, Py_ssize_t size, double* gradient, double w, double drift) noexcept nogil
 cdef double _widen(double variance, double noise, double limit) noexcept nogil
 
 cdef class ScaleStage(BaseStage):

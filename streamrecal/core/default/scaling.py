@@ -108,6 +108,29 @@ def track(
     state[cov + layout.C12] = c12 - gain1 * gain2 * shrink
 
 
+def newton_step(theta: Doubles, size: int, gradient: Doubles, w: float, drift: float) -> None:
+    """Update any `size` parameters, which their full covariance follows, row by row.
+
+    The outer product of the log likelihood's `gradient` stands in for the curvature, so a confident
+    miss limits its own step. The `size` numbers after the gradient are scratch space.
+    """
+    covariance = native.after(theta, size)
+    gain = native.after(gradient, size)
+    variance = 0.0
+    for i in range(size):
+        gain[i] = 0.0
+        for j in range(size):
+            gain[i] += covariance[i * size + j] * gradient[j]
+        variance += gain[i] * gradient[i]
+    # One label may not remove all the variance, or the covariance could turn indefinite.
+    step = 1.0 / (1.0 / w + 1.000001 * max(variance, 0.0))
+    for i in range(size):
+        theta[i] += step * gain[i]
+        for j in range(size):
+            covariance[i * size + j] -= step * (gain[i] * gain[j])
+        covariance[i * (size + 1)] = _widen(covariance[i * (size + 1)], drift, 1.0)
+
+
 def _widen(variance: float, noise: float, limit: float) -> float:
     return max(variance, min(variance + noise, limit))
 

@@ -19,12 +19,15 @@ HISTORY_SIZE = TAKEN_AT + 1
 # A prior. Each kind has a variance, and a doubt: the variance of that variance's logarithm.
 VARIANCES = 0
 DOUBTS = KINDS
-PRIOR_SIZE = 2 * KINDS
+GRADIENTS, CURVATURES = 2 * KINDS, 3 * KINDS  # by that logarithm, summed since its last step
+INFORMATION = 4 * KINDS  # one number: the precision of the labels in those sums
+PRIOR_SIZE = INFORMATION + 1
 
 # Scratch space: a reading of a record, for one event. Each of these has a number for each kind.
 EFFECTS = 0
 SPREADS = KINDS  # the effects' variances
 LEVERS = 2 * KINDS  # their derivatives by the logarithm of the prior variance
 KEPT = 3 * KINDS  # the share of the record that has not faded
-SPREAD = 4 * KINDS  # one number: the sum of the spreads
+FEATURES = 4 * KINDS  # what each kind's coefficient multiplies
+SPREAD = 5 * KINDS  # one number: the sum of the spreads
 READING_SIZE = SPREAD + 1

@@ -10,14 +10,17 @@ HEAD_SIZE = HINTS_SEEN + 1
 # A row.
 NUMBER = 0  # from 1, in the order that the hints first learned; part of its values' keys
 SEEN, MEAN_LOGIT, LOGIT_VARIANCE = range(1, 4)
-TRUST = 4  # the filter's share in its blend with the hint
-BLEND_WEIGHT, HINT_WEIGHT = 5, 6  # of the two experts that are awake for every event
-SHARED = 7  # the history of the group that holds every event
+GROUP_TRUST = 4  # the whole filter's share in its blend with the shared correction alone
+TRUST = 5  # that blend's share in its blend with the hint
+BLEND_WEIGHT, HINT_WEIGHT = 6, 7  # of the two experts that are awake for every event
+TURN = 8  # the group whose prior takes the next step
+SHARED = 9  # the history of the group that holds every event
 PRIORS = SHARED + effects.HISTORY_SIZE  # that group's, then each column's
 
 # Scratch space for each hint.
-LOGIT, FEATURE, FILTERED = range(3)
-BLEND, HINT = 3, 4  # the two predictions that the last mix chooses between
-FACTORS = 5  # what a label of 0 would multiply their weights by, then a label of 1
+LOGIT, FEATURE = range(2)  # the hint's logit, and that standardised
+SHARED_ALONE, FILTERED, CORRECTED = range(2, 5)  # two predictions, and their blend
+BLEND, HINT = 5, 6  # the two predictions that the last mix chooses between
+FACTORS = 7  # what a label of 0 would multiply their weights by, then a label of 1
 AWAKE = FACTORS + 4  # the total weight of the experts that keep the hint
 READINGS = AWAKE + 1  # the shared group's, then each column's

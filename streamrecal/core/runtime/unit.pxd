@@ -11,6 +11,7 @@ cdef class Unit:
     cdef readonly Frame frame
     cdef readonly WeightGuard guard
     cdef readonly tuple on
+    cdef frozenset context
     cdef readonly object output
     cdef readonly str title
     cdef readonly dict rows
@@ -30,8 +31,11 @@ cdef class Unit:
     cdef enrol(self, tuple names)
     @cython.locals(k=Py_ssize_t)
     cdef load(self, dict hints)
-    @cython.locals(k=Py_ssize_t)
     cdef dict read(self, x)
+    @cython.locals(k=Py_ssize_t, others=Py_ssize_t)
+    cdef dict read_context(self, x)
     @cython.locals(k=Py_ssize_t)
     cpdef transform(self, x)
     cdef answer(self, double p, x, dict hints)
+
+cdef dict _as_dict(x)

@@ -33,6 +33,7 @@ class Unit:
     ) -> None:
         self.stage = stage
         self.on = on
+        self.context: Any = frozenset(stage.context) if stage.context else None
         self.output = output
         self.title = title
         row = self.stage.untrained_row()
@@ -55,15 +56,10 @@ class Unit:
 
     def pick(self, x: Any) -> dict[Any, Any]:
         """Return the hints of `x` that this unit reads, as a dict."""
-        if type(x) is not dict:
-            if not isinstance(x, (dict, Mapping)):
-                raise InputError(f"x is a {type(x).__name__}. Pass a dict, like {{'hint': 0.8}}.")
-            x = dict(x)
+        x = _as_dict(x)
         picked = x if self.on is None else {name: x[name] for name in self.on if name in x}
         if self.stage.columns and self.on is None:
-            picked = x.copy()
-            for column in self.stage.context:
-                picked.pop(column, None)
+            picked = {name: value for name, value in x.items() if name not in self.context}
         if not picked:
             wanted = "" if self.on is None else f" named {list(self.on)}, only {list(x)}"
             raise InputError(f"{self.title} got no hint{wanted}.")
@@ -130,7 +126,6 @@ class Unit:
 
     def load(self, hints: dict[Any, Any]) -> None:
         """Check picked hints, and put them in the frame."""
-        self.check_idle()
         size = len(hints)
         self.check_size(size)
         self.reserve(size)
@@ -141,11 +136,23 @@ class Unit:
 
     def read(self, x: Any) -> dict[Any, Any]:
         """Check an event, put it in the frame, and return its hints."""
-        hints = self.pick(x)
+        self.check_idle()
+        hints = self.read_context(x) if self.stage.columns else self.pick(x)
         self.load(hints)
-        for k, column in enumerate(self.stage.context):
-            self.frame.put_context(k, values.key_of(x.get(column), column))
         return hints
+
+    def read_context(self, x: Any) -> dict[Any, Any]:
+        """Put an event's context in the frame, and return its hints."""
+        event = _as_dict(x)
+        others = len(event)
+        for k, column in enumerate(self.stage.context):
+            value = event.get(column)
+            self.frame.put_context(k, values.key_of(value, column))
+            if value is not None:
+                others -= 1
+        if others == 1 and self.on is None and "hint" in event:  # usual, and quicker than `pick`
+            return {"hint": event["hint"]}
+        return self.pick(event)
 
     def transform(self, x: Any) -> Hinted:
         hints = self.read(x)
@@ -171,7 +178,10 @@ class Unit:
         result = Hinted()
         result[_FALSE] = 1.0 - p
         result[_TRUE] = p
-        result.hint = x.hint if type(x) is Hinted else hints.copy()
+        if type(x) is Hinted:
+            result.hint = x.hint
+        else:
+            result.hint = hints.copy() if hints is x else hints
         return result
 
     def learn(self, x: Any, label: Any, weight: Any) -> None:
@@ -241,6 +251,14 @@ class Unit:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""
         self.guard.restore(saved or (self.frame.count, 1.0, 0.0, 0.0, 0.0, 0, []))
         self.reserve(self.guard.size)
+
+
+def _as_dict(x: Any) -> dict[Any, Any]:
+    if type(x) is dict:
+        return x
+    if not isinstance(x, (dict, Mapping)):
+        raise InputError(f"x is a {type(x).__name__}. Pass a dict, like {{'hint': 0.8}}.")
+    return dict(x)
 
 
 def several_outputs(size: int) -> InputError:

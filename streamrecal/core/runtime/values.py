@@ -48,7 +48,11 @@ def key_of(value: Any, column: Hashable) -> float:
     """The key of any value. The common kinds take a short cut to the same result."""
     if type(value) is str:
         text = value
-        if not text.endswith(".0") and text != "True" and text != "False":
+        size = len(text)
+        if size < 3 or not (
+            (text[size - 1] == "0" and text[size - 2] == ".")
+            or (text[size - 1] == "e" and (text == "True" or text == "False"))
+        ):
             return text_key(text)
     elif type(value) is int or type(value) is float:
         if -_EXACT < value < _EXACT and value == native.whole(value):
