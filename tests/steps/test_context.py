@@ -52,12 +52,11 @@ def test_columns_of_noise_cost_little_beside_one_with_huge_effects():
 
 
 def test_a_group_that_turns_is_followed():
-    model = sr.GroupScaler(["shop"])
-    for t in range(20_000):
-        shop = t % 4
-        high = shop == 0 and t < 19_000
-        model.learn_one({"hint": 0.5, "shop": shop}, t // 4 % 10 < (9 if high else 3))
-    assert model.predict_proba_one({"hint": 0.5, "shop": 0})[True] == pytest.approx(0.3, abs=0.1)
+    rng = np.random.default_rng(0)
+    shop = rng.integers(4, size=46_000)
+    y = rng.random(46_000) < np.where((shop == 0) & (np.arange(46_000) < 40_000), 0.9, 0.3)
+    p = sr.replay(sr.GroupScaler(["shop"]), {"hint": np.full(46_000, 0.5), "shop": shop}, y)
+    assert p[-2000:][shop[-2000:] == 0].mean() == pytest.approx(0.3, abs=0.07)
 
 
 def test_late_labels_do_not_make_a_run_of_luck_look_like_a_lasting_effect():
