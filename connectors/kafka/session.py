@@ -16,7 +16,7 @@ from .monitor import Monitor
 from .settings import Settings
 from .shard import Shard
 from .takeover import Shards
-from .topics import Layout
+from .topics import Topics
 from .transaction import Transaction
 
 log = logging.getLogger("streamrecal.worker")
@@ -34,7 +34,7 @@ class Session:
         self,
         settings: Settings,
         cluster: Cluster,
-        layout: Layout,
+        layout: Topics,
         shards: Shards,
         monitor: Monitor,
         stopping: Callable[[], bool],

@@ -15,7 +15,7 @@ from .letters import dead_letter
 from .merge import Merge
 from .records import KafkaRecord, Records
 from .settings import Settings
-from .topics import Layout, room_in
+from .topics import Topics, room_in
 
 CHUNK = 2000
 """Records decoded at once. The broker stores their outputs while the next are made."""
@@ -48,7 +48,7 @@ class Shard:
         self._idle_timeout = settings.idle_timeout
         self._codec = settings.codec()
 
-    def begin(self, layout: Layout) -> None:
+    def begin(self, layout: Topics) -> None:
         """Forget what was read but not applied: reading starts again from `offsets`."""
         self._layout = layout
         self._intake = Intake(self._codec, layout.output)

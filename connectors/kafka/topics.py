@@ -17,7 +17,7 @@ _BATCH_OVERHEAD = 256
 
 
 @dataclass(frozen=True)
-class Layout:
+class Topics:
     partitions: int
     output: Topic
     changelog: Topic
@@ -33,7 +33,7 @@ def room_in(topic: Topic) -> int:
     return min(topic.max_message_bytes, MAX_REQUEST_BYTES) - _BATCH_OVERHEAD
 
 
-def prepare(cluster: Cluster, settings: Settings) -> Layout:
+def prepare(cluster: Cluster, settings: Settings) -> Topics:
     """Nothing is created until all that exists has passed its checks."""
     source = _existing(cluster, settings.input, "--input")
     if settings.labels is not None:
@@ -54,7 +54,7 @@ def prepare(cluster: Cluster, settings: Settings) -> Layout:
         log.info("Created the topic %s with %d partitions", name, topic.partitions)
         return topic
 
-    return Layout(source.partitions, *(found[name] or create(name) for name in settings.owned))
+    return Topics(source.partitions, *(found[name] or create(name) for name in settings.owned))
 
 
 def _existing(cluster: Cluster, name: str, flag: str) -> Topic:

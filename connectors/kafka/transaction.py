@@ -9,7 +9,7 @@ from .client import Assignment, Committed, Producer
 from .monitor import Monitor
 from .records import Records
 from .shard import Shard, Work
-from .topics import Layout
+from .topics import Topics
 
 
 class Transaction:
@@ -19,7 +19,7 @@ class Transaction:
         self,
         producer: Producer,
         assignment: Assignment,
-        layout: Layout,
+        layout: Topics,
         model_mark: str,
         monitor: Monitor,
     ) -> None:

@@ -24,7 +24,7 @@ _LOGS = (b"held", b"finished", b"delayed")
 _TIME_SHIFT = 2**48
 
 
-class _Head(msgspec.Struct):
+class _OldHead(msgspec.Struct):
     release: str
     model: str
     model_name: str
@@ -61,12 +61,12 @@ class _Finished(msgspec.Struct, array_like=True):
 
 
 def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
-    old = records.unseal(head.KEY, stored.get(head.KEY), _Head)
+    old = records.unseal(head.KEY, stored.get(head.KEY), _OldHead)
     waiting, finished, delayed = (
         _read_log(stored, *log) for log in zip(_LOGS, old.tables, strict=True)
     )
     learned = segments.learned_by_segment(stored)
-    table = _Table(len(waiting) + len(finished) + len(delayed), list(learned))
+    table = _NewRows(len(waiting) + len(finished) + len(delayed), list(learned))
     for name, row in waiting.items():
         table.add_waiting(name, records.unpack(row, _Waiting))
     for name, row in finished.items():
@@ -111,7 +111,7 @@ def _read_log(stored: dict[bytes, bytes], name: bytes, extent: Extent) -> dict[s
     return live
 
 
-class _Table:
+class _NewRows:
     """Rows of format 2, filled one at a time."""
 
     def __init__(self, most: int, segment_names: list[str]) -> None:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from streamrecal.connectors.kafka import Settings, shard
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.records import Records
-from streamrecal.connectors.kafka.topics import Layout
+from streamrecal.connectors.kafka.topics import Topics
 from streamrecal.engine.engine import Engine
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
@@ -42,7 +42,7 @@ def one_at_a_time(values):
 def through_a_shard(values, per_commit):
     settings = Settings(bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out")
     ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings), Records()
-    ours.begin(Layout(1, TOPIC, TOPIC, TOPIC))
+    ours.begin(Topics(1, TOPIC, TOPIC, TOPIC))
     records = Records.of((offset, 5, None, value, None) for offset, value in enumerate(values))
     work = shard.Work(outputs.extend)
     with patch.object(shard, "CHUNK", 40):
