@@ -4,13 +4,13 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import delays, quality, speed, streams
+from benchmarks import classes, delays, groups, quality, speed, streams
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
-    parser.add_argument("--only", choices=["quality", "delays", "speed"])
+    parser.add_argument("--only", choices=["quality", "delays", "groups", "classes", "speed"])
     args = parser.parse_args()
     if args.data and not (args.data / "peers.csv").is_file():
         parser.error(f"{args.data} has no peers.csv. docs/benchmarks.md describes the folder.")
@@ -34,9 +34,15 @@ def main() -> int:
             delays.real(args.data / "delays")
         delays.open_windows()
         delays.hostile_feeds()
+    if args.data and args.only in (None, "groups"):
+        groups.real(args.data / "groups")
+    if args.data and args.only in (None, "classes"):
+        classes.real(args.data / "classes")
     if args.only in (None, "speed"):
         speed.against_logistic_regression()
         speed.growth()
+        speed.with_context()
+        speed.with_classes()
     if not agree:
         print("A baseline differs from peers.csv by more than 2%.", file=sys.stderr)
     return 0 if agree else 1

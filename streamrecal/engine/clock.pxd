@@ -16,6 +16,7 @@ cdef class Clock:
     cdef double time(self, Py_ssize_t source) noexcept
     cdef double front(self) noexcept
     cdef double elapsed(self) noexcept
+    cdef bint labels_lag(self) noexcept
     cdef bint is_far_ahead(self, double time, Py_ssize_t at_stake) noexcept
     cdef double believed(self, Py_ssize_t source, double time, Py_ssize_t at_stake) noexcept
     cdef void witness(self, Py_ssize_t source, double time, double believed) noexcept

@@ -56,6 +56,11 @@ class Clock:
     def elapsed(self) -> float:
         return self.state[ELAPSED]
 
+    def labels_lag(self) -> bool:
+        """Whether the labels' own source is over a window behind, which no delay explains."""
+        labels = self.time(1)
+        return self.two_sources and labels != NEVER and self.front() - labels > self.timeout
+
     def is_far_ahead(self, time: float, at_stake: int) -> bool:
         """With few events `at_stake`, a step of less than a year is taken at its word."""
         front = self.front()

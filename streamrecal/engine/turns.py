@@ -66,6 +66,8 @@ class Turns:
         self.teacher.note_change(segment, False)
         hint = event.summary_of(x)
         self.base = delays.hedged(hint, self.predicted, segment.model.learned(), segment.queue.size)
+        if self.clock.labels_lag():
+            return self.base  # When they come then tells of the lag, and not of their rate.
         if delays.sample.is_complete() and (self.assumes_negative or delays.sample.has_both()):
             self.shift = delays.shift(self.workspace, hint, oldest)
         return delays.nowcast.corrected(self.base, self.shift)

@@ -200,6 +200,23 @@ def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag, 
     assert np.reshape(predictions, (-1, window)).mean(axis=1) == pytest.approx(0.02, rel=0.1)
 
 
+def test_uneven_bursts_from_a_lagging_source_are_not_taken_for_a_drift():
+    n, window = 15_000, 1000
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        rates = rng.beta(2, 98, n)
+        positives = np.flatnonzero(rng.random(n) < rates)
+        due = sorted((t + int(rng.integers(window)), t) for t in positives.tolist())
+        bursts = window * np.arange(3, 20) + rng.integers(0, window, 17)
+        order = np.argsort([*range(n), *(bursts[time // window] for time, _ in due)], kind="stable")
+        batches = {
+            Source.INPUT: batch_of({"hint": q, "id": t, "time": t} for t, q in enumerate(rates)),
+            Source.LABELS: batch_of(label(name, time) for time, name in due),
+        }
+        results = engine(window, "negative", two_sources=True).process_merged(batches, order >= n)
+        assert results[0].predictions.mean() == pytest.approx(rates.mean(), rel=0.04)
+
+
 def test_a_held_hint_is_a_row_of_under_150_bytes_and_no_object():
     e = engine(10**6)
     batch = batch_of(hint(str(uuid.UUID(int=t)), t) for t in range(2**15 - 2))
