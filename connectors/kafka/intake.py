@@ -44,9 +44,11 @@ class Intake:
         ]
         if has_headers:
             largest = max(map(size_of, records))
-        else:
-            parts = records.values, records.keys
-            largest = sum(max(map(len, filter(None, part)), default=0) for part in parts)
+        else:  # No record is larger than all of them together, and that is quick to find.
+            largest = len(b"".join(filter(None, records.values + records.keys)))
+            if largest > self._room // 2:
+                parts = records.values, records.keys
+                largest = sum(max(map(len, filter(None, part)), default=0) for part in parts)
         is_keyed = not self._needs_key or None not in records.keys
         if is_keyed and largest + max(growths, default=0) <= self._room:
             return

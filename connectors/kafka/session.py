@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from . import memory
 from .client import Assignment, Interrupted, Place, Producer
 from .cluster import Cluster
 from .libraries import load_client
@@ -53,6 +54,7 @@ class Session:
         self._stable_ends: dict[Place, int] = {}
         self._ends_asked = self._ends_due = self._commit_due = self._group_check_due = 0.0
         self._batch = MAX_BATCH // 8
+        self._had_backlog = False
 
     def run(self, targets: dict[Place, int] | None) -> None:
         """Work until told to stop, or until the whole group has committed up to `targets`."""
@@ -116,6 +118,7 @@ class Session:
                 transaction = self._transaction()
                 transaction.save(shard, transaction.work_for(shard), shard.offsets)
                 transaction.commit()
+        memory.give_back()
         if offsets:
             self._consumer.read_from(offsets)
         self._monitor.assigned(self._shards.owned.values())
@@ -139,7 +142,7 @@ class Session:
         while count < self._batch:
             wait = self._commit_due - time.monotonic()
             if count and wait <= 0:
-                return True
+                break
             batches = self._consumer.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
             if self._consumer.assignment is not self._assignment:
                 return False
@@ -151,6 +154,10 @@ class Session:
         if count >= self._batch and len(sources) > 1:
             # A backlog has come. Soon the merge must know whether the other topic has one too.
             self._ends_due = min(self._ends_due, self._ends_asked + _ENDS_INTERVAL / 4)
+        if self._had_backlog and count < self._batch // 8:
+            self._had_backlog = False
+            memory.give_back()
+        self._had_backlog |= count >= self._batch
         return True
 
     def _apply(self) -> None:
