@@ -94,10 +94,14 @@ def held(new_rig, count=1_000_000):
         def memory():
             return metrics(port)["process_resident_memory_bytes"] / MEGABYTE
 
+        def at_rest():
+            milliseconds = commit_ms()
+            return memory(), milliseconds
+
         commit_ms()  # Warms the broker up.
-        empty = memory(), commit_ms()
+        empty = at_rest()
         send_hints(count - sent)
-        full = memory(), commit_ms()
+        full = at_rest()
         worker.stop()
         began = time.monotonic()
         worker, port = started(rig)

@@ -54,7 +54,7 @@ class Session:
         self._stable_ends: dict[Place, int] = {}
         self._ends_asked = self._ends_due = self._commit_due = self._group_check_due = 0.0
         self._batch = MAX_BATCH // 8
-        self._had_backlog = False
+        self._read_since_lull = 0
 
     def run(self, targets: dict[Place, int] | None) -> None:
         """Work until told to stop, or until the whole group has committed up to `targets`."""
@@ -154,10 +154,10 @@ class Session:
         if count >= self._batch and len(sources) > 1:
             # A backlog has come. Soon the merge must know whether the other topic has one too.
             self._ends_due = min(self._ends_due, self._ends_asked + _ENDS_INTERVAL / 4)
-        if self._had_backlog and count < self._batch // 8:
-            self._had_backlog = False
+        self._read_since_lull += count
+        if self._read_since_lull > MAX_BATCH and count < MAX_BATCH // 100:
+            self._read_since_lull = 0
             memory.give_back()
-        self._had_backlog |= count >= self._batch
         return True
 
     def _apply(self) -> None:

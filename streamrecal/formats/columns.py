@@ -7,6 +7,7 @@ an entry in `errors`, unless that row has one.
 
 import contextlib
 import math
+from array import array
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -48,8 +49,8 @@ def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.n
             if len(data) == 2 * len(cells) - 1 and (digits <= 1).all():
                 return digits.astype(float)
 
-    if spelling.positive is None and set(map(type, cells)) <= {int, bool}:
-        with contextlib.suppress(ValueError):
+    if spelling.positive is None and isinstance(cells[0], int):
+        with contextlib.suppress(TypeError, ValueError):
             if (digits := np.frombuffer(bytes(cells), np.uint8)).max() <= 1:
                 return digits.astype(float)
 
@@ -65,14 +66,13 @@ def label_classes(cells: Cells, spelling: Spelling) -> list[str]:
 
 
 def names(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> list[str]:
-    with contextlib.suppress(TypeError):
-        if "".join(cells).isascii() and max(map(len, cells)) <= values.MAX_NAME_BYTES:
+    with contextlib.suppress(TypeError, OverflowError):
+        if isinstance(cells[0], int):
+            array("q", cells)  # Only whole numbers of 64 bits pass, and booleans.
+            if "e" not in (text := msgspec.json.encode(cells).decode()):
+                return text[1:-1].split(",")
+        elif "".join(cells).isascii() and max(map(len, cells)) <= values.MAX_NAME_BYTES:
             return list(map(str.strip, cells))
-    if set(map(type, cells)) == {int}:
-        with contextlib.suppress(ValueError, OverflowError):
-            texts = msgspec.json.encode(cells)[1:-1].decode().split(",")
-            if max(map(len, texts)) <= values.MAX_NAME_BYTES:
-                return texts
     return _each(lambda cell: values.read_name(cell, field) or "", cells, errors, "")
 
 

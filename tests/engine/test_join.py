@@ -219,7 +219,9 @@ def test_uneven_bursts_from_a_lagging_source_are_not_taken_for_a_drift():
 
 def test_a_held_hint_is_a_row_of_under_150_bytes_and_no_object():
     e = engine(10**6)
-    batch = batch_of(hint(str(uuid.UUID(int=t)), t) for t in range(2**15 - 2))
+    e.process(batch_of([hint("first", 0)]))
+    e.changes()  # The first call imports modules.
+    batch = batch_of(hint(str(uuid.UUID(int=t)), t) for t in range(2**15 - 3))
     tracemalloc.start()
     e.process(batch)
     e.changes()
