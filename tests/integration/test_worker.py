@@ -26,7 +26,7 @@ from .streams import apart, calibrated, combined, predictions
 pytestmark = pytest.mark.broker
 
 
-def calibrate(folder, events, *flags):
+def file_values(folder, events, *flags):
     source, target = folder / "in.csv", folder / "out.csv"
     source.write_text("hint,label\n" + "".join(f"{e['hint']},{e['label']}\n" for e in events))
     assert main(["calibrate", str(source), "-o", str(target), *flags]) == 0
@@ -45,7 +45,7 @@ def test_a_restart_on_the_other_client_gives_the_values_of_calibrate(rig, client
     rig.send(rig.input, events[1500:])
     (other,) = set(CLIENTS) - {client}
     rig.run(client=other)
-    assert calibrated(rig.outputs()) == calibrate(tmp_path, events)
+    assert calibrated(rig.outputs()) == file_values(tmp_path, events)
 
 
 def test_a_transaction_larger_than_the_producers_buffer(rig, client, monkeypatch):
@@ -231,9 +231,9 @@ def test_the_manuals_python_example(rig):
 
 def test_a_warm_start_continues_a_files_history_and_only_once(rig, tmp_path, capsys):
     events = without_ids(combined(900))
-    expected = calibrate(tmp_path, events)
+    expected = file_values(tmp_path, events)
     state = str(tmp_path / "history.state")
-    calibrate(tmp_path, events[:300], "--state", state)
+    file_values(tmp_path, events[:300], "--state", state)
     rig.create()
     for part in (events[300:600], events[600:]):
         rig.send(rig.input, part)
