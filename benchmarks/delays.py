@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import streamrecal as sr
-from benchmarks.scores import brier, geometric_mean, table
+from benchmarks.scores import FLOOR, brier, geometric_mean, log_loss, table
 from tests.engine import feeds
 
 SEEDS = range(5)
@@ -19,11 +19,6 @@ DRIFTS: dict[str, Drift] = {
     "random walk": lambda rng, t: np.cumsum(rng.normal(0, 1.2 / np.sqrt(len(t)), len(t))),
     "season": lambda rng, t: 0.6 * np.sin(2 * np.pi * (3 * t + rng.random())),
 }
-
-
-def log_loss(p: Any, y: Any) -> float:
-    """A probability below 10⁻⁶ counts as 10⁻⁶."""
-    return float(-np.mean(np.log(np.maximum(np.where(y > 0, p, 1 - p), 1e-6))))
 
 
 def timed(hints: Any, labels: Any, times: Any, label_times: Any, timeout: float, mode: str) -> Any:
@@ -51,10 +46,10 @@ def real(folder: Path) -> None:
     rows = []
     for name, data in real_streams(folder):
         hints, y, times, label_times = (data[c] for c in ("hint", "label", "time", "label_time"))
-        longest, unit = (label_times - times).max(), log_loss(hints, y)
+        longest, unit = (label_times - times).max(), log_loss(hints, y, FLOOR)
         runs = [timed(hints, y, times, label_times, longest, m) for m in ("drop", "negative")]
         runs.append(sr.replay(sr.AutoCalibrator(), hints, y))
-        ratios = [log_loss(p, y) / unit for p in runs]
+        ratios = [log_loss(p, y, FLOOR) / unit for p in runs]
         rows.append([name, f"{len(y):,}", f"{longest / 86_400:.1f} d", *ratios])
     header = ["Stream", "Events", "Longest delay", "All labels", "Positives alone", "No delay"]
     table("Labels at their real times: log loss over the hint's", header, rows)
@@ -83,7 +78,7 @@ def losses(drift: Drift, seed: int, mode: str, **more: Any) -> Any:
         sr.replay(sr.AutoCalibrator(delay=lag), hints, labels, lag),
         timed(hints, labels, times, times + delays, window, mode),
     )
-    return np.array([log_loss(p[lag:], labels[lag:]) for p in runs])
+    return np.array([log_loss(p[lag:], labels[lag:], FLOOR) for p in runs])
 
 
 def open_windows() -> None:

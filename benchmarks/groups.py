@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import streamrecal as sr
+from benchmarks import scores
 from benchmarks.scores import geometric_mean, table
 
 LATE = 100
@@ -33,8 +34,9 @@ def calibrated(hints: Any, labels: Any, context: Columns, delay: int = 0) -> Any
 
 
 def log_loss(p: Any, y: Any) -> float:
-    """Over all but the first tenth. A probability below 10⁻⁶ counts as 10⁻⁶."""
-    return float(-np.log(np.maximum(np.where(y > 0, p, 1 - p), 1e-6))[len(y) // 10 :].mean())
+    """Over all but the first tenth."""
+    start = len(y) // 10
+    return scores.log_loss(p[start:], y[start:], scores.FLOOR)
 
 
 def worst_gap(p: Any, y: Any, context: Columns) -> float:

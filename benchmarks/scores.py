@@ -10,8 +10,12 @@ def brier(p: Any, y: Any) -> float:
     return float(np.mean((p - y) ** 2))
 
 
-def log_loss(p: Any, y: Any) -> float:
-    return float(-np.mean(np.log(np.where(y, p, 1 - p))))
+FLOOR = 1e-6
+"""On streams whose hints can be 0 or 1, a probability below this counts as this."""
+
+
+def log_loss(p: Any, y: Any, floor: float = 0.0) -> float:
+    return float(-np.mean(np.log(np.maximum(np.where(y, p, 1 - p), floor))))
 
 
 def ece(p: Any, y: Any) -> float:
