@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         job = FileJob(args, fields, closer)
         if args.state and os.path.exists(args.state):
             job.restore(read_state(args.state))
-        source = job.open()
+        source = job.input.open()
         # Files take their places in reverse order. The state comes last, so that a run cut off
         # between the two can be repeated.
         state = closer.enter_context(AtomicFile(args.state)) if args.state else None

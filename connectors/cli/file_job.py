@@ -3,28 +3,22 @@
 import argparse
 import contextlib
 import dataclasses
-import os
-import re
 import signal
 import sys
 import threading
-import unicodedata
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from streamrecal.engine.diagnosis import since
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.fields import Fields
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import SettingError, StateError
-from streamrecal.formats.events import EventReader
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary, counted, printable
 
-from ..files.rejects import Rejects
 from ..files.run import Processed, Run
-from ..files.source import InputFile
 from . import options
+from .file_input import FileInput, add_input_options, segment_warning
 from .join_account import JoinAccount
 from .progress import Progress
 
@@ -32,18 +26,10 @@ _FEWEST_SCORED = 30
 
 
 def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
+    add_input_options(parser)
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, JSON lines or Parquet, in time order; - for a pipe")
     add("--state", metavar="FILE", help=state_help)
     add("--delay", type=int, default=0, metavar="N", help="learn each label N events late")
-    add("--encoding", metavar="NAME", help="the file's code page, such as cp1251")
-    add(
-        "--on-error",
-        choices=("stop", "skip"),
-        default="stop",
-        help="what a bad row does (default: stop)",
-    )
-    add("--rejects", metavar="FILE", help="where skipped rows go (default: *.rejects.jsonl)")
     options.add_engine_options(parser)
 
 
@@ -61,21 +47,13 @@ class FileJob:
         self.rows = 0
         self._args = args
         self._closer = closer
-        if args.rejects and args.on_error != "skip":
-            raise SettingError("--rejects has no effect without --on-error skip.")
-        skips = args.on_error == "skip"
-        self.rejects = Rejects(_rejects_path(args), closer) if skips else None
-        _check_distinct(args, self.rejects)
         if args.delay and args.label_time:
             raise SettingError("Give --delay or --label-time, not both.")
         if args.delay:
             fields = dataclasses.replace(fields, label_time="")
-        reader = EventReader(
-            fields, options.limits_from(args), options.spelling_from(args), guesses_context
-        )
+        self.input = FileInput(args, fields, closer, guesses_context)
         self.engine = self.new_engine()
         self._before = self.engine.counts, self.engine.report_times.copy()
-        self._source = InputFile(args.file, reader, args.encoding)
         closer.enter_context(_ending_cleanly())
 
     def new_engine(self, method: str | None = None) -> Engine:
@@ -95,12 +73,6 @@ class FileJob:
             raise StateError(f"{self._args.state}: {error}") from None
         self._before = self.engine.counts, self.engine.report_times.copy()
 
-    def open(self) -> InputFile:
-        source = self._closer.enter_context(self._source)
-        if self._args.label_time and "time" not in source.rows.used:
-            raise SettingError("--label-time needs each event's time too. Name it with --time.")
-        return source
-
     def steps(
         self,
         rivals: Sequence[Engine] = (),
@@ -112,13 +84,15 @@ class FileJob:
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
         self._engines = [self.engine, *rivals]
-        self._run = run = Run(self._source, self._engines, self.rejects, not self._args.state)
+        self._run = run = Run(
+            self.input.source, self._engines, self.input.rejects, not self._args.state
+        )
         for step in run.steps(small_steps):
             self.rows = run.rows
-            progress.show(self.rows, self._source.share_read())
+            progress.show(self.rows, self.input.source.share_read())
             yield step, self._take_scored()
-        if self.rejects is not None:
-            self.rejects.finish()
+        if self.input.rejects is not None:
+            self.input.rejects.finish()
 
     def finish(self, keeps_state: bool) -> list[Scored]:
         """Score the rows whose `label_time` is after the file's end. Save the state before this."""
@@ -150,12 +124,12 @@ class FileJob:
 
     @property
     def hint_name(self) -> str:
-        hints = self._source.rows.used.get("hint", [])
+        hints = self.input.source.rows.used.get("hint", [])
         return hints[0] if len(hints) == 1 else "hint"
 
     def facts(self) -> list[str]:
         """What was read, and what became of it."""
-        result, used = self._result, self._source.rows.used
+        result, used = self._result, self.input.source.rows.used
         first = f"{counted(self.rows, 'row')}: "
         first += f"{result.counts.predicted:,} predicted, {result.counts.learned:,} learned"
         if self.engine.segments > 1:
@@ -169,18 +143,8 @@ class FileJob:
         return facts + result.facts("time" in used, self.summary.published.count)
 
     def warnings(self) -> list[str]:
-        found = [*self._source.warnings, self._label_time_warning(), *self._result.warnings()]
-        found += [self._label_warning(), _segment_warning(list(self.engine.models))]
-        if self.rejects is not None and self.rejects.count:
-            rows = (
-                "1 bad row was"
-                if self.rejects.count == 1
-                else f"{self.rejects.count:,} bad rows were"
-            )
-            found.append(
-                f"{rows} skipped, and kept in {self.rejects.path}. "
-                f"The first is {self._source.rows.unit} {self.rejects.first}"
-            )
+        found = [*self.input.warnings(), *self._result.warnings(), self._label_warning()]
+        found.append(segment_warning(list(self.engine.models)))
         return [warning for warning in found if warning]
 
     def print_summary(self) -> None:
@@ -189,12 +153,6 @@ class FileJob:
             lines += ["", self.summary.table(self.hint_name)]
         lines += [f"streamrecal: warning: {warning}" for warning in self.warnings()]
         print("\n".join(lines), file=sys.stderr)
-
-    def _label_time_warning(self) -> str | None:
-        used = self._source.rows.used
-        if "label_time" in used and "time" not in used:
-            return "label_time was ignored, because there is no time column. Name it with --time."
-        return None
 
     def _label_warning(self) -> str | None:
         tally, positive = self.summary.published, self._args.positive
@@ -217,37 +175,6 @@ class FileJob:
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return ", ".join(map(printable, names[:12])) + more
-
-
-def _segment_warning(segments: list[str]) -> str | None:
-    seen: dict[str, str] = {}
-    for segment in segments:
-        look = re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", segment).casefold())
-        if (other := seen.setdefault(look, segment)) != segment:
-            return f"the segments {other!r} and {segment!r} look alike, but each has its own model."
-    return None
-
-
-def _rejects_path(args: argparse.Namespace) -> str:
-    if args.rejects:
-        return args.rejects
-    if args.output not in (None, "-") and not args.output.startswith("/dev/"):
-        beside = Path(args.output)
-    else:
-        beside = Path("stdin" if args.file == "-" else Path(args.file).name)
-    return str(beside.parent / f"{Path(beside.name.removesuffix('.gz')).stem}.rejects.jsonl")
-
-
-def _check_distinct(args: argparse.Namespace, rejects: Rejects | None) -> None:
-    paths = {"the input": args.file, "the output": args.output, "the state": args.state}
-    seen: dict[str, str] = {}
-    for role, path in {**paths, "the rejects": rejects and rejects.path}.items():
-        if path == "":
-            raise SettingError(f"The name of {role} file is empty.")
-        if path in (None, "-", os.devnull):
-            continue
-        if (other := seen.setdefault(os.path.realpath(path), role)) != role:
-            raise SettingError(f"{path} is both {other} and {role}. Give each its own file.")
 
 
 @contextlib.contextmanager

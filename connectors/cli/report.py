@@ -42,7 +42,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
             job.restore(read_state(args.state))
         rivals = {} if args.state else _rivals(job, method)
         profiles = {name: Profile() for name in rivals}
-        source = job.open()
+        source = job.input.open()
         evidence = report.Evidence(source.rows.context, is_corrected=bool(fields.context))
         stream = sys.stdout.buffer
         if args.output != "-":
