@@ -14,7 +14,6 @@ from typing import Any
 from streamrecal.errors import SettingError
 
 PREFIX = "STREAMRECAL_"
-SECRETS = ("sasl_password", "ssl_key_password")
 
 _SWITCH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 # Kubernetes gives every pod such variables for a Service whose name starts with "streamrecal".
@@ -29,6 +28,12 @@ class RefuseSecret(argparse.Action):
         parser.error(f"{flag} would show in ps. Set {PREFIX}{self.dest.upper()}, or {flag}-file.")
 
 
+def add_secret(group: argparse._ArgumentGroup, name: str) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    group.add_argument(flag, action=RefuseSecret, help=argparse.SUPPRESS)
+    group.add_argument(f"{flag}-file", metavar="FILE", help=f"or set {PREFIX}{name.upper()}")
+
+
 def gather(
     parser: argparse.ArgumentParser, args: argparse.Namespace, environ: Mapping[str, str]
 ) -> dict[str, Any]:
@@ -39,9 +44,10 @@ def gather(
     path = flags.pop("config", None) or variables.get("config")
     variables.pop("config", None)
     del actions["config"]
+    secrets = [name for name, action in actions.items() if isinstance(action, RefuseSecret)]
     given: dict[str, Any] = {}
     for layer in (_from_file(actions, path) if path else {}, variables, flags):
-        given |= _with_secrets_read(layer)
+        given |= _with_secrets_read(layer, secrets)
     return given
 
 
@@ -111,8 +117,8 @@ def _convert_one(action: argparse.Action, value: Any, place: str) -> Any:
     return result
 
 
-def _with_secrets_read(layer: dict[str, Any]) -> dict[str, Any]:
-    for secret in SECRETS:
+def _with_secrets_read(layer: dict[str, Any], secrets: Iterable[str]) -> dict[str, Any]:
+    for secret in secrets:
         if path := layer.pop(f"{secret}_file", None):
             try:
                 layer[secret] = Path(path).read_text(encoding="utf-8").rstrip("\r\n")

@@ -13,7 +13,8 @@ from ..files.state import read_state
 from ..kafka import logs
 from ..kafka.connection import Connection
 from ..kafka.settings import changelog_of, check_topic_name
-from .worker import add_connection_options, given_settings
+from .connection_options import add_connection_options
+from .worker import given_settings
 
 SHOWN_SEGMENTS = 10
 

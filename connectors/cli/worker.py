@@ -9,9 +9,10 @@ from typing import Any
 
 from streamrecal.errors import SettingError, StreamrecalError
 
-from ..kafka import connection, logs
+from ..kafka import logs
 from ..kafka.settings import Settings
 from . import layers
+from .connection_options import add_connection_options
 from .options import add_engine_options, duration
 
 REQUIRED = ("bootstrap_servers", "group", "input", "output")
@@ -49,31 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--metrics-host", metavar="HOST", help="where to serve them (default: 127.0.0.1)")
     add("--log-format", choices=logs.FORMATS, help="default: text")
     add("--log-level", choices=logs.LEVELS, help="default: info")
-
-
-def add_connection_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("connection").add_argument
-    add("--bootstrap-servers", metavar="HOST:PORT", help="brokers, with commas between them")
-    add("--config", metavar="FILE", help="a TOML file of settings")
-    add("--client", choices=connection.CLIENTS, help="default: kafka-python")
-    add(
-        "--broker-timeout",
-        type=duration,
-        metavar="DURATION",
-        help="the longest wait for an answer (default: 15s)",
-    )
-    add("--security-protocol", type=str.upper, choices=connection.PROTOCOLS)
-    add(
-        "--ssl-ca-file", metavar="FILE", help="authorities to trust, in PEM (default: the system's)"
-    )
-    add("--ssl-cert-file", metavar="FILE", help="this client's certificate, in PEM")
-    add("--ssl-key-file", metavar="FILE", help="this client's key, in PEM")
-    add("--sasl-mechanism", type=str.upper, choices=connection.MECHANISMS)
-    add("--sasl-username", metavar="NAME")
-    for secret in layers.SECRETS:
-        flag = f"--{secret.replace('_', '-')}"
-        add(flag, action=layers.RefuseSecret, help=argparse.SUPPRESS)
-        add(f"{flag}-file", metavar="FILE", help=f"or set {layers.PREFIX}{secret.upper()}")
 
 
 def given_settings(
