@@ -41,6 +41,12 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--epsilon", type=float, metavar="E", help="the target calibration error")
     add("--loss", choices=LOSSES, help="the loss to keep low (default: brier)")
+    add(
+        "--no-randomize",
+        action="store_const",
+        const=True,
+        help="give each draw's mean: better for ranking, but with no guarantee of calibration",
+    )
 
     add = parser.add_argument_group("labels that come after their hint").add_argument
     add(
@@ -75,7 +81,8 @@ def duration(text: str) -> float:
 
 def blueprint_from(args: argparse.Namespace, method: str | None = None) -> Blueprint:
     chosen = _given(args, seed="seed", epsilon="epsilon", loss="loss", context="context")
-    return Blueprint(build_method(method or args.method or DEFAULT_METHOD, **chosen))
+    method = method or args.method or DEFAULT_METHOD
+    return Blueprint(build_method(method, randomize=not args.no_randomize, **chosen))
 
 
 def fields_from(args: argparse.Namespace) -> Fields:

@@ -23,6 +23,7 @@ def build_method(
     epsilon: float | None = None,
     loss: str | ProperLoss = "brier",
     context: Sequence[str] = (),
+    randomize: bool = True,
 ) -> Any:
     """Return an untrained model that takes one hint or many.
 
@@ -32,13 +33,15 @@ def build_method(
     parts = options.choice("method", method, METHODS).split("+")
     target = options.DEFAULT_EPSILON if epsilon is None else options.epsilon(epsilon)
     if "auto" in parts:
-        return AutoCalibrator(target, context=list(context), loss=loss, seed=seed)
+        return AutoCalibrator(
+            target, context=list(context), loss=loss, seed=seed, randomize=randomize
+        )
     # One hint passes through the compressor unchanged.
     model: Any = HintCompressor(loss=loss)
     if "calibeat" in parts:
         model = Calibeater() | model
     if "k1" in parts:
-        model |= Recalibrator(target, loss=loss, seed=seed)
+        model |= Recalibrator(target, loss=loss, seed=seed, randomize=randomize)
     if "k2" in parts:
-        model |= K2Recalibrator(target, loss=loss, seed=seed)
+        model |= K2Recalibrator(target, loss=loss, seed=seed, randomize=randomize)
     return GroupScaler(list(context), loss=loss) | model if context else model

@@ -48,6 +48,17 @@ def test_it_equals_the_river_steps(method):
     assert calibrate(as_csv(rows), *options).calibrated == sr.replay(model, hints, labels).tolist()
 
 
+@pytest.mark.parametrize(
+    ("method", "step"), [("auto", sr.AutoCalibrator), ("k2", sr.K2Recalibrator)]
+)
+def test_draws_can_be_turned_off(method, step):
+    rows = [{"hint": row["hint"], "label": row["label"]} for row in scores()]
+    hints, labels = np.array([list(row.values()) for row in rows]).T
+    means = calibrate(as_csv(rows), "--method", method, "--no-randomize").calibrated
+    assert means == sr.replay(step(randomize=False), hints, labels).tolist()
+    assert means != calibrate(as_csv(rows), "--method", method).calibrated
+
+
 def test_a_delay_equals_replay_with_that_delay():
     rows = [{"hint": row["hint"], "label": row["label"]} for row in scores()]
     hints, labels = np.array([list(row.values()) for row in rows]).T
