@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain, compress, product
 from typing import Any
 
 from streamrecal.engine.batch import Batch
@@ -12,6 +12,8 @@ from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
+from streamrecal.formats.paths import ABSENT, path_of
+from streamrecal.formats.suggestions import advice
 
 from . import columns
 from .chunk import Chunk, OpenFile
@@ -46,7 +48,9 @@ class JsonChunk(Chunk):
         return lines if len(keep) == len(lines) else list(map(lines.__getitem__, keep))
 
     def label_words(self) -> set[str]:
-        key = re.escape(json.dumps(self._codec.reader.fields.label, ensure_ascii=False))
+        path = path_of(self._codec.reader.fields.label)
+        keys = (json.dumps(key, ensure_ascii=False) for key in (path.name, path.steps[-1]))
+        key = f"(?:{'|'.join(map(re.escape, dict.fromkeys(keys)))})"
         words = ("0", "-1") if "-" in self._text else ("0",)
         return {word for word in words if re.search(rf'{key}: ?"?{word}\b', self._text)}
 
@@ -58,25 +62,24 @@ def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) 
             "this is one JSON document, not JSON lines. Put each object on a line of its own: "
             "jq -c '.[]' does that for an array, and so does lines=True in pandas."
         )
-    parser = JsonCodec(reader)
-    keys: dict[str, None] = {}
-    for line in lines:
-        if not has_stray_bytes(line):
-            with contextlib.suppress(InputError):
-                keys.update(dict.fromkeys(parser.parse(line.encode())))
+    sample = _records(lines, JsonCodec(reader))
+    keys = dict.fromkeys(chain.from_iterable(sample))
     reader = reader.with_fields(**_as_spelled(reader.fields, list(keys)))
     reader = columns.with_guessed_context(reader, list(keys))
     fields, codec = reader.fields, JsonCodec(reader)
     named = {role: getattr(fields, role) for role in COLUMNS}
-    unseen = {role: name for role, name in named.items() if name not in (*keys, role, "")}
-    used = {role: [name] for role, name in named.items() if name in keys or role in unseen}
+    seen = {name for name in fields.names() if _is_in(name, sample)}
+    unseen = {role: name for role, name in named.items() if name not in (*seen, role, "")}
+    used = {role: [name] for role, name in named.items() if name in seen or role in unseen}
     if fields.hint:
         used = {"hint": list(fields.hint), **used}
     if fields.context and not reader.guesses_context:
         used["context"] = list(fields.context)
     wanted = {name: role for role, name in unseen.items()}
-    wanted |= {name: "context" for name in fields.context if name not in keys}
-    chunks = _chunks(chain([first], blocks), codec, wanted, list(keys))
+    wanted |= {name: "context" for name in fields.context if name not in seen}
+    # A file of labels has no hints. But where a path's start is there, its end is mistyped.
+    wanted |= {n: "hint" for n in fields.hint if n not in seen and path_of(n).root_in(keys)}
+    chunks = _chunks(chain([first], blocks), codec, wanted, sample)
     return OpenFile(chunks, used=used, context=fields.context)
 
 
@@ -95,16 +98,34 @@ def _as_spelled(fields: Fields, keys: list[str]) -> dict[str, Any]:
     return {"hint": names, "context": tuple(map(spelled, fields.context)), **others}
 
 
+def _records(lines: list[str], codec: JsonCodec) -> list[dict[str, Any]]:
+    """Those of the lines that parse."""
+    records = []
+    for line in lines:
+        if not has_stray_bytes(line):
+            with contextlib.suppress(InputError):
+                records.append(codec.parse(line.encode()))
+    return records
+
+
+def _is_in(name: str, records: list[dict[str, Any]]) -> bool:
+    return any(path_of(name).find(record) is not ABSENT for record in records)
+
+
 def _chunks(
-    blocks: Iterator[Block], codec: JsonCodec, unseen: dict[str, str], keys: list[str]
+    blocks: Iterator[Block], codec: JsonCodec, unseen: dict[str, str], sample: list[dict[str, Any]]
 ) -> Iterator[Chunk]:
     """Any line may lack a field, but one that the user named must be in some line."""
     for block in blocks:
         for name in list(unseen):
-            if any(json.dumps(name, ensure_ascii=form) in block.text for form in (True, False)):
+            forms = product(path_of(name).roots, (True, False))
+            if any(json.dumps(key, ensure_ascii=form) in block.text for key, form in forms) and (
+                _is_in(name, _records(split_lines(block.text), codec))
+            ):
                 del unseen[name]
         chunk = JsonChunk(block, codec)
         if chunk.numbers:
             yield chunk
     for name, role in unseen.items():
-        raise columns.missing(name, role, keys)
+        error = columns.missing(name, role, list(dict.fromkeys(chain.from_iterable(sample))))
+        raise InputError(f"{error}{advice(sample, role, name)}")

@@ -1,7 +1,7 @@
 """Columns of cells to a batch of events. This is the definition of what a valid event is."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,10 @@ from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError
 from streamrecal.formats import columns
 from streamrecal.formats.columns import Cells, Errors
-from streamrecal.formats.hints import ColumnSource, HintReader
+from streamrecal.formats.hints import HintReader
+from streamrecal.formats.sources import ColumnSource, Followed
 from streamrecal.formats.spelling import Spelling
+from streamrecal.formats.suggestions import advice
 
 
 class EventReader:
@@ -40,6 +42,7 @@ class EventReader:
         self, source: ColumnSource, errors: Errors, timestamps: Sequence[int] | None = None
     ) -> Batch:
         """`errors` has the records that could not be parsed. The others that are bad join them."""
+        source = Followed(source, self.fields)
         hints = HintReader(self.fields, self.limits, self.spelling).read(source, errors)
         batch = Batch(hints, {}, errors)
         named = {role: getattr(self.fields, role) for role in COLUMNS}
@@ -75,18 +78,18 @@ class EventReader:
         )
         return list(zip(*texts, strict=True))
 
-    def _check_roles(self, source: ColumnSource, batch: Batch, labels: np.ndarray) -> None:
+    def _check_roles(self, source: Followed, batch: Batch, labels: np.ndarray) -> None:
         """An event has hints, or an id and a label."""
         fields, errors, codes = self.fields, batch.errors, batch.hints.codes
         if (lone := codes < 0).any():
             for row in _rows(lone & (np.isnan(labels) | ~_has_id(batch)), errors):
-                errors[row] = InputError(self._nothing_to_do(source.keys(row)))
+                errors[row] = InputError(self._nothing_to_do(source, row))
         added = [fields.calibrated]
         if fields.has_class_columns:
             added = list(map(fields.output_for, fields.class_columns(source.names)))
         for name in set(added).intersection(source.names):
             for row in _rows(~lone, errors):
-                if name in source.keys(row):
+                if source.has(row, name):
                     errors[row] = already_there(f"field {name!r}")
         if (named := labels == CLASS_NAME).any():
             is_binary = np.array([not layout.classes for layout in batch.hints.layouts] + [False])
@@ -131,15 +134,23 @@ class EventReader:
         unreadable.update(own)
         return times
 
-    def _nothing_to_do(self, keys: list[str]) -> str:
-        fields = self.fields
+    def _nothing_to_do(self, source: Followed, row: int) -> str:
+        fields, record = self.fields, source.keys(row)
         names = fields.hint or (fields.probs if fields.has_class_columns else "hint",)
-        if present := [name for name in names if name in keys]:
+        if present := [name for name in names if source.has(row, name)]:
             return f"{present[0]} is empty, and only a label with an id can do without a hint."
-        return (
+        message = (
             f"there is no hint in {' or '.join(map(repr, names))}, and no id with a label. "
-            f"The fields are {shown(keys)}. Name the hint's with --hint."
+            f"The fields are {shown(list(record))}. Name the hint's with --hint."
         )
+        if not isinstance(record, Mapping):
+            return message
+        wanted = {"probs" if fields.has_class_columns else "hint": names[0]}
+        for role in ("hints", "probs", "id", "label"):
+            name = getattr(fields, role)
+            if name and (name != role or role in COLUMNS) and not source.has(row, name):
+                wanted[role] = name
+        return message + "".join(advice([record], *pair) for pair in wanted.items())
 
 
 def _has_id(batch: Batch) -> np.ndarray:

@@ -1,37 +1,24 @@
 """Find each record's hints: in one field, in several, or in an object of hints or of classes."""
 
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from streamrecal.core.paper import toplabel
 from streamrecal.engine.batch import Hints, Layout
-from streamrecal.engine.fields import HINT_PREFIX, Fields
+from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields
 from streamrecal.engine.messages import shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import columns, values
 from streamrecal.formats.columns import Cells, Errors
+from streamrecal.formats.paths import opened, path_of, spell
+from streamrecal.formats.sources import ColumnSource
 from streamrecal.formats.spelling import Spelling
+from streamrecal.formats.suggestions import advice, looks_like_id
 
 MAX_CLASSES = 1000
-
-
-class ColumnSource(Protocol):
-    """Some records of any format, by field name."""
-
-    @property
-    def names(self) -> list[str]:
-        """The fields that some record has. Those that can have no role may be left out."""
-
-    def __len__(self) -> int: ...
-
-    def column(self, name: str, /) -> Cells:
-        """A field's value in each record, or None where it is absent."""
-
-    def keys(self, row: int, /) -> list[str]:
-        """All the fields of one record."""
 
 
 class HintReader:
@@ -57,6 +44,7 @@ class HintReader:
         for name in (fields.hints, fields.probs):
             if name and name in present:
                 cells = self._unrivalled(source.column(name), name, found_in, hints, errors)
+                cells = self._only_hints(cells, name, errors)
                 hints = hints.otherwise(self._from_objects(cells, name, errors))
         prefixed = [n for n in present if n.startswith(HINT_PREFIX) and n not in fields.names()]
         if prefixed and (wanting := hints.codes < 0).any():
@@ -85,13 +73,16 @@ class HintReader:
             matrix[:, k] = columns.hints(source.column(name), _place(name), self._spelling, errors)
         return matrix
 
-    @staticmethod
     def _unrivalled(
-        cells: Cells, name: str, found_in: list[str], found: Hints, errors: Errors
+        self, cells: Cells, name: str, found_in: list[str], found: Hints, errors: Errors
     ) -> list[dict[str, Any]]:
         """The objects in these cells, but an empty one for a row that has its hints already."""
         objects = []
         for row, (cell, code) in enumerate(zip(cells, found.codes.tolist(), strict=True)):
+            if code < 0 and not isinstance(cell, dict):
+                cell = opened(cell)
+                if isinstance(cell, list) and name == self._fields.probs:
+                    cell = {str(position): share for position, share in enumerate(cell)}
             is_object = isinstance(cell, dict)
             if is_object and code >= 0:
                 message = f"there is both {found_in[row]!r} and {name!r}. Send only one of them."
@@ -102,6 +93,29 @@ class HintReader:
             elif is_object:
                 found_in[row] = name
             objects.append(cell if is_object and code < 0 else {})
+        return objects
+
+    def _only_hints(
+        self, objects: list[dict[str, Any]], field: str, errors: Errors
+    ) -> list[dict[str, Any]]:
+        """Less the members that have another role. An object that is a table's row is refused."""
+        fields, inside = self._fields, path_of(field).steps
+        paths = [path_of(name).steps for name in fields.names()]
+        keys = set().union(*objects)
+        if taken := keys & {steps[-1] for steps in paths if steps[:-1] == inside}:
+            objects = [{k: v for k, v in one.items() if k not in taken} for one in objects]
+        if field == fields.probs:  # A class may have any name, and the sum is checked.
+            return objects
+        named = {path_of(getattr(fields, role)).steps[-1] for role in COLUMNS} - {""}
+        for key in sorted(map(str, keys - taken)):
+            if key in named or key.lower() in COLUMNS or looks_like_id(key):
+                for row, one in enumerate(objects):
+                    if row not in errors and _is_no_hint(key, one.get(key)):
+                        errors[row] = InputError(
+                            f"{spell([*inside, key])} is {shown(one[key])}, which is no hint, but "
+                            f"--hints takes all of {field}. Name each hint with --hint."
+                            + advice([_nested(inside, one)], "hint", "hint")
+                        )
         return objects
 
     def _from_objects(self, objects: list[dict[str, Any]], field: str, errors: Errors) -> Hints:
@@ -160,6 +174,16 @@ class HintReader:
                 toplabel.check_sum(total, "The")
             except InputError as error:
                 errors.setdefault(row, error.with_traceback(None))
+
+
+def _is_no_hint(key: str, value: object) -> bool:
+    """A model may be called "time" or "by_user_id", but then its values have fractions."""
+    has_fraction = isinstance(value, float) or (isinstance(value, str) and "." in value)
+    return not values.is_blank(value) and (key.lower() in ("id", "label") or not has_fraction)
+
+
+def _nested(steps: tuple[str, ...], value: Any) -> dict[str, Any]:
+    return {steps[0]: _nested(steps[1:], value) if steps[1:] else value}
 
 
 def _place(name: object) -> str:

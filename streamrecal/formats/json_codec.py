@@ -3,7 +3,6 @@
 import contextlib
 import json
 from collections.abc import Callable, Sequence
-from itertools import repeat
 from typing import Any, TypedDict
 
 import msgspec
@@ -13,6 +12,7 @@ from streamrecal.engine.fields import HINT_PREFIX
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.sources import Objects, roots_of
 
 MAX_NESTING = 32
 
@@ -41,12 +41,12 @@ class JsonCodec:
         self._is_wide = reader.fields.has_class_columns
         self._infix = b"," if self._is_wide else b"," + _to_json(reader.fields.calibrated) + b":"
         # Fields with no role are skipped, which is most of the work on a wide record.
-        wanted = TypedDict("wanted", dict.fromkeys(reader.fields.names(), Any), total=False)  # type: ignore[misc]
+        wanted = TypedDict("wanted", dict.fromkeys(roots_of(reader.fields), Any), total=False)  # type: ignore[misc]
         self._decode_roles: Callable[[bytes], Any] = msgspec.json.Decoder(wanted).decode
 
     def decode(self, records: Sequence[bytes], timestamps: Sequence[int] | None = None) -> Batch:
         errors: Errors = {}
-        objects = _Objects(self._parse_all(records, errors), lambda row: self.parse(records[row]))
+        objects = Objects(self._parse_all(records, errors), lambda row: self.parse(records[row]))
         return self.reader.read(objects, errors, timestamps)
 
     def encode(self, records: Sequence[bytes], predictions: Sequence[Prediction]) -> list[bytes]:
@@ -123,26 +123,6 @@ class JsonCodec:
         # A record with no opening brace of its own fails to decode.
         inner = whole.count(b"{") + (b"[" in whole and whole.count(b"[")) - len(records)
         return inner < MAX_NESTING or max(map(_brackets, records)) <= MAX_NESTING
-
-
-class _Objects:
-    """A `ColumnSource` of parsed records. `in_full` parses one again, with all its fields."""
-
-    def __init__(
-        self, objects: list[dict[str, Any]], in_full: Callable[[int], dict[str, Any]]
-    ) -> None:
-        self.names = sorted(set().union(*objects))
-        self._objects = objects
-        self._in_full = in_full
-
-    def __len__(self) -> int:
-        return len(self._objects)
-
-    def column(self, name: str) -> list[Any]:
-        return list(map(dict.get, self._objects, repeat(name)))
-
-    def keys(self, row: int) -> list[str]:
-        return list(self._in_full(row))
 
 
 def _brackets(data: bytes) -> int:

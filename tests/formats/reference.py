@@ -9,6 +9,7 @@ from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import values
 from streamrecal.formats.hints import MAX_CLASSES
+from streamrecal.formats.paths import opened
 from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.times import read_time
 
@@ -124,13 +125,15 @@ class PlainReader:
             return values.read_hint(single, name, self.spelling), False
         if fields.hint:
             return None, False
-        if not values.is_blank(hints := _get(record, fields.hints)):
+        if not values.is_blank(hints := opened(_get(record, fields.hints))):
             self._refuse_rivals(record, fields.hints, fields.probs)
             if named := self._read_named(hints, fields.hints, self.limits.hints):
                 return named, False
-        if not values.is_blank(probs := _get(record, fields.probs)):
+        if not values.is_blank(probs := opened(_get(record, fields.probs))):
             if self.spelling.scale == "logit":
                 raise InputError(f"--scale logit does not apply to {fields.probs}. Use a softmax.")
+            if isinstance(probs, list):
+                probs = {str(position): share for position, share in enumerate(probs)}
             if shares := self._read_named(probs, fields.probs, MAX_CLASSES):
                 return shares, True
         named = {
