@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from streamrecal.core.model import Model
 from streamrecal.engine.batch import Batch, Outcomes, Results
+from streamrecal.engine.correction import Correction
 from streamrecal.engine.counts import Counts, ReportTimes
 from streamrecal.engine.event import Event
 from streamrecal.engine.parts import Parts
@@ -43,7 +44,7 @@ class Engine:
         incremental: bool = True,
     ) -> None:
         self.rule = rule or JoinRule()
-        self._recipe = recipe
+        self.recipe = recipe
         self._new_parts = partial(
             Parts, recipe, self.rule, limits or Limits(), two_sources, delay, incremental
         )
@@ -59,7 +60,7 @@ class Engine:
         turns = np.ascontiguousarray(order, np.int64)
         if np.bincount(turns, minlength=len(batches)).tolist() != list(map(len, batches.values())):
             raise ValueError("The order must give each row of each batch one turn.")
-        segments, reads = self._parts.teacher.by_name, bool(self._recipe.context)
+        segments, reads = self._parts.teacher.by_name, bool(self.recipe.context)
         events = [Event(batch, source, segments, reads) for source, batch in batches.items()]
         self._parts.loop.run(events, turns)
         return [Results(one.predictions, one.classes, one.errors) for one in events]
@@ -104,6 +105,17 @@ class Engine:
         """Each segment's model, to read. Events with no segment are in ""."""
         return {segment.name: segment.model for segment in self._parts.teacher.by_code}
 
+    @property
+    def corrections(self) -> dict[str, Correction]:
+        """What would be done to the next prediction of each segment's model."""
+        segments, turns = self._parts.teacher.by_code, self._parts.turns
+        return {segment.name: turns.correction_of(segment) for segment in segments}
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether any event has had class probabilities."""
+        return self._parts.join.has_classes
+
     def expect_no_labels(self) -> None:
         """Say that no label will ever come apart from its hint, so that none need wait for one."""
         self._parts.loop.expects_labels = False
@@ -136,12 +148,12 @@ class Engine:
         """Begin a new history with the models of another. The next `changes` holds them all."""
         old = self._loaded(records).parts
         old.loop.release(math.inf)
-        store = Store(self._new_parts(), self._recipe)
+        store = Store(self._new_parts(), self.recipe)
         store.start_with({segment.name: segment.model for segment in old.teacher.by_code})
         self._adopt(store)
 
     def _loaded(self, records: Iterable[Record]) -> Store:
-        store = Store(self._new_parts(), self._recipe)
+        store = Store(self._new_parts(), self.recipe)
         store.load(records)
         return store
 

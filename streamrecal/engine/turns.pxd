@@ -1,7 +1,7 @@
 cimport cython
 from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs
-from streamrecal.engine cimport clock, event, teacher
+from streamrecal.engine cimport clock, correction, event, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
 from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.delays cimport ages, nowcast, sample, tracker
@@ -27,6 +27,10 @@ cdef class Turns:
     cdef double* lates
     cdef double* expected
     cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
+    @cython.locals(copy=tracker.Tracker)
+    cpdef correction_of(self, Segment segment)
+    cdef double oldest_in(self, Segment segment) noexcept
+    cdef bint may_nowcast(self, tracker.Tracker delays) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)
     cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef close(self, Py_ssize_t slot, bint assumed)

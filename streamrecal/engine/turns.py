@@ -11,7 +11,7 @@ from array import array
 from streamrecal.core import native
 from streamrecal.core.default.classes import NOT_TOP
 from streamrecal.core.model import Inputs
-from streamrecal.engine import clock, event, teacher
+from streamrecal.engine import clock, correction, event, teacher
 from streamrecal.engine.counts import ReportTimes
 from streamrecal.engine.delays import ages, nowcast, sample, tracker
 from streamrecal.engine.held_events import HeldEvents, Line
@@ -56,21 +56,41 @@ class Turns:
         delays = segment.tracker
         if (delays is None and segment.direct == 3) or (x.classes and len(x.names) == 1):
             return prediction
-        oldest = 1e300
-        if segment.queue.size:
-            oldest = self.rows.row(segment.queue.first)[held.STAMP]
+        oldest = self.oldest_in(segment)
         if segment.is_misled(oldest, not self.assumes_negative):
-            self.predicted = self.base = native.clip(event.summary_of(x), 1e-6, 1.0 - 1e-6)
+            self.predicted = self.base = correction.bare_hint(x)
         if delays is None or segment.reported == 0:
             return self.base
         self.teacher.note_change(segment, False)
         hint = event.summary_of(x)
-        self.base = delays.hedged(hint, self.predicted, segment.model.learned(), segment.queue.size)
-        if self.clock.labels_lag():
-            return self.base  # When they come then tells of the lag, and not of their rate.
-        if delays.sample.is_complete() and (self.assumes_negative or delays.sample.has_both()):
+        share = delays.followed(segment.model.learned(), segment.queue.size)
+        self.base = correction.hedged(hint, self.predicted, share)
+        if self.may_nowcast(delays):
             self.shift = delays.shift(self.workspace, hint, oldest)
         return delays.nowcast.corrected(self.base, self.shift)
+
+    def correction_of(self, segment: Segment) -> correction.Correction:
+        """What `publish` would do to the segment's next prediction. It changes nothing."""
+        oldest = self.oldest_in(segment)
+        misled = segment.is_misled(oldest, not self.assumes_negative)
+        if segment.tracker is None or segment.reported == 0:
+            return correction.Correction(misled)
+        share = segment.tracker.followed(segment.model.learned(), segment.queue.size)
+        if not self.may_nowcast(segment.tracker):
+            return correction.Correction(misled, share)
+        first_bin, parts = segment.tracker.save()
+        copy = tracker.Tracker(first_bin, [part[:] for part in parts])
+        copy.shift(self.workspace, 0.5, oldest)  # which fits anew, if that is due
+        return correction.Correction(misled, share, copy.nowcast.memory[: nowcast.BAND_SEEN])
+
+    def oldest_in(self, segment: Segment) -> float:
+        """The stamp of the first event in its queue."""
+        return self.rows.row(segment.queue.first)[held.STAMP] if segment.queue.size else 1e300
+
+    def may_nowcast(self, delays: tracker.Tracker) -> bool:
+        if self.clock.labels_lag():
+            return False  # When they come then tells of the lag, and not of their rate.
+        return delays.sample.is_complete() and (self.assumes_negative or delays.sample.has_both())
 
     def hold(self, slot: int, segment: Segment) -> None:
         """Queue the hint that was last published."""

@@ -38,5 +38,5 @@ cdef class Tracker:
     @cython.locals(first=Py_ssize_t)
     cdef double shift(self, Workspace work, double hint, double oldest) noexcept
     cdef void judge(self, double hint, double prediction, Py_ssize_t outcome, double weight) noexcept
-    cdef double hedged(self, double hint, double prediction, long long learned, Py_ssize_t queued) noexcept
+    cdef double followed(self, long long learned, Py_ssize_t queued) noexcept
     cdef void rest(self) noexcept

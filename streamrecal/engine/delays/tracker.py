@@ -190,14 +190,13 @@ class Tracker:
             state[MOVE_GAIN] *= _MOST_MOVE_SIZE / state[MOVE_SIZE]
             state[MOVE_SIZE] = _MOST_MOVE_SIZE
 
-    def hedged(self, hint: float, prediction: float, learned: int, queued: int) -> float:
+    def followed(self, learned: int, queued: int) -> float:
         """A model that is behind its queue is followed only as far as that has paid."""
         prior = 0.8 * learned / (learned + min(queued, 2000.0) + 1.0)
         share = (_MOVE_PRIOR * prior + self.state[MOVE_GAIN]) / (
             _MOVE_PRIOR + self.state[MOVE_SIZE]
         )
-        share = native.clip(share, 0.0, learned / (learned + min(queued, 256.0) + 1.0))
-        return native.clip(hint + share * (prediction - hint), 1e-6, 1.0 - 1e-6)
+        return native.clip(share, 0.0, learned / (learned + min(queued, 256.0) + 1.0))
 
     def shift(self, work: nowcast.Workspace, hint: float, oldest: float) -> float:
         """The nowcast's correction, from the events stamped `oldest` and later."""

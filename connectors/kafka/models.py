@@ -1,0 +1,112 @@
+"""The records of the models topic, and the worker's side of it. No I/O.
+
+At each interval a shard writes its changed models, in parts, and then a `Head` that says what its
+whole set comes to. Keys begin with the group and the shard, so none replaces another's records.
+"""
+
+import json
+import secrets
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+
+from streamrecal.core.model import Model
+from streamrecal.engine.correction import Numbers
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.saved import records
+from streamrecal.engine.saved.head import Count
+from streamrecal.engine.saved.records import Record
+
+PARTITION = 0
+"""All records go here, so that followers agree on which came last."""
+
+# Only closed segments are compacted, and a follower reads all that is left before it starts.
+TOPIC_CONFIG = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(16 * 1024 * 1024),
+    "segment.ms": "600000",
+    "delete.retention.ms": "600000",
+}
+HEAD, PART = b"head", b"model"
+
+
+class Head(msgspec.Struct):
+    run: str
+    """Names one publisher. The models of a shard's earlier runs no longer count."""
+    shards: Count
+    model: str
+    """The recipe's description, as JSON."""
+    has_classes: bool
+    checksum: Count
+    """The sum of those of the shard's models."""
+    changed_at: float
+    sent_at: float
+
+
+class Part(msgspec.Struct, array_like=True):
+    """A slice of a packed `Body`. Its `checksum` is that of the whole."""
+
+    run: str
+    checksum: Count
+    parts: Count
+    data: bytes
+
+
+class Body(msgspec.Struct, array_like=True):
+    model: bytes
+    pages: dict[int, bytes]
+    correction: Numbers
+
+
+class ModelPublisher:
+    """Make a new one whenever a transaction with its records may have failed."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        shard: int,
+        shards: int,
+        group: str,
+        now: Callable[[], float] = time.time,
+    ) -> None:
+        self._engine = engine
+        self._shards = shards
+        self._prefix = b"%s/%d/" % (group.encode(), shard)
+        self._now = now
+        self._run = secrets.token_hex(8)
+        self._changed_at = now()
+        self._versions: dict[str, Any] = {}
+        self._checksums: dict[str, int] = {}
+
+    def changed(self) -> list[Record]:
+        """All models at first, then those that changed. A head always comes, as a sign of life."""
+        engine, now = self._engine, self._now()
+        corrections = engine.corrections
+        written: list[Record] = []
+        for name, model in engine.models.items():
+            version = model.learned(), corrections[name].numbers
+            if version != self._versions.get(name):
+                self._versions[name], self._changed_at = version, now
+                written += self._parts(name, model, corrections[name].numbers)
+        head = Head(
+            self._run,
+            self._shards,
+            json.dumps(engine.recipe.description),
+            engine.has_classes,
+            sum(self._checksums.values()),
+            self._changed_at,
+            now,
+        )
+        return [*written, records.seal(self._prefix + HEAD, records.pack(head))]
+
+    def _parts(self, name: str, model: Model, correction: Numbers) -> Iterator[Record]:
+        body = records.pack(Body(model.dump(), model.pages(False), correction))
+        checksum = self._checksums[name] = zlib.crc32(body, zlib.crc32(name.encode()))
+        starts = range(0, len(body), records.PART_BYTES)
+        for number, start in enumerate(starts):
+            part = Part(self._run, checksum, len(starts), body[start : start + records.PART_BYTES])
+            key = b"%s%s/%d/%s" % (self._prefix, PART, number, name.encode())
+            yield records.seal(key, records.pack(part))
