@@ -12,6 +12,11 @@ class Chunk(ABC):
 
     numbers: Sequence[int]
     """Each row's line, or row number, in the file."""
+    file = ""
+    unit = "line"
+
+    def place(self, index: int) -> str:
+        return f"{self.file}, {self.unit} {self.numbers[index]}"
 
     @abstractmethod
     def batch(self) -> Batch:

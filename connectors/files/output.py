@@ -30,11 +30,13 @@ FORMATS = {
     ".parquet": "parquet",
 }
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".html", ".xml", ".zip", ".bz2", ".xz", ".zst")
+Predictions = Sequence[Prediction | None]
+"""None for a row that has no hint."""
 _raw_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class Writer(Protocol):
-    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None: ...
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None: ...
 
     def finish(self) -> None: ...
 
@@ -99,10 +101,10 @@ class _Added(NamedTuple):
     names: list[str]
     classes: list[str]
 
-    def columns(self, predictions: list[Any]) -> list[list[Any]]:
+    def columns(self, predictions: Sequence[Any]) -> list[Sequence[Any]]:
         if not self.classes:
             return [predictions]
-        return [[one.get(name) for one in predictions] for name in self.classes]
+        return [[one and one.get(name) for one in predictions] for name in self.classes]
 
 
 class _Csv:
@@ -112,7 +114,7 @@ class _Csv:
         self._unwritten = delimiter.join(quoted([*header, *added.names], delimiter)) + "\n"
         self._added = added
 
-    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
         text = chunk.csv_text(keep) if self._delimiter == "," else None
         if text is None:
             self.write_columns(chunk.columns(keep), predictions)
@@ -120,7 +122,7 @@ class _Csv:
             template = text.replace("%", "%%").replace("\n", ",%s\n")
             self._send(template % tuple(self._cells(predictions)))
 
-    def write_columns(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
+    def write_columns(self, cells: list[list[str]], predictions: Predictions) -> None:
         table = [*(quoted(column, self._delimiter) for column in cells), self._cells(predictions)]
         row = ["", self._delimiter] * len(cells) + ["", "\n"]
         parts = row * len(predictions)
@@ -131,7 +133,7 @@ class _Csv:
     def finish(self) -> None:
         self._send("")
 
-    def _cells(self, predictions: list[Prediction]) -> list[str]:
+    def _cells(self, predictions: Predictions) -> list[str]:
         """What is added to each row, as text."""
         texts = list(map(self._texts, self._added.columns(predictions)))
         return (
@@ -140,12 +142,12 @@ class _Csv:
             else list(map(self._delimiter.join, zip(*texts, strict=True)))
         )
 
-    def _texts(self, predictions: list[Any]) -> list[str]:
+    def _texts(self, predictions: Sequence[Any]) -> list[str]:
         numbers = msgspec.json.encode(predictions).decode()[1:-1]
         if "{" not in numbers:
             numbers = numbers.replace("null", "") if "n" in numbers else numbers
             return numbers.split(",") if predictions else []
-        objects = [msgspec.json.encode(prediction).decode() for prediction in predictions]
+        objects = ["" if one is None else msgspec.json.encode(one).decode() for one in predictions]
         return quoted(objects, self._delimiter)
 
     def _send(self, text: str) -> None:
@@ -157,11 +159,12 @@ class _Json:
     def __init__(self, stream: Any, fields: Fields, as_array: bool) -> None:
         self._stream = stream
         self._encode = JsonCodec(EventReader(fields)).encode
+        self._is_wide = fields.has_class_columns
         self._as_array = as_array
         self._opening = b"[\n"
 
-    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
-        lines = self._encode(chunk.json_lines(keep), predictions)
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
+        lines = self._with_predictions(chunk.json_lines(keep), predictions)
         if lines and self._as_array:
             self._stream.write(self._opening + b",\n".join(lines))
             self._opening = b",\n"
@@ -171,6 +174,17 @@ class _Json:
     def finish(self) -> None:
         if self._as_array:
             self._stream.write(b"[]\n" if self._opening == b"[\n" else b"\n]\n")
+
+    def _with_predictions(self, records: list[bytes], predictions: Sequence[Any]) -> list[bytes]:
+        """With no prediction, a record gains a null, but none for each class."""
+        if None not in predictions:
+            return self._encode(records, predictions)
+        return [
+            record
+            if one is None and (self._is_wide or b":" not in record)
+            else self._encode([record], [one])[0]
+            for record, one in zip(records, predictions, strict=True)
+        ]
 
 
 class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
@@ -182,10 +196,11 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         self._added = added
         texts = [(name, arrow.string()) for name in columns.distinct(header)]
         self._schema = arrow.schema(texts) if schema is None else schema
+        self._waiting: list[Any] = []
         self._type: Any = None
         self._writer: Any = None
 
-    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
         if isinstance(chunk, ParquetChunk):
             whole = len(keep) == len(chunk.numbers)
             indices = self._arrow.array(keep, self._arrow.int64())
@@ -193,7 +208,7 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         else:
             self.write_columns(chunk.columns(keep), predictions)
 
-    def write_columns(self, cells: list[list[str]], predictions: list[Prediction]) -> None:
+    def write_columns(self, cells: list[list[str]], predictions: Predictions) -> None:
         self._write(self._arrow.record_batch(cells, schema=self._schema), predictions)
 
     def finish(self) -> None:
@@ -211,16 +226,21 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         for name in self._added.names:
             schema = schema.append(arrow.field(name, self._type))
         self._writer = arrow.parquet.ParquetWriter(self._stream, schema)
+        while self._waiting:
+            table = self._waiting.pop(0)
+            self._write(table, [None] * table.num_rows)
 
-    def _write(self, table: Any, predictions: list[Prediction]) -> None:
+    def _write(self, table: Any, predictions: Predictions) -> None:
         if not predictions:
             return
-        has_maps = isinstance(predictions[0], dict) and not self._added.classes
+        kinds = set(map(type, predictions)) - {type(None)}
+        if self._writer is None and not kinds:
+            self._waiting.append(table)  # The added column's type is not yet known.
+            return
+        has_maps = dict in kinds and not self._added.classes
         if self._writer is None:
             self._start(has_maps)
-        if len(set(map(type, predictions))) > 1 or has_maps == (
-            self._type == self._arrow.float64()
-        ):
+        if len(kinds) > 1 or (kinds and has_maps == (self._type == self._arrow.float64())):
             raise SettingError("Parquet cannot hold both hints and probs events. Write .jsonl.")
         added = [self._arrow.array(one, self._type) for one in self._added.columns(predictions)]
         self._writer.write(
@@ -239,7 +259,7 @@ class _Flattener:
         self._table_for = table_for
         self._header: dict[str, None] = {}
 
-    def write(self, chunk: Chunk, keep: Sequence[int], predictions: list[Prediction]) -> None:
+    def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
         records = [_cells_of(line) for line in chunk.json_lines(keep)]
         for record in records:
             self._header.update(dict.fromkeys(record))

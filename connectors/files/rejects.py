@@ -1,31 +1,47 @@
-"""The file that takes bad rows, when a run is told to skip them."""
+"""What becomes of a row that is no event, and the file that takes bad rows if they are skipped."""
 
 import contextlib
 import json
 import os
+from collections.abc import Sequence
+from operator import itemgetter
+
+from streamrecal.engine.batch import Prediction, Results
+from streamrecal.errors import InputError
+from streamrecal.formats.events import NoHintError
 
 from .atomic import AtomicFile
+from .chunk import Chunk
 from .output import quoted
+
+# A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
+_FORMULA_STARTS = tuple("=+-@＝＋－＠'")
 
 
 class Rejects:
-    """Holds each bad row's line, reason and text. The file appears only if there is one."""
+    """Holds each bad row's line, reason and text. The file appears only if there is one.
+
+    With `names_files`, each also says which of the inputs it came from.
+    """
 
     def __init__(self, path: str, closer: contextlib.ExitStack) -> None:
         self.path = path
+        self.names_files = False
         self.count = 0
         self.first = ""
         self._closer = closer
         self._as_csv = path.lower().endswith(".csv")
         self._file: AtomicFile | None = None
 
-    def add(self, line: int, reason: str, text: str) -> None:
-        self.first = self.first or f"{line}: {reason}"
+    def add(self, line: int, reason: str, text: str, file: str = "") -> None:
+        place = f"{line} of {file}" if self.names_files else line
+        self.first = self.first or f"{place}: {reason}"
         text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        cells = {"reason": reason, "text": text, **({"file": file} if self.names_files else {})}
         if self._as_csv:
-            entry = ",".join(quoted([str(line), reason, text]))
+            entry = ",".join(quoted([str(line), *map(_as_text, cells.values())]))
         else:
-            entry = json.dumps({"line": line, "reason": reason, "text": text}, ensure_ascii=False)
+            entry = json.dumps({"line": line, **cells}, ensure_ascii=False)
         self._opened().stream.write(entry.encode(errors="backslashreplace") + b"\n")
         self.count += 1
 
@@ -38,5 +54,36 @@ class Rejects:
         if self._file is None:
             self._file = self._closer.enter_context(AtomicFile(self.path))
             if self._as_csv:
-                self._file.stream.write(b"line,reason,text\n")
+                self._file.stream.write(b"line,reason,text%b\n" % (b",file" * self.names_files))
         return self._file
+
+
+def refuse(chunk: Chunk, index: int, error: InputError, rejects: Rejects | None) -> None:
+    """A bad row goes to `rejects`. With none, it ends the run."""
+    if rejects is None:
+        raise type(error)(f"{chunk.place(index)}: {error}")
+    rejects.add(chunk.numbers[index], str(error), chunk.text(index), chunk.file)
+
+
+def settle(
+    chunk: Chunk, start: int, results: Results, rejects: Rejects | None
+) -> tuple[Sequence[int], Sequence[Prediction | None]]:
+    """Refuse the bad rows, of those from `start` on. Returns the rows to write, and their
+    predictions. A row with no hint is written, with None."""
+    keep, predictions = results.published()
+    blanks = []
+    for row, error in sorted(results.errors.items()):
+        if isinstance(error, NoHintError):
+            blanks.append((start + row, None))
+        else:
+            refuse(chunk, start + row, error, rejects)
+    keep = [start + row for row in keep] if start else keep
+    if not blanks:
+        return keep, predictions
+    rows = sorted([*zip(keep, predictions, strict=True), *blanks], key=itemgetter(0))
+    return [row for row, _ in rows], [prediction for _, prediction in rows]
+
+
+def _as_text(cell: str) -> str:
+    is_risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_risky else cell

@@ -69,7 +69,9 @@ class InputFile:
 
     def chunks(self) -> Iterator[Chunk]:
         with self._naming_errors():
-            yield from self.rows.chunks
+            for chunk in self.rows.chunks:
+                chunk.file, chunk.unit = self.name, self.rows.unit
+                yield chunk
 
     @property
     def is_pipe(self) -> bool:

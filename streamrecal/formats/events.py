@@ -20,6 +20,10 @@ from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.suggestions import advice
 
 
+class NoHintError(InputError):
+    """A record that has no hint, and is no label. A file's is written with no prediction."""
+
+
 class EventReader:
     """Every format hands its records to this, as columns.
 
@@ -83,7 +87,7 @@ class EventReader:
         fields, errors, codes = self.fields, batch.errors, batch.hints.codes
         if (lone := codes < 0).any():
             for row in _rows(lone & (np.isnan(labels) | ~_has_id(batch)), errors):
-                errors[row] = InputError(self._nothing_to_do(source, row))
+                errors[row] = NoHintError(self._nothing_to_do(source, row))
         added = [fields.calibrated]
         if fields.has_class_columns:
             added = list(map(fields.output_for, fields.class_columns(source.names)))
