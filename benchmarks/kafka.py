@@ -2,13 +2,15 @@
 
 import argparse
 import random
+import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from streamrecal.connectors.kafka import logs
 from streamrecal.connectors.kafka.connection import CLIENTS
-from tests.integration.broker import any_broker
-from tests.integration.faults import KINDS, run_faults
+from tests.integration.broker import BrokerCluster, any_broker
+from tests.integration.faults import CLUSTER_KINDS, KINDS, Setup, run_faults
 from tests.integration.rig import Rig
 
 from . import kafka_speed, kafka_state
@@ -24,31 +26,40 @@ MEASURES = {
 FAULT_RUNS = {"faults": True, "faults-one-topic": False}
 
 
-def faults(rig, broker, count, seed, joined):
-    kinds = [KINDS[number % len(KINDS)] for number in range(count)]
-    random.Random(seed + joined).shuffle(kinds)
+def faults(rig, broker, args, joined):
+    known = KINDS if args.brokers == 1 else CLUSTER_KINDS
+    kinds = [known[number % len(known)] for number in range(args.faults)]
+    random.Random(args.seed + joined).shuffle(kinds)
+    setup = Setup(joined, tuple(args.client or CLIENTS), args.partitions, args.workers, args.shards)
     with rig:
-        return run_faults(rig, broker, kinds, joined=joined, seed=seed)
+        return run_faults(rig, broker, kinds, setup, args.seed, partial(print, file=sys.stderr))
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.kafka", description=__doc__)
     parser.add_argument("what", nargs="+", choices=[*MEASURES, *FAULT_RUNS])
     parser.add_argument("--client", action="append", choices=CLIENTS, help="default: each")
-    parser.add_argument("--faults", type=int, default=35, help="how many in a fault run")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=1, help="3 needs Java")
+    parser.add_argument("--logs", type=Path, metavar="FOLDER", help="keep the workers' logs here")
+    add = parser.add_argument_group("a fault run").add_argument
+    add("--faults", type=int, default=35, help="how many")
+    add("--seed", type=int, default=0)
+    add("--partitions", type=int, default=Setup.partitions)
+    add("--workers", type=int, default=Setup.workers)
+    add("--shards", type=int, help="default: one for each partition")
     args = parser.parse_args()
     logs.configure(level="warning")
-    with any_broker() as broker, tempfile.TemporaryDirectory() as folder:
+    brokers = any_broker() if args.brokers == 1 else BrokerCluster(args.brokers)
+    with brokers as broker, tempfile.TemporaryDirectory() as scratch:
+        folder = args.logs or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
 
         def new_rig(client):
-            return Rig(broker.address, Path(folder), client)
+            return Rig(broker.address, folder, client)
 
         for what in args.what:
             if what in FAULT_RUNS:
-                report = faults(
-                    new_rig(CLIENTS[0]), broker, args.faults, args.seed, FAULT_RUNS[what]
-                )
+                report = faults(new_rig(CLIENTS[0]), broker, args, FAULT_RUNS[what])
                 print(f"{what}: exactly once, through {report}", flush=True)
                 continue
             for client in args.client or CLIENTS:

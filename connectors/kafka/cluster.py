@@ -14,7 +14,7 @@ from kafka.admin import ConfigResource, OffsetSpec
 
 from .client import BrokerError, Committed, Interrupted, Place, note_in
 from .connection import Connection
-from .guards import within
+from .guards import forget_coordinators, within
 from .kafka_python import common_config, producer, translated
 
 _BOOTSTRAP_FAILURE = re.compile(r"Bootstrap connection to \S+ failed: (.*) \(backoff")
@@ -126,9 +126,10 @@ class Cluster:
             while True:
                 try:
                     return within(self._timeout, call, *args)
-                except errors.RetriableError:
+                except (errors.RetriableError, errors.UnknownBrokerIdError):
                     if time.monotonic() > deadline:
                         raise
+                    forget_coordinators(self._admin)
                     time.sleep(0.1)
 
 

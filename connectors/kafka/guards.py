@@ -114,6 +114,12 @@ def poll_through_rebalance(consumer: Any, assigned: Callable[[], bool], polls: i
         consumer.poll(timeout_ms=100)
 
 
+def forget_coordinators(admin: Any) -> None:
+    """Call before a retry: the admin client goes on asking a coordinator that has died or moved."""
+    admin._manager.cluster._coordinators.clear()
+    admin._controller_id = None
+
+
 def tolerate_empty_control_batches() -> None:
     """Compaction can leave a transaction marker's batch with no record, and the fetcher raises.
 

@@ -7,18 +7,31 @@ import signal
 import threading
 import time
 from collections import Counter
+from dataclasses import dataclass
 
 from streamrecal.connectors.kafka.connection import CLIENTS
 from streamrecal.engine.saved.summary import describe
 
+from .broker import BrokerCluster
 from .rig import wait_for
 from .streams import apart, combined
 
 KINDS = ("sigkill", "sigstop", "join", "leave", "broker restart")
-PARTITIONS = 4
+CLUSTER_KINDS = (*KINDS, "leader kill", "coordinator kill")
 SESSION_TIMEOUT = 3
 LABEL_LAG = 300
 CHUNK = 10
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is struck. `workers` is the fewest in the group, which at times has one more."""
+
+    joined: bool
+    clients: tuple[str, ...] = CLIENTS
+    partitions: int = 4
+    workers: int = 2
+    shards: int | None = None
 
 
 class Feeder(threading.Thread):
@@ -57,21 +70,27 @@ class Feeder(threading.Thread):
 
 
 class Chaos:
-    """Workers of both clients share one group. No fault may make one exit."""
+    """Workers of the clients in turn share one group. No fault may make one exit."""
 
-    def __init__(self, rig, broker, seed):
+    def __init__(self, rig, broker, setup, seed):
         self.done = Counter()
         self._rig, self._broker, self._rng = rig, broker, random.Random(seed)
-        self._clients = itertools.cycle(CLIENTS)
+        self._setup = setup
+        self._clients = itertools.cycle(setup.clients)
         self.workers = []
         self.everyone = []
 
     def spawn(self):
         options = {"session_timeout": SESSION_TIMEOUT, "commit_interval": 0.005}
-        worker = self._rig.spawn(client=next(self._clients), broker_timeout=10, **options)
+        options |= {"shards": self._setup.shards, "broker_timeout": 10}
+        worker = self._rig.spawn(client=next(self._clients), **options)
         self.workers.append(worker)
         self.everyone.append(worker)
         self._await(lambda: "joins the group" in worker.log, "a worker to start")
+
+    def fill(self):
+        while len(self.workers) < self._setup.workers:
+            self.spawn()
 
     def strike(self, kind):
         """The commit interval is so short that a worker is often inside a transaction."""
@@ -90,14 +109,33 @@ class Chaos:
         elif kind == "leave":
             self.workers.remove(victim)
             victim.stop()
+        elif isinstance(self._broker, BrokerCluster):
+            self._strike_node(kind)
         else:
             self._broker.stop()
             self._broker.start()
-        while len(self.workers) < 2:
-            self.spawn()
-        if len(self.workers) > 3:
+        self.fill()
+        if len(self.workers) > self._setup.workers + 1:
             self.workers.pop(0).stop()
         self.done[kind] += 1
+
+    def _strike_node(self, kind):
+        """The group must commit without the node, which then comes back during the next faults."""
+        cluster, rig = self._broker, self._rig
+        cluster.wait_until_whole()
+        self._await_progress()
+        if kind == "coordinator kill":
+            topic = "__transaction_state"
+        else:
+            topic = self._rng.choice([rig.input, rig.output, rig.changelog, "__consumer_offsets"])
+        node = self._rng.choice(cluster.leaders(topic))
+        if kind == "broker restart":
+            node.stop()
+        else:
+            node.kill()
+        self._await(lambda: node not in cluster.leaders(topic), "another leader")
+        self._await_progress()
+        node.launch()
 
     def _await_progress(self):
         before = self._rig.committed()
@@ -112,16 +150,20 @@ class Chaos:
         wait_for(alive_and_true, what)
 
 
-def run_faults(rig, broker, kinds, *, joined, seed):
+def run_faults(rig, broker, kinds, setup, seed, tell=lambda line: None):
     """Raises AssertionError on any loss, duplicate or changed value. Returns what happened."""
-    rig.create(PARTITIONS, labels=joined)
-    chaos, feeder = Chaos(rig, broker, seed), Feeder(rig)
+    joined = setup.joined
+    rig.labels = f"{rig.group}-labels" if joined else None
+    for topic in filter(None, (rig.input, rig.labels)):
+        rig.cluster.create(topic, setup.partitions, len(broker.address.split(",")), {})
+    chaos, feeder = Chaos(rig, broker, setup, seed), Feeder(rig)
     feeder.start()
     rig.callback(feeder.finish)
-    chaos.spawn()
-    chaos.spawn()
-    for kind in kinds:
+    chaos.fill()
+    for number, kind in enumerate(kinds, 1):
+        began = time.monotonic()
         chaos.strike(kind)
+        tell(f"fault {number}, {kind}: {time.monotonic() - began:.1f} s")
     feeder.finish()
     rig.wait_until_caught_up()
     for worker in chaos.workers:
@@ -135,7 +177,8 @@ def run_faults(rig, broker, kinds, *, joined, seed):
     assert {name: counts[name] for name in expected} == expected
     assert sum(sum(describe(r.items()).segments.values()) for r in state.values()) == count
     assert rig.read(rig.dead_letters) == []
-    if not joined:
+    # A shard with several partitions takes their records as they come, which no rerun repeats.
+    if not joined and setup.shards in (None, setup.partitions):
         calm = f"{rig.group}-calm"
         rig.run(group=calm, output=calm, client="librdkafka")
         undisturbed = sorted(message.value() for message in rig.read(calm))

@@ -1,10 +1,12 @@
 """A real Apache Kafka broker on loopback, for the tests, the benchmarks and `make broker`."""
 
+from .cluster import BrokerCluster
 from .container import ContainerBroker, docker_runs
-from .maven import MavenBroker, java_and_maven_found
+from .jars import java_and_maven_found
+from .maven import MavenBroker
 from .node import free_port
 
-__all__ = ["ContainerBroker", "MavenBroker", "NoBroker", "any_broker", "free_port"]
+__all__ = ["BrokerCluster", "ContainerBroker", "MavenBroker", "NoBroker", "any_broker", "free_port"]
 
 
 class NoBroker(Exception):

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Not a build: the list of jars that make an Apache Kafka broker. -->
+<!-- Not a build: the list of jars that make an Apache Kafka broker. jars.py gives the version. -->
 <project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>streamrecal</groupId>
@@ -10,7 +10,7 @@
     <dependency>
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka_2.13</artifactId>
-      <version>4.3.2</version>
+      <version>${kafka.version}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId>
