@@ -95,7 +95,7 @@ def work(rig, name, count):
     worker = Worker(Settings(**rig.options(group=name, output=name, exit_at_end=True)))
     monitor, times = worker._monitor, []
     assigned, committed = monitor.assigned, monitor.committed
-    monitor.assigned = lambda shards: (assigned(shards), times.clear(), committed_now(0))
+    monitor.assigned = lambda *owned: (assigned(*owned), times.clear(), committed_now(0))
     monitor.committed = committed_now = lambda s: (committed(s), times.append(time.perf_counter()))
     worker.run()
     assert monitor.records == count

@@ -45,7 +45,7 @@ def _of_file(path: str) -> dict[str, Any]:
 
 
 def _of_group(args: argparse.Namespace) -> list[dict[str, Any]]:
-    from ..kafka import changelog
+    from ..kafka import bookmark, changelog
 
     given = given_settings(args, os.environ, required=())
     if "group" not in given or "bootstrap_servers" not in given:
@@ -58,12 +58,16 @@ def _of_group(args: argparse.Namespace) -> list[dict[str, Any]]:
     states = []
     for partition, stored in sorted(changelog.read_group(connection, given["group"]).items()):
         try:
-            offsets = changelog.take_offsets(stored)
+            marks = bookmark.take(stored, partition).marks
             summary = describe(stored.items())
         except StateError as error:
             raise changelog.located(error, (topic, partition)) from None
         facts = dataclasses.asdict(summary) if summary else {}
-        states.append({"source": topic, "partition": partition, "offsets": offsets, **facts})
+        facts["offsets"] = {m.topic: m.offset for m in marks if m.partition == partition}
+        facts["positions"] = [
+            {"topic": m.topic, "partition": m.partition, "offset": m.offset} for m in marks
+        ]
+        states.append({"source": topic, "partition": partition, **facts})
     return states
 
 
@@ -73,7 +77,10 @@ def _as_text(state: dict[str, Any]) -> str:
         return f"{title}\n  no state yet"
     segments = sorted(state["segments"].items(), key=lambda item: -item[1])
     rows = [("model", state["model"]), ("written by", f"streamrecal {state['release']}")]
-    rows += [("next offset", f"{n:,} in {topic}") for topic, n in state.get("offsets", {}).items()]
+    rows += [
+        ("next offset", "{offset:,} in {topic}, partition {partition}".format(**position))
+        for position in state.get("positions", ())
+    ]
     numbers = {**{name: state[name] for name in ("held", "queued", "delayed")}, **state["counts"]}
     rows += [
         (name.replace("_", " "), f"{number:,}")

@@ -27,13 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--group", metavar="G", help="the consumer group; its state is in the topic G-changelog")
     add("--input", metavar="TOPIC", help="hints, with or without their labels")
     add("--output", metavar="TOPIC", help="where predictions go; created if missing")
-    add("--labels", metavar="TOPIC", help="labels, keyed like their hints")
+    add("--labels", metavar="TOPIC", help="labels; with several shards, keyed like their hints")
     add("--dead-letters", metavar="TOPIC", help="refused records (default: G-dead-letters)")
+    add("--models", metavar="TOPIC", help="publish the models here, for a Follower to serve")
     add_connection_options(parser)
     add_engine_options(parser)
 
     add = parser.add_argument_group("running").add_argument
-    add("--warm-start", metavar="FILE", help="a state file for partitions that have no state yet")
+    add(
+        "--shards",
+        type=int,
+        metavar="N",
+        help="how many models share the partitions; 1 learns best (default: one a partition)",
+    )
+    add("--warm-start", metavar="FILE", help="a state file for shards that have no state yet")
     add(
         "--exit-at-end",
         action="store_const",
@@ -43,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, meaning in (
         ("idle-timeout", "silence after which windows close without a topic (default: 5m)"),
         ("commit-interval", "the pause between transactions (default: 100ms)"),
+        ("models-interval", "the pause between publications to --models (default: 5s)"),
         ("session-timeout", "silence after which a worker counts as dead (default: 10s)"),
     ):
         add(f"--{flag}", type=duration, metavar="DURATION", help=meaning)

@@ -1,9 +1,10 @@
-"""The changelog topic: the engine's state records, and the offsets that they belong to."""
+"""The changelog topic: each shard's state records and its bookmark, in a partition of its own."""
 
+import logging
+import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 
-from streamrecal.engine.saved import records
 from streamrecal.errors import StateError
 
 from .client import Place
@@ -14,18 +15,10 @@ from .settings import changelog_of
 
 Stored = dict[bytes, bytes]
 
-_OFFSETS = b"kafka/offsets"
+_PATIENCE = 2.0
+_REMINDER_INTERVAL = 60.0
 
-
-def offsets_record(offsets: Mapping[str, int]) -> records.Record:
-    """A copy of the group's offsets. Kafka forgets those of a group that is away for a week."""
-    return records.seal(_OFFSETS, records.pack(offsets))
-
-
-def take_offsets(stored: Stored) -> dict[str, int]:
-    """Remove and return the offsets, by topic, which leaves the engine's records."""
-    value = stored.pop(_OFFSETS, None)
-    return {} if value is None else records.unseal(_OFFSETS, value, dict[str, int])
+log = logging.getLogger("streamrecal.worker")
 
 
 def located(error: StateError, place: Place) -> StateError:
@@ -53,9 +46,13 @@ def read(
         return stored
     with closing(load_client(connection.client).reader(connection, group)) as reader:
         reader.read_from(unread)
-        while any(reader.position(place) < ends[place] for place in unread):
+        due = time.monotonic() + _PATIENCE
+        while behind := [place for place in unread if reader.position(place) < ends[place]]:
             if not carry_on():
                 return None
+            if time.monotonic() > due:
+                waits = _log_waits(cluster, {place: reader.position(place) for place in behind})
+                due = time.monotonic() + (_REMINDER_INTERVAL if waits else _PATIENCE)
             for place, batch in reader.poll(0.05, 5000).items():
                 latest, end = stored[place[1]], ends[place]
                 for offset, _, key, value, _ in batch:
@@ -66,6 +63,17 @@ def read(
                     else:
                         latest[key] = value
     return stored
+
+
+def _log_waits(cluster: Cluster, positions: Mapping[Place, int]) -> bool:
+    blocked = [p for p, end in cluster.stable_ends(positions).items() if end <= positions[p]]
+    for place in blocked:
+        log.warning(
+            "%s, partition %d: the restore waits for an open transaction at offset %d, until it "
+            "ends or times out. kafka-transactions.sh describe-producers shows whose it is.",
+            *(*place, positions[place]),
+        )
+    return bool(blocked)
 
 
 def read_group(connection: Connection, group: str) -> dict[int, Stored]:

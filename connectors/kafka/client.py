@@ -26,6 +26,10 @@ class Interrupted(StreamrecalError):
     """A call to Kafka failed or timed out. The clients are spent; new ones may succeed."""
 
 
+class RecordRefused(Interrupted):
+    """A topic refused a record. Its settings may have changed since they were read."""
+
+
 class Committed(NamedTuple):
     offset: int
     note: str
@@ -94,8 +98,8 @@ class Client(Protocol):
     ) -> Consumer:
         """A consumer that joins the group. It reads nothing before `read_from`."""
 
-    def reader(self, connection: Connection, group: str) -> Consumer:
-        """A consumer of the group's changelog. It joins nothing and commits nothing."""
+    def reader(self, connection: Connection, group: str, checks_crcs: bool = False) -> Consumer:
+        """A consumer that joins nothing and commits nothing. State has checksums of its own."""
 
     def producer(
         self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES

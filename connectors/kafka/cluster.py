@@ -1,12 +1,13 @@
 """Questions about topics and offsets. They go through kafka-python whichever client moves data."""
 
 import logging
+import math
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition, errors
@@ -27,6 +28,16 @@ class Topic:
     replicas: int
     cleanup_policy: frozenset[str]
     max_message_bytes: int
+    id: str = ""
+    """Empty before Kafka 2.8."""
+    config: Mapping[str, str] = field(default_factory=dict)
+    own: frozenset[str] = frozenset()
+    """The keys of `config` that are set on the topic, and not by the broker."""
+
+    @property
+    def retention_ms(self) -> float:
+        limit = int(self.config.get("retention.ms", -1))
+        return limit if limit >= 0 and "delete" in self.cleanup_policy else math.inf
 
 
 class Cluster:
@@ -48,6 +59,11 @@ class Cluster:
 
     def topic(self, name: str) -> Topic | None:
         return self._ask(f"describe the topic {name}", self._describe, name)
+
+    def identities(self, names: list[str]) -> dict[str, tuple[str, int]]:
+        """The id and the number of partitions of each that exists."""
+        found = self._ask("describe the topics", self._metadata, names)
+        return {name: (_id_of(one), len(one["partitions"])) for name, one in found.items()}
 
     def create(self, name: str, partitions: int, replicas: int, config: Mapping[str, str]) -> Topic:
         wanted = {"num_partitions": partitions, "replication_factor": replicas, "configs": config}
@@ -100,14 +116,20 @@ class Cluster:
         found = self._ask("list offsets", self._admin.list_partition_offsets, wanted, isolation)
         return {place: entry.offset for place, entry in found.items()}
 
+    def _metadata(self, names: list[str]) -> dict[str, Any]:
+        existing = {}
+        for found in self._admin.describe_topics(names):
+            error = errors.for_code(found["error_code"])
+            if error is errors.NoError:
+                existing[found["name"]] = found
+            elif error is not errors.UnknownTopicOrPartitionError:
+                raise error(found["name"])
+        return existing
+
     def _describe(self, name: str) -> Topic | None:
-        (found,) = self._admin.describe_topics([name])
-        error = errors.for_code(found["error_code"])
-        if error is errors.UnknownTopicOrPartitionError:
+        if (found := self._metadata([name]).get(name)) is None:
             return None
-        if error is not errors.NoError:
-            raise error(name)
-        resource = ConfigResource("topic", name, ["cleanup.policy", "max.message.bytes"])
+        resource = ConfigResource("topic", name)
         config = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
         if not config:
             raise errors.UnknownTopicOrPartitionError(f"no settings for {name}: may I describe it?")
@@ -117,6 +139,9 @@ class Cluster:
             replicas=len(found["partitions"][0]["replica_nodes"]),
             cleanup_policy=frozenset(config["cleanup.policy"]["value"].replace(",", " ").split()),
             max_message_bytes=int(config["max.message.bytes"]["value"]),
+            id=_id_of(found),
+            config={key: one["value"] for key, one in config.items() if one["value"] is not None},
+            own=frozenset(k for k, one in config.items() if "TOPIC" in one["config_source"]),
         )
 
     def _ask(self, doing: str, call: Callable[..., Any], *args: Any) -> Any:
@@ -131,6 +156,10 @@ class Cluster:
                         raise
                     forget_coordinators(self._admin)
                     time.sleep(0.1)
+
+
+def _id_of(metadata: Mapping[str, Any]) -> str:
+    return str(metadata.get("topic_id") or "")
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from .client import (
     Committed,
     Interrupted,
     Place,
+    RecordRefused,
     heartbeat_ms,
     note_in,
     transaction_timeout_ms,
@@ -37,8 +38,18 @@ _REFUSALS = (
     errors.InconsistentGroupProtocolError,
     errors.InvalidSessionTimeoutError,
     errors.InvalidTransactionTimeoutError,
+)
+_RECORD_REFUSALS = (
+    errors.CorruptRecordError,
     errors.InvalidRecordError,
+    errors.InvalidRequiredAcksError,
     errors.InvalidTimestampError,
+    errors.InvalidTopicError,
+    errors.MessageSizeTooLargeError,
+    errors.PolicyViolationError,
+    errors.RecordListTooLargeError,
+    errors.UnsupportedCompressionTypeError,
+    errors.UnsupportedForMessageFormatError,
 )
 
 
@@ -48,7 +59,7 @@ def translated(doing: str) -> Iterator[None]:
     try:
         yield
     except Interrupted as error:
-        raise Interrupted(f"Could not {doing}: {error}") from None
+        raise type(error)(f"Could not {doing}: {error}") from None
     except StreamrecalError:
         raise
     except errors.UnsupportedCodecError as error:
@@ -221,7 +232,7 @@ class _Producer:
 
     def send(self, topic: str, partition: int | None, records: Records) -> None:
         send, note = self._raw.send, self._sent.append
-        with translated(f"write to {topic}"), self._single_use.attempt():
+        with self._writing(f"write to {topic}"):
             for _, timestamp, key, value, headers in records:
                 headers = guards.without_null_values(headers) if headers else None
                 stamp = timestamp if timestamp > 0 else None
@@ -230,6 +241,18 @@ class _Producer:
                 self._buffered += len(value) if value else 0
                 if self._buffered > MAX_REQUEST_BYTES:
                     self._flush()
+
+    @contextmanager
+    def _writing(self, doing: str) -> Iterator[None]:
+        with translated(doing), self._single_use.attempt():
+            try:
+                yield
+            except errors.KafkaError as error:
+                # A refused record's batch-mates, and all later calls, fail with a bare error.
+                causes = [*(sent.exception for sent in self._sent), error]
+                if cause := next((c for c in causes if isinstance(c, _RECORD_REFUSALS)), None):
+                    raise RecordRefused(str(cause)) from None
+                raise next((c for c in causes if isinstance(c, _REFUSALS)), error) from None
 
     def _flush(self) -> None:
         self._raw.flush(self._timeout)
@@ -242,7 +265,7 @@ class _Producer:
             TopicPartition(*place): OffsetAndMetadata(offset, note + END_OF_NOTE, -1)
             for place, (offset, note) in offsets.items()
         }
-        with translated("commit"), self._single_use.attempt():
+        with self._writing("commit"):
             self._flush()
             self._transactions.send_offsets(entries, assignment.proof, self._timeout)
             self._transactions.commit(self._timeout)
@@ -267,9 +290,9 @@ def member(
     return consumer
 
 
-def reader(connection: Connection, group: str) -> _Consumer:
-    # State records carry their own checksum, and Kafka's is slow in pure Python.
-    config = {**consumer_config(connection, None), "check_crcs": False}
+def reader(connection: Connection, group: str, checks_crcs: bool = False) -> _Consumer:
+    # Kafka's checksum is slow in pure Python.
+    config = {**consumer_config(connection, None), "check_crcs": checks_crcs}
     return _Consumer(connection, config)
 
 

@@ -21,6 +21,7 @@ from .client import (
     Committed,
     Interrupted,
     Place,
+    RecordRefused,
     heartbeat_ms,
     transaction_timeout_ms,
 )
@@ -40,8 +41,18 @@ _REFUSALS = {
     KafkaError.INCONSISTENT_GROUP_PROTOCOL,
     KafkaError.INVALID_SESSION_TIMEOUT,
     KafkaError.INVALID_TRANSACTION_TIMEOUT,
+}
+_RECORD_REFUSALS = {
+    KafkaError.INVALID_MSG,
     KafkaError.INVALID_RECORD,
+    KafkaError.INVALID_REQUIRED_ACKS,
     KafkaError.INVALID_TIMESTAMP,
+    KafkaError.MSG_SIZE_TOO_LARGE,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.RECORD_LIST_TOO_LARGE,
+    KafkaError.TOPIC_EXCEPTION,
+    KafkaError.UNSUPPORTED_COMPRESSION_TYPE,
+    KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT,
 }
 
 
@@ -61,7 +72,8 @@ def _translated(doing: str) -> Iterator[None]:
         cause = found.args[0]
         if cause.code() in _REFUSALS:
             raise BrokerError(f"Kafka refused to {doing}: {cause.str()}") from None
-        raise Interrupted(f"Could not {doing}: {cause.str()}") from None
+        kind = RecordRefused if cause.code() in _RECORD_REFUSALS else Interrupted
+        raise kind(f"Could not {doing}: {cause.str()}") from None
 
 
 def _common_config(connection: Connection) -> dict[str, Any]:
@@ -324,8 +336,8 @@ def member(
     return consumer
 
 
-def reader(connection: Connection, group: str) -> _Consumer:
-    return _Consumer(connection, consumer_config(connection, group))
+def reader(connection: Connection, group: str, checks_crcs: bool = False) -> _Consumer:
+    return _Consumer(connection, {**consumer_config(connection, group), "check.crcs": checks_crcs})
 
 
 def producer(

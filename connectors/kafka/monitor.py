@@ -24,12 +24,15 @@ from streamrecal.report.tally import Tally
 from .client import Place
 from .settings import Settings
 from .shard import Shard, Work
+from .topics import MOVING
 
 log = logging.getLogger("streamrecal.worker")
 
 RECENT = 10_000
 """The weight of an outcome in the recent scores falls by a factor of e in this many labels."""
 QUANTILES = (0.5, 0.9, 0.99)
+WELL_FED = 5000
+"""With fewer labels than this, a shard would gain from having those of the others."""
 STALL_SECONDS = 300.0
 WARNING_INTERVAL = 60.0
 _OUTCOMES = [field.name for field in dataclasses.fields(Counts)]
@@ -60,7 +63,9 @@ class Monitor:
         self._undiagnosed, self._recent_times = ReportTimes(), ReportTimes()
         self._one_outcome: str | None = None
         self._refused = 0
-        self._refusals_due = self._diagnosis_due = 0.0
+        self._diagnosis_due = 0.0
+        self._shard_count = 1
+        self._warnings_due = {"starved": time.monotonic() + WARNING_INTERVAL}
         self._recent = {"hint": Tally(), "calibrated": Tally()}
 
         def counter(name: str, text: str, *labels: str) -> Counter:
@@ -73,6 +78,9 @@ class Monitor:
         self._events = counter("events", "What became of hints and labels", "outcome")
         self._dead_letters = counter("dead_letters", "Records refused")
         self._lost = counter("lost_offsets", "Offsets deleted before they were read", "topic")
+        self._remade = counter(
+            "remade_topics", "Partitions of a topic that was made again", "topic"
+        )
         self._recoveries = counter("recoveries", "Returns to the last commit after a failure")
         self._commit_seconds = Histogram(
             "streamrecal_commit_seconds",
@@ -81,7 +89,8 @@ class Monitor:
             registry=registry,
         )
         self._lag = gauge("lag_records", "Offsets between the last commit and the end", "topic")
-        self._partitions = gauge("partitions", "Partitions owned")
+        self._partitions = gauge("partitions", "Partitions of the input that it reads")
+        self._shards = gauge("shards", "Shards owned")
         self._held = gauge("held_events", "Hints and labels that wait for each other")
         self._queued = gauge("queued_events", "Labelled events that wait for earlier ones")
         self._labels = counter("reported_labels", "Labels that came for a held hint", "label")
@@ -89,14 +98,15 @@ class Monitor:
         self._delay = gauge("label_delay_seconds", "Recent time to a label", "label", "quantile")
         self._lopsided = gauge("one_outcome", "1 while only one outcome has ever been reported")
         self._segments = gauge("segments", "Models in memory")
-        self._fullness = gauge("limit_used_ratio", "The fullest partition's share", "limit")
+        self._fullness = gauge("limit_used_ratio", "The fullest shard's share", "limit")
         gauge("ready", "1 while working on its partitions").set_function(lambda: self.ready)
         self._brier = gauge("brier", "Recent Brier score", "of")
         self._ece = gauge("ece", "Recent expected calibration error", "of")
         ProcessCollector(registry=registry)
         # A series that appears only with its first increase hides that increase from an alert.
         for topic in settings.sources:
-            self._records.labels(topic), self._lost.labels(topic), self._lag.labels(topic)
+            for metric in (self._records, self._lost, self._remade, self._lag):
+                metric.labels(topic)
         for outcome in _OUTCOMES:
             self._events.labels(outcome)
         self._note_reports(ReportTimes())
@@ -118,26 +128,40 @@ class Monitor:
     def lost(self, topic: str, offsets: int) -> None:
         self._lost.labels(topic).inc(offsets)
 
+    def remade(self, topic: str) -> None:
+        self._remade.labels(topic).inc()
+
+    def restamped(self) -> None:
+        if self._is_due("timestamps"):
+            log.warning(
+                "%s would refuse the timestamps of some records, which are far from now. Their "
+                "outputs have the present time. Check the producers' clocks.",
+                self._settings.output,
+            )
+
     def adopt(self, shard: Shard) -> None:
         """Count from here: what the shard did before is another process's work."""
-        self._seen[shard.partition] = _Seen.of(shard.engine)
+        self._seen[shard.number] = _Seen.of(shard.engine)
         if self._settings.metrics_port is not None:
             shard.engine.take_outcomes()
 
-    def assigned(self, shards: Iterable[Shard]) -> None:
-        shards = list(shards)
-        self._seen = {shard.partition: self._seen[shard.partition] for shard in shards}
+    def assigned(self, shards: Iterable[Shard], count: int) -> None:
+        """`count` is the number of shards in the whole group."""
+        shards, self._shard_count = list(shards), count
+        self._seen = {shard.number: self._seen[shard.number] for shard in shards}
         self.progress(shards, {})
         self.ready = True
 
     def progress(self, shards: Iterable[Shard], ends: Mapping[Place, int]) -> None:
         shards, settings = list(shards), self._settings
+        marks = [shard.marks[place] for shard in shards for place in shard.partitions]
         for topic in settings.sources:
-            gaps = (ends.get((topic, s.partition), 0) - s.offsets[topic] for s in shards)
+            gaps = (ends.get((topic, m.partition), 0) - m.offset for m in marks if m.topic == topic)
             self._lag.labels(topic).set(sum(max(gap, 0) for gap in gaps))
         held = [shard.engine.held for shard in shards]
         segments = [shard.engine.segments for shard in shards]
-        self._partitions.set(len(shards))
+        self._partitions.set(sum(mark.topic == settings.input for mark in marks))
+        self._shards.set(len(shards))
         self._held.set(sum(held))
         self._queued.set(sum(shard.engine.queued for shard in shards))
         self._segments.set(sum(segments))
@@ -148,8 +172,8 @@ class Monitor:
         for topic, taken in zip(self._settings.sources, work.taken, strict=False):
             self._records.labels(topic).inc(taken)
         self.records += sum(work.taken)
-        before, now = self._seen[shard.partition], _Seen.of(shard.engine)
-        self._seen[shard.partition] = now
+        before, now = self._seen[shard.number], _Seen.of(shard.engine)
+        self._seen[shard.number] = now
         if (reported := now.times - before.times).labels.any():
             self._note_reports(reported)
         for outcome in _OUTCOMES:
@@ -158,8 +182,8 @@ class Monitor:
                 self._totals[outcome] += increase
         if work.dead_letters:
             self._note_refusals(work)
-        for source in work.idle:
-            log.info("%s, partition %d, is idle: windows close without it", *shard.places[source])
+        for place in work.idle if before.held else ():
+            log.info("%s, partition %d, is idle: windows close without it", *place)
         if self._settings.metrics_port is not None:
             self._score(Scored(*shard.engine.take_outcomes()))
 
@@ -168,21 +192,41 @@ class Monitor:
         self._check_outcomes()
         if time.monotonic() >= self._diagnosis_due:
             self._diagnose()
+        if self._is_due("starved"):
+            self._check_starved()
 
     def finish(self) -> None:
         self.ready = False
+        self._check_starved()
         self._diagnose()
         totals = {"predicted": 0, "learned": 0, **self._totals, "dead_letters": self._refused}
         log.info("Stopped: %s", ", ".join(f"{name} {n:,}" for name, n in totals.items()))
 
+    def _is_due(self, warning: str) -> bool:
+        is_due = time.monotonic() >= self._warnings_due.get(warning, 0.0)
+        if is_due:
+            self._warnings_due[warning] = time.monotonic() + WARNING_INTERVAL
+        return is_due
+
+    def _check_starved(self) -> None:
+        """Said once, when there are labels enough for one model to do much better."""
+        learned = [one.counts.learned for one in self._seen.values()]
+        each, count = sum(learned) / max(len(learned), 1), self._shard_count
+        if count > 1 and each < WELL_FED and each * count >= WELL_FED / 10:
+            self._shard_count = 1
+            log.warning(
+                "The labels are divided among %d shards, and each has learned only about %d. A "
+                "model needs thousands. With --shards 1, one would learn from them all. %s",
+                *(count, each, MOVING),
+            )
+
     def _note_refusals(self, work: Work) -> None:
         self._dead_letters.inc(len(work.dead_letters))
         self._refused += len(work.dead_letters)
-        if time.monotonic() >= self._refusals_due:
-            self._refusals_due = time.monotonic() + WARNING_INTERVAL
+        if self._is_due("refusals"):
             log.warning(
                 "%s Sent to %s, with %d refused so far.",
-                *(work.first_refusal, self._settings.dead_letter_topic, self._refused),
+                *(work.refusals[0], self._settings.dead_letter_topic, self._refused),
             )
 
     def _note_reports(self, times: ReportTimes) -> None:
@@ -209,7 +253,7 @@ class Monitor:
             self._diagnosis_due = time.monotonic() + WARNING_INTERVAL
 
     def _check_outcomes(self) -> None:
-        """By all that the partitions have ever seen, since the other outcome may come nightly."""
+        """By all that the shards have ever seen, since the other outcome may come nightly."""
         seen = list(self._seen.values())
         counts = Counts(
             *map(sum, zip(*(dataclasses.astuple(one.counts) for one in seen), strict=True))

@@ -1,21 +1,25 @@
 """One membership of the consumer group: read, apply, commit, until something fails.
 
-A rebalance happens only within a poll, and no transaction spans a poll. So at every rebalance
-each engine equals its committed state, and what was read but not applied is simply read again.
+One consumer is the member, and only learns which shards are this worker's. Another reads their
+partitions. A rebalance happens only within the member's poll, and no transaction spans that. So at
+every rebalance each engine equals its committed state, and what was read but not applied is simply
+read again.
 """
 
 import logging
+import math
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from . import memory
-from .client import Assignment, Interrupted, Place, Producer
+from .client import Assignment, Interrupted, Place
 from .cluster import Cluster
 from .libraries import load_client
+from .models import ModelPublisher
 from .monitor import Monitor
 from .settings import Settings
-from .shard import Shard
+from .shard import Progress, Shard
 from .takeover import Shards
 from .topics import Topics
 from .transaction import Transaction
@@ -23,11 +27,13 @@ from .transaction import Transaction
 log = logging.getLogger("streamrecal.worker")
 
 MAX_BATCH = 20_000
-"""The most records in one transaction. Fewer are taken while transactions are slow."""
+"""The most records that one transaction reads. Fewer are taken while transactions are slow."""
 MAX_QUEUED = 50_000
-"""A partition's topic is paused while this many of its records wait for the other topic."""
+"""A partition is paused while this many of its records wait for other partitions."""
+_MOST_QUEUED_IN_ALL = 600_000
 _SLOW_TRANSACTION = 3.0
 _ENDS_INTERVAL = 1.0
+_MEMBER_INTERVAL = 0.2
 
 
 class Session:
@@ -48,163 +54,209 @@ class Session:
         self._stopping = stopping
         self._client = load_client(settings.client)
         self._assignment: Assignment | None = None
-        self._producer: Producer | None = None
+        self._assignments_clients = ExitStack()
+        self._places: dict[Place, Shard] = {}
+        self._publishers: dict[Shard, ModelPublisher] = {}
         self._paused: set[Place] = set()
         self._ends: dict[Place, int] = {}
         self._stable_ends: dict[Place, int] = {}
         self._ends_asked = self._ends_due = self._commit_due = self._group_check_due = 0.0
+        self._models_due = math.inf
         self._batch = MAX_BATCH // 8
+        self._has_more = False
         self._read_since_lull = 0
 
     def run(self, targets: dict[Place, int] | None) -> None:
         """Work until told to stop, or until the whole group has committed up to `targets`."""
         settings = self._settings
-        self._consumer = self._client.member(
+        self._member = self._client.member(
             settings, settings.group, settings.sources, settings.session_timeout
         )
-        with closing(self._consumer):
-            try:
-                while not self._stopping():
-                    self._step()
-                    if targets is not None and self._has_reached(targets):
-                        return
-            finally:
-                self._close_producer()
+        with closing(self._member), self._assignments_clients:
+            while not self._stopping():
+                self._step()
+                if targets is not None and self._has_reached(targets):
+                    break
+            if self._assignment is self._member.assignment:
+                self._publish_models()
 
     def _step(self) -> None:
         self._monitor.alive()
-        assignment = self._consumer.assignment
+        is_working = self._places and self._member.assignment is self._assignment
+        self._member.poll(0 if is_working else 0.1, 1)
+        assignment = self._member.assignment
         if assignment is None:
             self._monitor.ready = False
-            self._consumer.poll(0.1, 1)
         elif assignment is not self._assignment:
             self._take_over(assignment)
         else:
             self._refresh_ends()
-            if self._gather() and self._shards.owned:
+            if self._places:
+                self._gather()
+            if self._places and self._member.assignment is assignment:
                 self._apply()
+                if time.monotonic() >= self._models_due:
+                    self._publish_models()
 
     def _take_over(self, assignment: Assignment) -> None:
         self._monitor.ready = False
-        self._close_producer()
-        settings, places = self._settings, assignment.places
-        partitions = sorted({partition for _, partition in places})
-        expected = {(topic, number) for topic in settings.sources for number in partitions}
-        if places != expected or any(number >= self._layout.partitions for number in partitions):
-            raise Interrupted(f"The group assigned {sorted(places)}, which does not fit the topics")
+        self._assignments_clients.close()
+        self._places, self._publishers = {}, {}
+        self._check_topics()
+        settings, layout, shards = self._settings, self._layout, self._shards
+        numbers = layout.shards_for(assignment.places)
 
         def carry_on() -> bool:
             self._monitor.alive()
-            self._consumer.poll(0, 1)
-            return self._consumer.assignment is assignment and not self._stopping()
+            self._member.poll(0, 1)
+            return self._member.assignment is assignment and not self._stopping()
 
-        if partitions:
-            # Each worker writes under the id of its first partition, and fences the ids of all its
-            # partitions. Between them the workers thus abort whatever a dead one left open.
-            own, *others = (f"{settings.group}-{number}" for number in partitions)
-            self._producer = self._client.producer(settings, own, self._layout.batch_bytes)
+        if numbers:
+            keep = self._assignments_clients.enter_context
+            self._reader = keep(closing(self._client.reader(settings, settings.group, True)))
+            # Each worker writes under the id of its first shard, and fences the ids of all its
+            # shards. Between them the workers thus abort whatever a dead one left open.
+            own, *others = (f"{settings.group}-{number}" for number in numbers)
+            self._producer = keep(closing(self._client.producer(settings, own, layout.batch_bytes)))
             self._cluster.fence(others)
-            if not self._shards.take_over(partitions, self._consumer, self._cluster, carry_on):
+            if not shards.take_over(numbers, layout, self._member, self._cluster, carry_on):
                 return
         else:
-            self._shards.owned = {}
+            shards.owned = {}
         self._assignment, self._paused, self._ends_due = assignment, set(), 0.0
-        offsets: dict[Place, int] = {}
-        for shard in self._shards.owned.values():
-            shard.begin(self._layout)
-            offsets |= {place: shard.offsets[place[0]] for place in shard.places}
+        self._places = {place: one for one in shards.owned.values() for place in one.partitions}
+        if self._places:
+            self._reader.read_from({p: one.marks[p].offset for p, one in self._places.items()})
+        for shard in shards.owned.values():
             self._monitor.adopt(shard)
             if shard.note is None:  # One at a time: a warm start writes every model.
                 transaction = self._transaction()
-                transaction.save(shard, transaction.work_for(shard), shard.offsets)
-                transaction.commit()
+                transaction.save(shard, transaction.new_work(), shard.marks)
+                self._commit(transaction)
+            if settings.models is not None:
+                publisher = ModelPublisher(
+                    shard.engine, shard.number, layout.shards, settings.group
+                )
+                self._publishers[shard] = publisher
+        self._publish_models()
         memory.give_back()
-        if offsets:
-            self._consumer.read_from(offsets)
-        self._monitor.assigned(self._shards.owned.values())
-        log.info("Working on partitions %s", partitions)
+        self._monitor.assigned(shards.owned.values(), layout.shards)
+        partitions = sorted(number for topic, number in self._places if topic == settings.input)
+        role = f"shards {numbers} of {layout.shards}" if numbers else "a standby"
+        log.info("Working on partitions %s, as %s", partitions, role)
+
+    def _check_topics(self) -> None:
+        """Offsets mean nothing in a topic that was made again, and new partitions need a shard."""
+        topics = self._layout.all
+        now = self._cluster.identities([topic.name for topic in topics])
+        for topic in topics:
+            if now.get(topic.name) != (topic.id, topic.partitions):
+                raise Interrupted(f"The topic {topic.name} was deleted, or has new partitions")
 
     def _refresh_ends(self) -> None:
-        if time.monotonic() < self._ends_due or not self._shards.owned:
+        if time.monotonic() < self._ends_due:
             return
-        shards = self._shards.owned.values()
-        places = [place for shard in shards for place in shard.places]
-        self._stable_ends = self._cluster.stable_ends(places)
-        if self._settings.labels is not None:
-            self._ends = self._cluster.ends(places)
+        self._check_topics()
+        if self._places:
+            self._stable_ends = self._cluster.stable_ends(self._places)
+        if self._merges:
+            self._ends = self._cluster.ends(self._places)
         self._ends_asked = time.monotonic()
         self._ends_due = self._ends_asked + _ENDS_INTERVAL
-        self._monitor.progress(shards, self._stable_ends)
+        self._monitor.progress(self._shards.owned.values(), self._stable_ends)
 
-    def _gather(self) -> bool:
-        """Read until a commit is due or a batch is full. False if the group rebalanced."""
-        sources, count = self._settings.sources, 0
-        while count < self._batch:
+    @property
+    def _merges(self) -> bool:
+        return len(self._places) > len(self._shards.owned)
+
+    def _gather(self) -> None:
+        """Read until a commit is due, a batch is full, or the group rebalances."""
+        count, polled = 0, time.monotonic()
+        while count < self._batch and not self._has_more:
             wait = self._commit_due - time.monotonic()
             if count and wait <= 0:
                 break
-            batches = self._consumer.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
-            if self._consumer.assignment is not self._assignment:
-                return False
-            for (topic, partition), records in batches.items():
-                self._shards.owned[partition].add(sources.index(topic), records)
+            batches = self._reader.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
+            for place, records in batches.items():
+                self._places[place].partitions[place].records.extend(records)
                 count += len(records)
-            if wait <= 0 or self._stopping():
+            if time.monotonic() > polled + _MEMBER_INTERVAL:
+                self._member.poll(0, 1)
+                polled = time.monotonic()
+            if wait <= 0 or self._stopping() or self._member.assignment is not self._assignment:
                 break
-        if count >= self._batch and len(sources) > 1:
-            # A backlog has come. Soon the merge must know whether the other topic has one too.
+        if count >= self._batch and self._merges:
+            # A backlog has come. Soon the merge must know which other partitions have one too.
             self._ends_due = min(self._ends_due, self._ends_asked + _ENDS_INTERVAL / 4)
         self._read_since_lull += count
-        if self._read_since_lull > MAX_BATCH and count < MAX_BATCH // 100:
+        if self._read_since_lull > MAX_BATCH and count < MAX_BATCH // 100 and not self._has_more:
             self._read_since_lull = 0
             memory.give_back()
-        return True
 
     def _apply(self) -> None:
         began, transaction = time.monotonic(), self._transaction()
+        limit, self._has_more = 2 * self._batch, False
         for shard in self._shards.owned.values():
-            reached = [(place, self._consumer.position(place)) for place in shard.places]
-            behind = [position < self._stable_ends[place] for place, position in reached]
-            drained = [position >= self._ends.get(place, 0) for place, position in reached]
+            progress = {place: self._progress(place) for place in shard.partitions}
             note, shard.note = shard.note, None
-            work = transaction.work_for(shard)
-            shard.apply(work, began, behind, drained)
-            offsets = {
-                place[0]: shard.resume_at(source, position)
-                for source, (place, position) in enumerate(reached)
-            }
-            if work.idle or offsets != shard.offsets:
-                transaction.save(shard, work, offsets)
+            work = transaction.new_work()
+            shard.apply(work, began, progress, limit)
+            self._has_more |= sum(work.taken) >= limit
+            marks = shard.marks_at(progress)
+            if work.idle or any(marks[p].offset != shard.marks[p].offset for p in progress):
+                transaction.save(shard, work, marks)
             else:
                 shard.note = note
-            self._throttle(shard)
-        if transaction.commit():
+        self._throttle()
+        if transaction.saved:
+            self._commit(transaction)
             slow = time.monotonic() - began > _SLOW_TRANSACTION
             self._batch = max(self._batch // 2, 100) if slow else min(self._batch * 2, MAX_BATCH)
             self._commit_due = time.monotonic() + self._settings.commit_interval
 
-    def _transaction(self) -> Transaction:
-        assert self._producer is not None and self._assignment is not None
-        mark = self._shards.model_mark
-        return Transaction(self._producer, self._assignment, self._layout, mark, self._monitor)
+    def _publish_models(self) -> None:
+        if not self._publishers:
+            return
+        self._models_due = time.monotonic() + self._settings.models_interval
+        transaction = self._transaction()
+        for shard, publisher in self._publishers.items():
+            shard.note = None
+            transaction.send_models(publisher.changed())
+            transaction.save(shard, transaction.new_work(), shard.marks)
+        self._commit(transaction)
 
-    def _throttle(self, shard: Shard) -> None:
-        for source, place in enumerate(shard.places):
-            queued = shard.queued(source)
-            if queued >= MAX_QUEUED and place not in self._paused:
-                self._consumer.pause(place)
+    def _progress(self, place: Place) -> Progress:
+        at = self._reader.position(place)
+        return Progress(at, at < self._stable_ends[place], at >= self._ends.get(place, 0))
+
+    def _transaction(self) -> Transaction:
+        assert self._assignment is not None
+        shards = self._settings.shards
+        return Transaction(self._producer, self._assignment, self._layout, shards, self._monitor)
+
+    def _commit(self, transaction: Transaction) -> None:
+        shards = self._shards
+        self._check_topics()  # After the records were read, so it vouches for them.
+        shards.first_records.check(shards.owned.values(), (w for _, w, _ in transaction.saved))
+        transaction.commit(shards.new_note())
+
+    def _throttle(self) -> None:
+        most = min(MAX_QUEUED, max(_MOST_QUEUED_IN_ALL // len(self._places), MAX_QUEUED // 10))
+        for place, shard in self._places.items():
+            queued = len(shard.partitions[place].records)
+            if queued >= most and place not in self._paused:
+                self._reader.pause(place)
                 self._paused.add(place)
-            elif queued < MAX_QUEUED // 2 and place in self._paused:
-                self._consumer.resume(place)
+            elif queued < most // 2 and place in self._paused:
+                self._reader.resume(place)
                 self._paused.remove(place)
 
     def _has_reached(self, targets: dict[Place, int]) -> bool:
-        if self._assignment is None or self._assignment is not self._consumer.assignment:
+        if self._assignment is None or self._assignment is not self._member.assignment:
             return False
-        owned = self._shards.owned
-        if any(owned[n].offsets[topic] < end for (topic, n), end in targets.items() if n in owned):
+        if any(one.marks[p].offset < targets.get(p, 0) for p, one in self._places.items()):
             return False
-        others = {place: end for place, end in targets.items() if place[1] not in owned}
+        others = {place: end for place, end in targets.items() if place not in self._places}
         if not others:
             return True
         if time.monotonic() < self._group_check_due:
@@ -212,8 +264,3 @@ class Session:
         self._group_check_due = time.monotonic() + 0.5
         committed = self._cluster.committed(self._settings.group)
         return all(p in committed and committed[p].offset >= end for p, end in others.items())
-
-    def _close_producer(self) -> None:
-        if self._producer is not None:
-            self._producer.close()
-            self._producer = None

@@ -42,11 +42,15 @@ class Settings(Connection, Fields):
     output: str
     labels: str | None = None
     dead_letters: str | None = None
+    shards: int | None = None
+    models: str | None = None
+    models_interval: float = 5.0
 
     method: str = "auto"
     loss: str = "brier"
     epsilon: float | None = None
     seed: int = 0
+    no_randomize: bool = False
     warm_start: str | None = None
 
     label_timeout: float = JoinRule.timeout
@@ -79,6 +83,7 @@ class Settings(Connection, Fields):
             "--output": self.output,
             "--group": self.changelog,
             "--dead-letters": self.dead_letter_topic,
+            "--models": self.models,
         }
         seen: dict[str, str] = {}
         for flag, name in topics.items():
@@ -90,11 +95,14 @@ class Settings(Connection, Fields):
                     )
         for flag, value, low, high in (
             ("--commit-interval", self.commit_interval, 0.001, 60),
+            ("--models-interval", self.models_interval, 0.01, 86_400),
             ("--session-timeout", self.session_timeout, 1, 300),
             ("--idle-timeout", self.idle_timeout, 0, math.inf),
         ):
             if not low <= value <= high:
                 raise SettingError(f"{flag} is {value:g} s. It must be from {low:g} to {high:g} s.")
+        if self.shards is not None and self.shards < 1:
+            raise SettingError(f"--shards is {self.shards}. It must be 1 or more.")
         if self.metrics_port is not None and not 0 <= self.metrics_port < 65536:
             raise SettingError(f"--metrics-port is {self.metrics_port}, which is not a port.")
         self.spelling(), self.join_rule(), self.limits()  # Each checks itself.
@@ -113,9 +121,10 @@ class Settings(Connection, Fields):
         return self.dead_letters or f"{self.group}-dead-letters"
 
     @property
-    def owned(self) -> tuple[str, str, str]:
+    def owned(self) -> tuple[str, ...]:
         """The topics that the worker writes, and creates if they are missing."""
-        return self.output, self.changelog, self.dead_letter_topic
+        always = self.output, self.changelog, self.dead_letter_topic
+        return always if self.models is None else (*always, self.models)
 
     def fields(self) -> Fields:
         return Fields(**{role: getattr(self, role) for role in MEANINGS})

@@ -1,138 +1,176 @@
-"""One partition's work: records in; outputs, dead letters and state changes out. No I/O."""
+"""One engine's work: records in; outputs, dead letters and state changes out. No I/O."""
 
-from collections import deque
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from streamrecal.engine.batch import Batch, Results
+from streamrecal.engine.batch import Results
 from streamrecal.engine.engine import Engine, Source
-from streamrecal.errors import InputError
 
+from .bookmark import Mark
+from .client import Place
 from .intake import Intake
 from .letters import dead_letter
 from .merge import Merge
+from .partition import Partition
 from .records import KafkaRecord, Records
 from .settings import Settings
+from .silence import Silence
 from .topics import Topics, room_in
 
 CHUNK = 2000
 """Records decoded at once. The broker stores their outputs while the next are made."""
 
 
+class Refusal(NamedTuple):
+    source: Source
+    place: Place
+    offset: int
+    reason: str
+    is_tombstone: bool
+
+    def __str__(self) -> str:
+        return f"{self.place[0]}, partition {self.place[1]}, offset {self.offset}: {self.reason}"
+
+
+class Progress(NamedTuple):
+    """How far a partition has been read."""
+
+    position: int
+    is_behind: bool
+    """It has committed records on the broker that are not here yet."""
+    is_drained: bool
+    """It has nothing more on the broker, committed or not."""
+
+
 @dataclass
 class Work:
-    """What one transaction must write for one partition."""
+    """What one transaction must write for one shard."""
 
-    publish: Callable[[Records], None]
-    """Takes outputs as they are made, so that the broker stores some while the next are made."""
+    publish: Callable[[int, Records], None]
+    """Takes outputs, with their input's partition, as they are made."""
     dead_letters: list[KafkaRecord] = field(default_factory=list)
-    first_refusal: str = ""
+    refusals: list[Refusal] = field(default_factory=list)
     taken: list[int] = field(default_factory=lambda: [0, 0])
     """Records finished, by source."""
-    idle: list[int] = field(default_factory=list)
+    idle: list[Place] = field(default_factory=list)
 
 
 class Shard:
     """An engine, and the records that have been read for it but not yet applied."""
 
-    def __init__(self, partition: int, engine: Engine, settings: Settings) -> None:
-        self.partition = partition
+    def __init__(self, number: int, engine: Engine, settings: Settings) -> None:
+        self.number = number
         self.engine = engine
-        self.places = [(topic, partition) for topic in settings.sources]
-        self.offsets: dict[str, int] = {}
-        """Where to resume, by topic, as last committed."""
+        self.marks: dict[Place, Mark] = {}
+        """Where to resume, as last committed."""
         self.note: str | None = None
         """What the last commit wrote beside its offsets. None while the engine is ahead of it."""
-        self._idle_timeout = settings.idle_timeout
+        self.partitions: dict[Place, Partition] = {}
+        self._settings = settings
         self._codec = settings.codec()
 
-    def begin(self, layout: Topics) -> None:
-        """Forget what was read but not applied: reading starts again from `offsets`."""
+    def begin(self, layout: Topics, empty: Collection[Place] = ()) -> None:
+        """Forget what was read but not applied: reading starts again from `marks`.
+
+        A partition that is `empty` beside others of its topic that are not holds no window open.
+        """
         self._layout = layout
         self._intake = Intake(self._codec, layout.output)
-        self._queues = (Records(), Records())
-        self._decoded: tuple[deque[Batch], deque[Batch]] = (deque(), deque())
-        self._merge = Merge(self._idle_timeout)
+        sources = self._settings.sources
+        self.partitions = {
+            place: Partition(place, Source(sources.index(place[0])), self.marks[place].time)
+            for place in layout.places_of(self.number)
+        }
+        self._queues = queues = list(self.partitions.values())
+        self._of_source = {
+            Source(source): {k for k, queue in enumerate(queues) if queue.source == source}
+            for source in range(len(sources))
+        }
+        in_use = {place[0] for place in self.partitions if place not in empty}
+        unused = (k for k, q in enumerate(queues) if q.place in empty and q.place[0] in in_use)
+        self._merge = Merge(len(queues))
+        self._silence = Silence(len(queues), self._settings.idle_timeout, unused)
 
-    def add(self, source: int, records: Records) -> None:
-        self._queues[source].extend(records)
-
-    def queued(self, source: int) -> int:
-        return len(self._queues[source])
-
-    def resume_at(self, source: int, position: int) -> int:
-        """The first offset that was not applied, given the consumer's position."""
-        queue = self._queues[source]
-        return queue.offsets[0] if queue else position
-
-    def apply(
-        self, work: Work, now: float, behind: Sequence[bool], drained: Sequence[bool]
-    ) -> None:
-        """Apply all that can be applied. See `Merge` for `behind` and `drained`."""
-        if len(self.places) == 1:
-            self._work_in_order(work)
+    def apply(self, work: Work, now: float, progress: Mapping[Place, Progress], limit: int) -> None:
+        """Apply what can be applied, in time order, up to `limit` records."""
+        if len(self._queues) == 1:
+            self._work_in_order(self._queues[0], work)
             return
-        self._work_merged(behind, work)
-        work.idle = self._merge.newly_idle(now, drained)
-        for source in work.idle:
-            self.engine.idle(Source(source))
+        for k, queue in enumerate(self._queues):
+            for times in queue.decode(self._intake.decode, CHUNK):
+                self._merge.add(k, times)
+                self._silence.hear(k)
+        self.engine.close_no_later_than(self._slowest_time())
+        order = self._merge.take([progress[q.place].is_behind for q in self._queues], limit)
+        for start in range(0, len(order), size := CHUNK * len(self._queues)):
+            self._take_turns(order[start : start + size], work)
+        drained = [progress[q.place].is_drained and not q.records for q in self._queues]
+        if idle := self._silence.newly_idle(now, drained):
+            work.idle = [self._queues[k].place for k in idle]
+            self._stop_waiting()
 
-    def _work_in_order(self, work: Work) -> None:
-        while records := self._queues[Source.INPUT].pop_first(CHUNK):
-            batch = self._intake.decode(Source.INPUT, records)
-            self._collect(Source.INPUT, records, self.engine.process(batch), work)
+    def marks_at(self, progress: Mapping[Place, Progress]) -> dict[Place, Mark]:
+        """What `marks` will be once the work so far is committed."""
+        return self.marks | {
+            place: Mark(
+                *place,
+                one.resume_at(progress[place].position),
+                self.marks[place].topic_id,
+                one.time,
+            )
+            for place, one in self.partitions.items()
+        }
 
-    def _work_merged(self, behind: Sequence[bool], work: Work) -> None:
-        for source, queue, decoded in zip(Source, self._queues, self._decoded, strict=True):
-            for start in range(sum(map(len, decoded)), len(queue), CHUNK):
-                decoded.append(self._intake.decode(source, queue.part(start, start + CHUNK)))
-                self._merge.add(source, _times_of(decoded[-1]))
-        order = self._merge.take(behind)
-        while len(order):
-            order = order[self._take_turns(order[: 2 * CHUNK], work) :]
+    def _slowest_time(self) -> float:
+        """The engine waits for the slower topic. This makes it wait for each partition too."""
+        awaited = [
+            self._queues[k].time
+            for own in self._of_source.values()
+            if len(own) > 1
+            for k in own - self._silence.idle
+        ]
+        # Waiting must not fill the join, which would cost hints their predictions.
+        if self.engine.held > self._settings.max_held // 2:
+            return math.inf
+        return min((-math.inf if time is None else time for time in awaited), default=math.inf)
 
-    def _take_turns(self, order: np.ndarray, work: Work) -> int:
-        """Apply as many of these turns as the first batch of each source covers. Returns that."""
-        for source, decoded in enumerate(self._decoded):
-            turns = np.flatnonzero(order == source)
-            if len(turns) and len(turns) > len(decoded[0]):
-                order = order[: turns[len(decoded[0])]]
-        counts = {Source(k): n for k, n in enumerate(np.bincount(order).tolist()) if n}
-        batches = {source: self._pop_decoded(source, count) for source, count in counts.items()}
-        results = self.engine.process_merged(batches, order - min(counts))
-        for (source, count), own in zip(counts.items(), results, strict=True):
-            self._collect(source, self._queues[source].pop_first(count), own, work)
-        return len(order)
+    def _stop_waiting(self) -> None:
+        self.engine.close_no_later_than(self._slowest_time())
+        self.engine.idle(*(s for s, own in self._of_source.items() if own <= self._silence.idle))
 
-    def _pop_decoded(self, source: Source, count: int) -> Batch:
-        batch = self._decoded[source].popleft()
-        if count < len(batch):
-            self._decoded[source].appendleft(batch.part(count, len(batch)))
-        return batch.part(0, count)
+    def _work_in_order(self, queue: Partition, work: Work) -> None:
+        while records := queue.records.pop_first(CHUNK):
+            batch = self._intake.decode(queue.source, records)
+            self._collect(queue, records, self.engine.process(batch), work)
 
-    def _collect(self, source: int, records: Records, results: Results, work: Work) -> None:
-        work.taken[source] += len(records)
+    def _take_turns(self, order: np.ndarray, work: Work) -> None:
+        """`order` names a queue for each turn. The engine wants it to name a batch."""
+        parts = [
+            (queue, *part)
+            for queue, count in zip(self._queues, np.bincount(order).tolist(), strict=False)
+            for part in queue.pop_decoded(count)
+        ]
+        turns = np.empty_like(order)
+        sizes = [len(batch) for _, _, batch in parts]
+        turns[np.argsort(order, kind="stable")] = np.repeat(np.arange(len(parts)), sizes)
+        results = self.engine.process_merged([(q.source, batch) for q, _, batch in parts], turns)
+        for (queue, records, _), own in zip(parts, results, strict=True):
+            self._collect(queue, records, own, work)
+
+    def _collect(self, queue: Partition, records: Records, results: Results, work: Work) -> None:
+        work.taken[queue.source] += len(records)
+        room = room_in(self._layout.dead_letters)
         for row, error in sorted(results.errors.items()):
-            self._refuse(source, records.at(row), error, work)
+            offset, _, _, value, _ = record = records.at(row)
+            work.dead_letters.append(dead_letter(queue.place, record, str(error), room))
+            refusal = Refusal(queue.source, queue.place, offset, str(error), value is None)
+            work.refusals.append(refusal)
         rows, predictions = results.published()
         if predictions:
             published = records.only(rows)
-            work.publish(published.with_values(self._codec.encode(published.values, predictions)))
-
-    def _refuse(self, source: int, record: KafkaRecord, error: InputError, work: Work) -> None:
-        topic, partition = place = self.places[source]
-        room = room_in(self._layout.dead_letters)
-        work.dead_letters.append(dead_letter(place, record, str(error), room))
-        if not work.first_refusal:
-            work.first_refusal = f"{topic}, partition {partition}, offset {record[0]}: {error}"
-
-
-def _times_of(batch: Batch) -> np.ndarray:
-    """When each row happened, or NaN. A label happens at its `label_time`, if it has one."""
-    times, label_times = batch.column("time").copy(), batch.column("label_time")
-    if label_times is not None:
-        times = np.where((batch.hints.codes < 0) & ~np.isnan(label_times), label_times, times)
-    times[list(batch.errors)] = np.nan
-    return times
+            values = self._codec.encode(published.values, predictions)
+            work.publish(queue.place[1], published.with_values(values))

@@ -1,40 +1,46 @@
-"""Take over partitions: their state, and the offsets that go with it."""
+"""Take over shards: their state, and the offsets that go with it."""
 
 import hashlib
 import json
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+import uuid
+from collections.abc import Callable, Mapping
 
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved.records import Record
-from streamrecal.errors import StateError
+from streamrecal.errors import SettingError, StateError
 from streamrecal.steps.blueprint import Blueprint
 
-from . import changelog
+from . import bookmark, changelog
+from .bookmark import Mark
 from .client import BrokerError, Committed, Consumer, Place
 from .cluster import Cluster
+from .first_records import FirstRecords
 from .monitor import Monitor
 from .settings import Settings
 from .shard import Shard
+from .topics import MOVING, Topics
 
 log = logging.getLogger("streamrecal.worker")
 
 
 class Shards:
-    """The partitions whose state this worker has in memory. They outlive a rebalance."""
+    """The shards whose state this worker has in memory. They outlive a rebalance."""
 
     def __init__(
         self, settings: Settings, blueprint: Blueprint, history: list[Record], monitor: Monitor
     ) -> None:
         self.owned: dict[int, Shard] = {}
+        self.first_records = FirstRecords()
         description = json.dumps(blueprint.description, sort_keys=True).encode()
-        self.model_mark = hashlib.sha256(description).hexdigest()[:12]
-        """Begins the note beside each committed offset, so a misfit shows without a restore."""
+        self._model_mark = hashlib.sha256(description).hexdigest()[:12]
+        self._note_start = f"{self._model_mark}{f'/{settings.shards}' if settings.shards else ''}:"
         self._settings = settings
         self._blueprint = blueprint
         self._history = history
         self._monitor = monitor
+        self._changelog_id = ""
 
     def new_engine(self) -> Engine:
         settings = self._settings
@@ -43,40 +49,50 @@ class Shards:
             self._blueprint, settings.join_rule(), settings.limits(), two_sources=two_sources
         )
 
-    def check_fit(self, cluster: Cluster, partitions: int) -> None:
-        """Raise if the group's state is another model's, before joining disturbs the group."""
+    def new_note(self) -> str:
+        """To go beside a commit's offsets. Its start shows a misfit without a restore."""
+        return self._note_start + uuid.uuid4().hex[:16]
+
+    def check_fit(
+        self, cluster: Cluster, layout: Topics, committed: Mapping[Place, Committed]
+    ) -> None:
+        """Raise if the group's state has other settings, before joining disturbs the group."""
         settings = self._settings
-        for (_, partition), entry in cluster.committed(settings.group).items():
-            if entry.note and not entry.note.startswith(self.model_mark) and partition < partitions:
-                ends = cluster.stable_ends([(settings.changelog, partition)])
+        for (_, partition), entry in committed.items():
+            if entry.note and not entry.note.startswith(self._note_start):
+                number = partition % layout.shards
+                ends = cluster.stable_ends([(settings.changelog, number)])
                 stored = changelog.read(settings, cluster, settings.group, ends) or {}
-                self._restore(partition, stored[partition])
+                self._restore(number, stored[number], layout)
                 return
 
     def take_over(
         self,
-        partitions: Iterable[int],
-        consumer: Consumer,
+        numbers: list[int],
+        layout: Topics,
+        member: Consumer,
         cluster: Cluster,
         carry_on: Callable[[], bool],
     ) -> bool:
-        """Make `owned` these partitions, each as last committed. False once `carry_on` says no.
+        """Make `owned` these shards, each as last committed. False once `carry_on` says no.
 
         The order matters. The group's offsets are read first, which waits for any transaction that
         could still commit. Then the changelog is read to its high watermark, which waits for any
         that is open, so that none hides committed records behind it.
         """
         settings = self._settings
-        partitions = sorted(partitions)
-        places = [(topic, number) for number in partitions for topic in settings.sources]
-        committed = consumer.committed(places)
+        places = [place for number in numbers for place in layout.places_of(number)]
+        committed = member.committed(places)
         self.owned = {
             number: shard
             for number, shard in self.owned.items()
-            if number in partitions and _is_current(shard, committed)
+            if number in numbers
+            and layout.changelog.id == self._changelog_id
+            and _is_current(shard, layout, committed)
         }
-        if missing := [number for number in partitions if number not in self.owned]:
-            log.info("Restoring partitions %s", missing)
+        self._changelog_id = layout.changelog.id
+        if missing := [number for number in numbers if number not in self.owned]:
+            log.info("Restoring partitions %s of %s", missing, settings.changelog)
             began = time.monotonic()
             ends = cluster.ends((settings.changelog, number) for number in missing)
             stored = changelog.read(settings, cluster, settings.group, ends, carry_on)
@@ -84,32 +100,72 @@ class Shards:
                 return False
             for number in missing:
                 if not stored[number] and (settings.input, number) in committed:
-                    log.warning("Partition %d has offsets but no state: it starts anew", number)
-                self.owned[number] = self._restore(number, stored.pop(number))
+                    log.warning("Shard %d has offsets but no state: it starts anew", number)
+                self.owned[number] = self._restore(number, stored.pop(number), layout)
                 if not carry_on():
                     return False
             log.info("Restored partitions %s in %.1f s", missing, time.monotonic() - began)
         starts, ends = cluster.starts(places), cluster.ends(places)
-        for place in places:
-            offsets = self.owned[place[1]].offsets
-            offset = committed[place].offset if place in committed else offsets.get(place[0])
-            offsets[place[0]] = self._checked(place, offset, starts[place], ends[place])
+        ids = {topic.name: topic.id for topic in layout.sources}
+        for number, shard in self.owned.items():
+            marks = {place: mark for place, mark in shard.marks.items() if place[0] not in ids}
+            for place in layout.places_of(number):
+                topic_id = ids[place[0]]
+                offset, at = self._resumed(shard.marks.get(place), topic_id, committed.get(place))
+                offset = self._checked(place, offset, starts[place], ends[place])
+                marks[place] = Mark(*place, offset, topic_id, at)
+            if marks != shard.marks:
+                shard.marks, shard.note = marks, None
+            shard.begin(layout, empty={place for place in marks if ends.get(place) == 0})
         return True
 
-    def _restore(self, partition: int, stored: changelog.Stored) -> Shard:
-        shard = Shard(partition, self.new_engine(), self._settings)
+    def _restore(self, number: int, stored: changelog.Stored, layout: Topics) -> Shard:
+        settings = self._settings
+        shard = Shard(number, self.new_engine(), settings)
         try:
-            shard.offsets = changelog.take_offsets(stored)
+            saved = bookmark.take(stored, number)
+            if saved.shards not in (None, settings.shards or layout.sources[0].partitions):
+                raise SettingError(
+                    f"The group {settings.group} runs with --shards {saved.shards}, and its "
+                    f"changelog needs as many partitions. Give that flag. {MOVING}"
+                )
+            shard.marks = saved.by_place()
             if stored:
                 shard.engine.restore(stored.items())
             else:
                 # Even with no history this writes the head, which says whose state this is.
                 shard.engine.warm_start(self._history)
         except StateError as error:
-            raise changelog.located(error, (self._settings.changelog, partition)) from None
+            raise changelog.located(error, (settings.changelog, number)) from None
         if self._history and not stored:
-            log.info("Partition %d starts from %s", partition, self._settings.warm_start)
+            log.info("Shard %d starts from %s", number, settings.warm_start)
         return shard
+
+    def _resumed(
+        self, saved: Mark | None, topic_id: str, entry: Committed | None
+    ) -> tuple[int | None, float | None]:
+        """An offset and its time. The group's beats the changelog's, so a person can move it."""
+        if saved and topic_id and saved.topic_id not in ("", topic_id):
+            if entry is None or entry.note.startswith(self._model_mark):
+                log.error(
+                    "%s was deleted and made again after offset %d of partition %d. Any records "
+                    "beyond that are lost. The new topic is read from its start.",
+                    *(saved.topic, saved.offset, saved.partition),
+                )
+                self._monitor.remade(saved.topic)
+                return None, None
+            saved = None
+        if entry is not None:
+            return entry.offset, saved.time if saved else None
+        if saved is None:
+            return None, None
+        if saved.offset and not (topic_id and saved.topic_id):
+            log.warning(
+                "%s, partition %d: the group's offset is gone, so it goes on from the changelog's, "
+                "%d. If the topic was made again, that skips records: reset the group's offsets.",
+                *(saved.topic, saved.partition, saved.offset),
+            )
+        return saved.offset, saved.time
 
     def _checked(self, place: Place, offset: int | None, start: int, end: int) -> int:
         if offset is None:
@@ -131,7 +187,7 @@ class Shards:
         return max(offset, start)
 
 
-def _is_current(shard: Shard, committed: Mapping[Place, Committed]) -> bool:
-    """Whether the last commit for this partition was the one that this shard made."""
-    notes = {committed[place].note if place in committed else "" for place in shard.places}
-    return notes == {shard.note}
+def _is_current(shard: Shard, layout: Topics, committed: Mapping[Place, Committed]) -> bool:
+    """Whether the last commit for this shard was the one that this copy of it made."""
+    places = layout.places_of(shard.number)
+    return {committed[place].note if place in committed else "" for place in places} == {shard.note}

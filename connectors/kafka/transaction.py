@@ -1,11 +1,14 @@
 """Outputs, dead letters, state and offsets, committed together or not at all."""
 
+import dataclasses
 import time
-import uuid
-from functools import partial
+from collections.abc import Iterable
 
-from .changelog import offsets_record
-from .client import Assignment, Committed, Producer
+from streamrecal.engine.saved.records import Record
+
+from . import models, timestamps
+from .bookmark import Bookmark, Mark
+from .client import Assignment, Committed, Place, Producer
 from .monitor import Monitor
 from .records import Records
 from .shard import Shard, Work
@@ -20,52 +23,60 @@ class Transaction:
         producer: Producer,
         assignment: Assignment,
         layout: Topics,
-        model_mark: str,
+        shards_setting: int | None,
         monitor: Monitor,
     ) -> None:
         self._producer = producer
         self._assignment = assignment
         self._layout = layout
-        self._model_mark = model_mark
+        self._shards_setting = shards_setting
         self._monitor = monitor
         self._began = time.monotonic()
         self._open = False
-        self._saved: list[tuple[Shard, Work, dict[str, int]]] = []
+        self.saved: list[tuple[Shard, Work, dict[Place, Mark]]] = []
 
-    def work_for(self, shard: Shard) -> Work:
-        output = self._layout.output
-        partition = shard.partition if output.partitions == self._layout.partitions else None
-        return Work(publish=partial(self._send, output.name, partition))
+    def new_work(self) -> Work:
+        return Work(self._publish)
 
-    def save(self, shard: Shard, work: Work, offsets: dict[str, int]) -> None:
+    def save(self, shard: Shard, work: Work, marks: dict[Place, Mark]) -> None:
         """Write the rest of a shard's work, whose outputs have been published."""
-        letters, number = self._layout.dead_letters, shard.partition
+        letters, number = self._layout.dead_letters, shard.number
         self._send(letters.name, number % letters.partitions, Records.of(work.dead_letters))
-        changes = [*shard.engine.changes(), offsets_record(offsets)]
-        state = Records.of((0, -1, key, value, None) for key, value in changes)
-        self._send(self._layout.changelog.name, number, state)
-        self._saved.append((shard, work, offsets))
+        bookmark = Bookmark(self._shards_setting, list(marks.values()))
+        changes = [*shard.engine.changes(), bookmark.to_record()]
+        self._send(self._layout.changelog.name, number, _as_records(changes))
+        self.saved.append((shard, work, marks))
 
-    def commit(self) -> bool:
-        """Returns False if there was nothing to commit.
+    def send_models(self, changed: Iterable[Record]) -> None:
+        """Save their shard too, so that a worker that has lost it cannot publish."""
+        assert self._layout.models is not None
+        self._send(self._layout.models.name, models.PARTITION, _as_records(changed))
 
-        Each saved partition has its offsets in the commit, moved or not: that is what lets the
-        broker refuse a worker that has lost the partition, and makes its next owner wait for this.
+    def commit(self, note: str) -> None:
+        """Each saved shard has its offsets in the commit, moved or not.
+
+        That is what lets the broker refuse a worker that has lost the shard, and makes its next
+        owner wait for this.
         """
-        if not self._saved:
-            return False
-        note = f"{self._model_mark}:{uuid.uuid4().hex[:16]}"
         entries = {
-            place: Committed(offsets[place[0]], note)
-            for shard, _, offsets in self._saved
-            for place in shard.places
+            place: Committed(marks[place].offset, note)
+            for shard, _, marks in self.saved
+            for place in shard.partitions
         }
         self._producer.commit(entries, self._assignment)
-        for shard, work, offsets in self._saved:
-            shard.note, shard.offsets = note, offsets
+        for shard, work, marks in self.saved:
+            shard.note, shard.marks = note, marks
             self._monitor.applied(shard, work)
         self._monitor.committed(time.monotonic() - self._began)
-        return True
+
+    def _publish(self, partition: int, records: Records) -> None:
+        output = self._layout.output
+        stamps = timestamps.accepted_by(output, records.timestamps, time.time() * 1000)
+        if stamps != records.timestamps:
+            records = dataclasses.replace(records, timestamps=stamps)
+            self._monitor.restamped()
+        is_alike = output.partitions == self._layout.sources[0].partitions
+        self._send(output.name, partition if is_alike else None, records)
 
     def _send(self, topic: str, partition: int | None, records: Records) -> None:
         if not records:
@@ -74,3 +85,7 @@ class Transaction:
             self._producer.begin()
             self._open = True
         self._producer.send(topic, partition, records)
+
+
+def _as_records(pairs: Iterable[Record]) -> Records:
+    return Records.of((0, -1, key, value, None) for key, value in pairs)

@@ -13,7 +13,7 @@ from streamrecal.steps.methods import build_method
 
 from ..files.state import read_state
 from . import topics
-from .client import BrokerError, Interrupted, Place
+from .client import BrokerError, Interrupted, Place, RecordRefused
 from .cluster import Cluster
 from .endpoints import serve
 from .libraries import load_client
@@ -25,13 +25,14 @@ from .takeover import Shards
 log = logging.getLogger("streamrecal.worker")
 
 _LONGEST_PAUSE = 5.0
+_MOST_REFUSALS = 3
 
 
 class Worker:
-    """Calibrates a topic, exactly once. Start more with the same group to share the partitions.
+    """Calibrates a topic, exactly once. Start more with the same group to share the shards.
 
     `step` is a chain of this package's steps, in place of `settings.method`. Only its settings
-    are used: each partition and segment gets a model of its own. Nothing connects before `run`.
+    are used: each shard and segment gets a model of its own. Nothing connects before `run`.
     """
 
     def __init__(self, settings: Settings, step: Any = None) -> None:
@@ -42,6 +43,7 @@ class Worker:
                 epsilon=settings.epsilon,
                 loss=settings.loss,
                 context=settings.context,
+                randomize=not settings.no_randomize,
             )
         load_client(settings.client)
         self._blueprint = Blueprint(step)
@@ -54,7 +56,8 @@ class Worker:
         self._monitor = Monitor(settings)
         self._stopping = False
         self._started = False
-        self._targets: dict[Place, int] | None = None
+        self._targets: dict[str, dict[Place, int]] = {}
+        """Where `exit_at_end` ends, by the topic's id and name."""
 
     def stop(self) -> None:
         """Make `run` commit, leave the group and return. Safe in any thread or signal handler."""
@@ -71,13 +74,17 @@ class Worker:
         with ExitStack() as stack:
             if settings.metrics_port is not None:
                 stack.enter_context(serve(monitor, settings.metrics_host, settings.metrics_port))
-            pause, records = 0.0, 0
+            pause, records, refusals = 0.0, 0, 0
             while not self._stopping:
                 try:
                     self._run_session(shards)
                     break
-                except Interrupted as error:
-                    if not self._started:
+                except (Interrupted, topics.Unsettled) as error:
+                    if not self._started and isinstance(error, topics.Unsettled):
+                        raise
+                    refusals *= monitor.records == records
+                    refusals += isinstance(error, RecordRefused)
+                    if not self._started or refusals >= _MOST_REFUSALS:
                         raise BrokerError(str(error)) from None
                     monitor.interrupted()
                     log.warning("%s. Resuming from the last commit.", str(error).rstrip("."))
@@ -89,19 +96,30 @@ class Worker:
     def _run_session(self, shards: Shards) -> None:
         settings = self._settings
         with closing(Cluster(settings)) as cluster:
-            layout = topics.prepare(cluster, settings)
-            if not self._started:
-                shards.check_fit(cluster, layout.partitions)
-                if settings.exit_at_end:
-                    numbers = range(layout.partitions)
-                    self._targets = cluster.ends((t, n) for t in settings.sources for n in numbers)
+            if self._started:
+                layout = topics.prepare(cluster, settings, settings.sources)
+            else:
+                committed = cluster.committed(settings.group)
+                familiar = {place[0] for place, entry in committed.items() if entry.note}
+                layout = topics.prepare(cluster, settings, familiar)
+                shards.check_fit(cluster, layout, committed)
                 self._started = True
                 log.info(
                     "streamrecal %s on %s joins the group %s, with the model %s",
                     *(streamrecal.__version__, settings.client, settings.group, self._blueprint),
                 )
             stopping = lambda: self._stopping  # noqa: E731
-            Session(settings, cluster, layout, shards, self._monitor, stopping).run(self._targets)
+            targets = self._ends_at_start(cluster, layout) if settings.exit_at_end else None
+            Session(settings, cluster, layout, shards, self._monitor, stopping).run(targets)
+
+    def _ends_at_start(self, cluster: Cluster, layout: topics.Topics) -> dict[Place, int]:
+        """A topic that was made again has a new start."""
+        found: dict[Place, int] = {}
+        for topic in layout.sources:
+            if (key := topic.id + topic.name) not in self._targets:
+                self._targets[key] = cluster.ends((topic.name, n) for n in range(topic.partitions))
+            found |= self._targets[key]
+        return found
 
     def _new_shards(self) -> Shards:
         path = self._settings.warm_start

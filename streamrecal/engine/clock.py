@@ -40,6 +40,8 @@ class Clock:
         self.two_sources = two_sources
         self.memory = array("d", [0.0, 0.0] + [NEVER, NEVER, 0.0, 0.0, 0.0] * 2)
         self.state = native.doubles(self.memory)
+        self.slowest = math.inf
+        """The time of a part of a source that lags behind the rest."""
         self.idle = 0
         self.refuted = 0
         self.confirmed = self.went_back = False
@@ -58,8 +60,8 @@ class Clock:
 
     def labels_lag(self) -> bool:
         """Whether the labels' own source is over a window behind, which no delay explains."""
-        labels = self.time(1)
-        return self.two_sources and labels != NEVER and self.front() - labels > self.timeout
+        labels = min(self.time(1), self.slowest)
+        return self.two_sources and labels > NEVER and self.front() - labels > self.timeout
 
     def is_far_ahead(self, time: float, at_stake: int) -> bool:
         """With few events `at_stake`, a step of less than a year is taken at its word."""
@@ -114,6 +116,7 @@ class Clock:
 
     def watermark(self, source: int, time: float) -> float:
         """The time that every source has reached, if `source` stands at `time`."""
+        time = min(time, self.slowest)
         if not self.two_sources or self.idle & (2 >> source):
             return time
         return min(self.time(1 - source), time)

@@ -18,17 +18,17 @@ def since(now: Counts, before: Counts) -> Counts:
 
 
 def join_warning(counts: Counts) -> str | None:
-    """A warning if most of these labels found no hint."""
+    """A warning if over a tenth of these labels found no hint."""
     labels, missed = _seeking(counts), labels_without_hint(counts)
-    if labels < ENOUGH_LABELS or 2 * missed <= labels:
+    if missed < ENOUGH_LABELS / 2 or labels < ENOUGH_LABELS or 10 * missed <= labels:
         return None
     found = f"{missed:,} of {labels:,} labels found no hint"
     if 2 * counts.late_labels > missed:
         return f"{found}: they came after its window had closed. Raise --label-timeout."
     return (
         f"{found}. Check that a hint and its label have the same id, and that labels come within "
-        "--label-timeout. On Kafka they also need the same key and the same partitioner: "
-        "producers built on librdkafka need partitioner=murmur2_random."
+        "--label-timeout. On Kafka, without --shards 1, they also need the same key and the same "
+        "partitioner: producers built on librdkafka need partitioner=murmur2_random."
     )
 
 

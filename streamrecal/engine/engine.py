@@ -1,7 +1,7 @@
 """The engine that files, Kafka and timed replays all drive."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from functools import partial
 
@@ -53,15 +53,17 @@ class Engine:
 
     def process(self, batch: Batch, source: Source = Source.INPUT) -> Results:
         """Take a batch from one source."""
-        return self.process_merged({source: batch}, np.zeros(len(batch), np.int64))[0]
+        return self.process_merged([(source, batch)], np.zeros(len(batch), np.int64))[0]
 
-    def process_merged(self, batches: dict[Source, Batch], order: ArrayLike) -> list[Results]:
+    def process_merged(
+        self, batches: Sequence[tuple[Source, Batch]], order: ArrayLike
+    ) -> list[Results]:
         """Take every row of these batches. `order` says whose turn it is, by their positions."""
         turns = np.ascontiguousarray(order, np.int64)
-        if np.bincount(turns, minlength=len(batches)).tolist() != list(map(len, batches.values())):
+        if np.bincount(turns, minlength=len(batches)).tolist() != [len(b) for _, b in batches]:
             raise ValueError("The order must give each row of each batch one turn.")
         segments, reads = self._parts.teacher.by_name, bool(self.recipe.context)
-        events = [Event(batch, source, segments, reads) for source, batch in batches.items()]
+        events = [Event(batch, source, segments, reads) for source, batch in batches]
         self._parts.loop.run(events, turns)
         return [Results(one.predictions, one.classes, one.errors) for one in events]
 
@@ -128,9 +130,13 @@ class Engine:
         """Let time run on until every label with a `label_time` has come."""
         self._parts.join.deliver(1e299)
 
-    def idle(self, source: Source) -> None:
-        """Stop waiting for `source`, until its next event."""
-        self._parts.join.stop_waiting_for(source)
+    def close_no_later_than(self, time: float) -> None:
+        """Keep windows open past this time, which the slowest part of a source has reached."""
+        self._parts.clock.slowest = time
+
+    def idle(self, *sources: Source) -> None:
+        """Stop waiting for these until their next events, and close the windows that are over."""
+        self._parts.join.stop_waiting_for(sum(1 << source for source in sources))
 
     def changes(self) -> list[Record]:
         """The records that changed since the last call. Store all of them, or none."""

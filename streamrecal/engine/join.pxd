@@ -28,7 +28,7 @@ cdef class Join:
     cdef check_room(self, Py_ssize_t source, double time)
     cdef double move_to(self, Py_ssize_t source, double time) except? -1
     cpdef step_to(self, Py_ssize_t source, double time)
-    cpdef stop_waiting_for(self, int source)
+    cpdef stop_waiting_for(self, int sources)
     cpdef deliver(self, double before)
     @cython.locals(is_future=bint)
     cdef close_windows(self, double watermark)

@@ -81,9 +81,11 @@ class Join:
         self.clock.move(source, time)
         self.close_windows(self.clock.watermark(source, time))
 
-    def stop_waiting_for(self, source: int) -> None:
-        self.clock.idle |= 1 << source
-        self.close_windows(self.clock.time(1 - source))
+    def stop_waiting_for(self, sources: int) -> None:
+        """`sources` has a bit for each."""
+        self.clock.idle |= sources
+        awake = self.clock.idle & 1
+        self.close_windows(self.clock.watermark(awake, self.clock.time(awake)))
 
     def deliver(self, before: float) -> None:
         """Take the scheduled labels that are due before this time."""

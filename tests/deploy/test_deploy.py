@@ -49,7 +49,7 @@ def settings_from(command, environment):
 @pytest.fixture
 def monitor():
     monitor = Monitor(Settings(bootstrap_servers="127.0.0.1:1", group="g", input="i", output="o"))
-    monitor.assigned([])
+    monitor.assigned([], 1)
     return monitor
 
 

@@ -161,7 +161,7 @@ def merged(e, part):
     sources = sorted({Source(on_labels) for _, on_labels in part})
     batches = {s: batch_of([f for f, on_labels in part if on_labels == s]) for s in sources}
     order = [sources.index(on_labels) for _, on_labels in part]
-    results = [iter(results_of(one)) for one in e.process_merged(batches, order)]
+    results = [iter(results_of(one)) for one in e.process_merged([*batches.items()], order)]
     return ["refused" if isinstance(r := next(results[k]), InputError) else r for k in order]
 
 

@@ -194,7 +194,7 @@ def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag, 
     }
     order = np.argsort([*range(n), *(time + lag for time, _ in due)], kind="stable") >= n
     e = engine(window, "negative", two_sources=True)
-    predictions = e.process_merged(batches, order)[0].predictions
+    predictions = e.process_merged([*batches.items()], order)[0].predictions
     assert e.counts.late_labels == 0
     assert e.counts.assumed_negative > 25_000
     assert np.reshape(predictions, (-1, window)).mean(axis=1) == pytest.approx(0.02, rel=0.1)
@@ -213,7 +213,9 @@ def test_uneven_bursts_from_a_lagging_source_are_not_taken_for_a_drift():
             Source.INPUT: batch_of({"hint": q, "id": t, "time": t} for t, q in enumerate(rates)),
             Source.LABELS: batch_of(label(name, time) for time, name in due),
         }
-        results = engine(window, "negative", two_sources=True).process_merged(batches, order >= n)
+        results = engine(window, "negative", two_sources=True).process_merged(
+            [*batches.items()], order >= n
+        )
         assert results[0].predictions.mean() == pytest.approx(rates.mean(), rel=0.04)
 
 

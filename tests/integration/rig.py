@@ -17,7 +17,7 @@ import confluent_kafka.admin
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamrecal.connectors import kafka
-from streamrecal.connectors.kafka import changelog
+from streamrecal.connectors.kafka import bookmark, changelog
 from streamrecal.connectors.kafka.cluster import Cluster
 from streamrecal.connectors.kafka.connection import Connection
 from streamrecal.engine.saved.summary import describe
@@ -193,8 +193,8 @@ class Rig(ExitStack):
         ends = self.cluster.ends(self.places(self.changelog))
         reader = Connection(bootstrap_servers=self.address, client="librdkafka")
         stored = changelog.read(reader, self.cluster, self.group, ends)
-        for records in stored.values():
-            changelog.take_offsets(records)
+        for shard, records in stored.items():
+            bookmark.take(records, shard)
         return stored
 
     def counts(self):

@@ -274,7 +274,7 @@ def test_a_group_whose_offsets_expired_resumes_from_its_state(rig):
     assert_undisturbed(rig, events)
 
 
-def test_an_input_topic_that_was_made_anew_is_refused(rig):
+def test_an_offset_beyond_the_partitions_end_is_refused(rig):
     rig.create()
     beyond = ConsumerGroupTopicPartitions(rig.group, [TopicPartition(rig.input, 0, 50)])
     alter = rig.admin.alter_consumer_group_offsets

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import kafka
 import pytest
-from confluent_kafka.admin import NewPartitions
 
 import streamrecal as sr
 from streamrecal.connectors.cli.main import main
@@ -280,12 +279,6 @@ def test_topics_that_are_missing_or_do_not_match(rig):
     with pytest.raises(SettingError, match=r"has 2 partitions and .* has 3"):
         rig.run(labels=rig.topic(labels, 3))
     assert rig.cluster.topic(rig.output) is None
-
-    rig.run()
-    rig.admin.create_partitions([NewPartitions(rig.input, 3)])[rig.input].result()
-    wait_for(lambda: len(rig.places(rig.input)) == 3, "the new partition")
-    with pytest.raises(SettingError, match=r"has 3 partitions and the changelog .* has 2"):
-        rig.run()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from streamrecal.connectors.kafka import changelog
+from streamrecal.connectors.kafka import bookmark
 from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
@@ -16,7 +16,8 @@ from tests.engine.streams import take
 def test_the_first_format_restores_and_goes_on_as_it_would_have():
     golden = json.loads(Path(__file__).with_name("changelog-1.json").read_text())
     stored = {key.encode(): base64.b64decode(value) for key, value in golden["records"].items()}
-    assert changelog.take_offsets(stored) == {"hints": 50, "labels": 40}
+    marks = bookmark.take(stored, 3).marks
+    assert marks == [bookmark.Mark("hints", 3, 50), bookmark.Mark("labels", 3, 40)]
     engine = Engine(Blueprint(build_method("auto")), two_sources=True)
     engine.restore(stored.items())
     assert (engine.held, engine.counts.learned) == (10, 40)

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrecal.connectors.kafka import Settings, shard
+from streamrecal.connectors.kafka.bookmark import Mark
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.records import Records
 from streamrecal.connectors.kafka.topics import Topics
@@ -17,7 +18,8 @@ from streamrecal.steps.methods import build_method
 from tests.integration.streams import combined
 
 BLUEPRINT = Blueprint(build_method("auto"))
-TOPIC = Topic("out", 1, 1, frozenset({"delete"}), 1_000_000)
+TOPIC = Topic("in", 1, 1, frozenset({"delete"}), 1_000_000)
+PLACE = ("in", 0)
 ODD = [
     {"hint": 2},
     {"hint": 0.5},
@@ -42,13 +44,14 @@ def one_at_a_time(values):
 def through_a_shard(values, per_commit):
     settings = Settings(bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out")
     ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings), Records()
-    ours.begin(Topics(1, TOPIC, TOPIC, TOPIC))
+    ours.marks = {PLACE: Mark(*PLACE, 0)}
+    ours.begin(Topics((TOPIC,), TOPIC, TOPIC, TOPIC))
     records = Records.of((offset, 5, None, value, None) for offset, value in enumerate(values))
-    work = shard.Work(outputs.extend)
+    work = shard.Work(lambda _, published: outputs.extend(published))
     with patch.object(shard, "CHUNK", 40):
         while batch := records.pop_first(per_commit):
-            ours.add(0, batch)
-            ours.apply(work, 0, [False], [True])
+            ours.partitions[PLACE].records.extend(batch)
+            ours.apply(work, 0, {PLACE: shard.Progress(0, False, True)}, per_commit)
     refused = [letter[3] for letter in work.dead_letters]
     return outputs.values, refused, sorted(ours.engine.snapshot())
 
