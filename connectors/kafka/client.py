@@ -52,17 +52,27 @@ class Assignment:
     """The member's id and generation then. The broker refuses a commit with stale proof."""
 
 
-class Consumer(Protocol):
-    """Reads committed records as bytes, from offsets that the caller gives."""
+class Member(Protocol):
+    """Holds a place in the consumer group, and reads no records."""
 
     assignment: Assignment | None
     """None until the member has joined, and during a rebalance. It changes only within `poll`."""
 
+    def poll(self, seconds: float, /) -> None:
+        """Take part in any rebalance."""
+
     def committed(self, places: Iterable[Place], /) -> dict[Place, Committed]:
         """The group's offsets, once no open transaction could change them."""
 
+    def close(self) -> None:
+        """Leave the group. Never raises, and never waits for long."""
+
+
+class Reader(Protocol):
+    """Reads committed records as bytes, from offsets that the caller gives. It joins no group."""
+
     def read_from(self, offsets: Mapping[Place, int], /) -> None:
-        """Read exactly these places: the whole assignment, or any for a reader."""
+        """Read exactly these places."""
 
     def poll(self, seconds: float, limit: int, /) -> dict[Place, Records]: ...
 
@@ -74,7 +84,7 @@ class Consumer(Protocol):
     def resume(self, place: Place, /) -> None: ...
 
     def close(self) -> None:
-        """Leave the group. Never raises, and never waits for long."""
+        """Never raises, and never waits for long."""
 
 
 class Producer(Protocol):
@@ -95,11 +105,10 @@ class Producer(Protocol):
 class Client(Protocol):
     def member(
         self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
-    ) -> Consumer:
-        """A consumer that joins the group. It reads nothing before `read_from`."""
+    ) -> Member: ...
 
-    def reader(self, connection: Connection, group: str, checks_crcs: bool = False) -> Consumer:
-        """A consumer that joins nothing and commits nothing. State has checksums of its own."""
+    def reader(self, connection: Connection, group: str, checks_crcs: bool = False) -> Reader:
+        """`group` only labels it. State has checksums of its own, and needs no CRCs."""
 
     def producer(
         self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES

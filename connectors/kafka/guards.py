@@ -102,6 +102,18 @@ def within(seconds: float, call: Callable[..., T], *args: Any) -> T:
     return results[0]
 
 
+def learn_topics(consumer: Any, topics: Iterable[str], seconds: float) -> None:
+    """Call before the first poll: a leader that has not heard of its topics assigns nothing.
+
+    The library's public ways to wait for this fetch every topic of the cluster.
+    """
+    cluster = consumer._cluster
+    # An update that was on its way before the subscription does not have them.
+    for _ in range(2):
+        if not set(topics) <= cluster.topics():
+            consumer._net.run(consumer._manager.wait_for, cluster.request_update(), seconds * 1000)
+
+
 def poll_through_rebalance(consumer: Any, assigned: Callable[[], bool], polls: int = 10) -> None:
     """Poll back to back until the member has its partitions, or for about a second.
 

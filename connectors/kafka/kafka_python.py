@@ -130,23 +130,27 @@ def producer_config(
     }
 
 
-class _Consumer(kafka.ConsumerRebalanceListener):
-    def __init__(self, connection: Connection, config: dict[str, Any]) -> None:
-        guards.tolerate_empty_control_batches()
-        guards.tolerate_unreadable_headers()
-        self.assignment: Assignment | None = None
-        self._joining = False
-        self._timeout = connection.broker_timeout
+class _Consumer:
+    def __init__(self, config: dict[str, Any]) -> None:
         with translated("connect"):
             self._raw = kafka.KafkaConsumer(**config)
 
-    def join(self, topics: Sequence[str]) -> None:
-        self._joining = True
+    def close(self) -> None:
+        with suppress(Exception):
+            guards.within(5, self._raw.close, False, 2000)
+
+
+class _Member(_Consumer, kafka.ConsumerRebalanceListener):
+    def __init__(
+        self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
+    ) -> None:
+        super().__init__(consumer_config(connection, group, session_timeout))
+        self.assignment: Assignment | None = None
+        self._timeout = connection.broker_timeout
         try:
             with translated("join the group"):
                 self._raw.subscribe(list(topics), listener=self)
-                # A leader that joined before it knew the topics would assign nothing at first.
-                guards.within(self._timeout, self._raw.topics)
+                guards.learn_topics(self._raw, topics, self._timeout)
         except StreamrecalError:
             self.close()
             raise
@@ -161,6 +165,11 @@ class _Consumer(kafka.ConsumerRebalanceListener):
             self._raw.seek(place, 0)  # Any position, so that `poll` does not look for one.
         self.assignment = Assignment(frozenset(map(tuple, assigned)), self._raw.group_metadata())
 
+    def poll(self, seconds: float) -> None:
+        with translated("take part in the group"):
+            self._raw.poll(timeout_ms=seconds * 1000)
+            guards.poll_through_rebalance(self._raw, lambda: self.assignment is not None)
+
     def committed(self, places: Iterable[Place]) -> dict[Place, Committed]:
         found = {}
         with translated("read the group's offsets"):
@@ -170,23 +179,25 @@ class _Consumer(kafka.ConsumerRebalanceListener):
                     found[place] = Committed(entry.offset, note_in(entry.metadata))
         return found
 
+
+class _Reader(_Consumer):
+    def __init__(self, connection: Connection, group: str, checks_crcs: bool = False) -> None:
+        guards.tolerate_empty_control_batches()
+        guards.tolerate_unreadable_headers()
+        # Kafka's checksum is slow in pure Python.
+        super().__init__({**consumer_config(connection, None), "check_crcs": checks_crcs})
+
     def read_from(self, offsets: Mapping[Place, int]) -> None:
         places = [TopicPartition(*place) for place in offsets]
         with translated("seek"):
-            if not self._joining:
-                self._raw.assign(places)
+            self._raw.assign(places)
             for place in places:
                 self._raw.seek(place, offsets[place])
             self._raw.resume(*places)
 
     def poll(self, seconds: float, limit: int) -> dict[Place, Records]:
         with translated("read"):
-            before = self.assignment
             batches = self._raw.poll(timeout_ms=seconds * 1000, max_records=limit)
-            if self._joining:
-                guards.poll_through_rebalance(self._raw, lambda: self.assignment is not None)
-            if self.assignment is not before:
-                return {}
         return {
             place: Records(*(list(map(column, records)) for column in _COLUMNS))
             for place, records in batches.items()
@@ -202,13 +213,11 @@ class _Consumer(kafka.ConsumerRebalanceListener):
     def resume(self, place: Place) -> None:
         self._raw.resume(TopicPartition(*place))
 
-    def close(self) -> None:
-        with suppress(Exception):
-            guards.within(5, self._raw.close, False, 2000)
-
 
 class _Producer:
-    def __init__(self, connection: Connection, transactional_id: str, batch_bytes: int) -> None:
+    def __init__(
+        self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
+    ) -> None:
         self._timeout = connection.broker_timeout
         self._single_use = guards.SingleUse()
         self._sent: list[Any] = []
@@ -282,21 +291,4 @@ class _Producer:
             self._raw.close(timeout=0)
 
 
-def member(
-    connection: Connection, group: str, topics: Sequence[str], session_timeout: float
-) -> _Consumer:
-    consumer = _Consumer(connection, consumer_config(connection, group, session_timeout))
-    consumer.join(topics)
-    return consumer
-
-
-def reader(connection: Connection, group: str, checks_crcs: bool = False) -> _Consumer:
-    # Kafka's checksum is slow in pure Python.
-    config = {**consumer_config(connection, None), "check_crcs": checks_crcs}
-    return _Consumer(connection, config)
-
-
-def producer(
-    connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
-) -> _Producer:
-    return _Producer(connection, transactional_id, batch_bytes)
+member, reader, producer = _Member, _Reader, _Producer

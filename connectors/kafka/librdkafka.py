@@ -164,27 +164,38 @@ def _headers(messages: list[Any]) -> list[Any]:
 
 
 class _Consumer:
-    def __init__(self, connection: Connection, config: dict[str, Any]) -> None:
-        self.assignment: Assignment | None = None
-        self._positions: dict[Place, int] = {}
-        self._timeout = connection.broker_timeout
+    def __init__(self, config: dict[str, Any]) -> None:
         with _translated("connect"):
             self._raw: Any = confluent_kafka.Consumer(config)
 
-    def join(self, topics: Sequence[str]) -> None:
+    def close(self) -> None:
+        with suppress(Exception):
+            within(5, self._raw.close)
+
+
+class _Member(_Consumer):
+    def __init__(
+        self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
+    ) -> None:
+        super().__init__(consumer_config(connection, group, session_timeout))
+        self.assignment: Assignment | None = None
+        self._timeout = connection.broker_timeout
         self._raw.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._revoked)
 
     def _revoked(self, raw: Any, _: Any) -> None:
         self.assignment = None
-        self._positions = {}
 
     def _assigned(self, raw: Any, places: list[Any]) -> None:
-        raw.assign([])  # Nothing is fetched before `read_from`.
-        self._positions = {}
+        raw.assign([])  # So that nothing is fetched.
         self.assignment = Assignment(
             frozenset((place.topic, place.partition) for place in places),
             raw.consumer_group_metadata(),
         )
+
+    def poll(self, seconds: float) -> None:
+        with _translated("take part in the group"):
+            for failure in self._raw.consume(1, seconds):
+                raise KafkaException(failure.error())
 
     def committed(self, places: Iterable[Place]) -> dict[Place, Committed]:
         with _translated("read the group's offsets"):
@@ -198,6 +209,12 @@ class _Consumer:
             if entry.offset >= 0
         }
 
+
+class _Reader(_Consumer):
+    def __init__(self, connection: Connection, group: str, checks_crcs: bool = False) -> None:
+        super().__init__({**consumer_config(connection, group), "check.crcs": checks_crcs})
+        self._positions: dict[Place, int] = {}
+
     def read_from(self, offsets: Mapping[Place, int]) -> None:
         self._positions = dict(offsets)
         places = [TopicPartition(*place, offset) for place, offset in offsets.items()]
@@ -207,11 +224,8 @@ class _Consumer:
 
     def poll(self, seconds: float, limit: int) -> dict[Place, Records]:
         with _translated("read"):
-            before = self.assignment
             # `consume` waits for its whole count, so the wait is for one message only.
             messages = self._raw.consume(limit, 0) or self._raw.consume(1, seconds)
-            if self.assignment is not before:
-                return {}
             errors = list(map(Message.error, messages))
             if any(errors):
                 for message in compress(messages, errors):
@@ -245,13 +259,11 @@ class _Consumer:
         with _translated("resume"):
             self._raw.resume([TopicPartition(*place)])
 
-    def close(self) -> None:
-        with suppress(Exception):
-            within(5, self._raw.close)
-
 
 class _Producer:
-    def __init__(self, connection: Connection, transactional_id: str, batch_bytes: int) -> None:
+    def __init__(
+        self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
+    ) -> None:
         self._timeout = connection.broker_timeout
         self._open = False
         self._in_use = threading.Lock()
@@ -328,19 +340,4 @@ class _Producer:
             self._raw.close()
 
 
-def member(
-    connection: Connection, group: str, topics: Sequence[str], session_timeout: float
-) -> _Consumer:
-    consumer = _Consumer(connection, consumer_config(connection, group, session_timeout))
-    consumer.join(topics)
-    return consumer
-
-
-def reader(connection: Connection, group: str, checks_crcs: bool = False) -> _Consumer:
-    return _Consumer(connection, {**consumer_config(connection, group), "check.crcs": checks_crcs})
-
-
-def producer(
-    connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
-) -> _Producer:
-    return _Producer(connection, transactional_id, batch_bytes)
+member, reader, producer = _Member, _Reader, _Producer

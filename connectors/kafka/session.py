@@ -83,7 +83,7 @@ class Session:
     def _step(self) -> None:
         self._monitor.alive()
         is_working = self._places and self._member.assignment is self._assignment
-        self._member.poll(0 if is_working else 0.1, 1)
+        self._member.poll(0 if is_working else 0.1)
         assignment = self._member.assignment
         if assignment is None:
             self._monitor.ready = False
@@ -108,7 +108,7 @@ class Session:
 
         def carry_on() -> bool:
             self._monitor.alive()
-            self._member.poll(0, 1)
+            self._member.poll(0)
             return self._member.assignment is assignment and not self._stopping()
 
         if numbers:
@@ -181,7 +181,7 @@ class Session:
                 self._places[place].partitions[place].records.extend(records)
                 count += len(records)
             if time.monotonic() > polled + _MEMBER_INTERVAL:
-                self._member.poll(0, 1)
+                self._member.poll(0)
                 polled = time.monotonic()
             if wait <= 0 or self._stopping() or self._member.assignment is not self._assignment:
                 break

@@ -14,7 +14,7 @@ from streamrecal.steps.blueprint import Blueprint
 
 from . import bookmark, changelog
 from .bookmark import Mark
-from .client import BrokerError, Committed, Consumer, Place
+from .client import BrokerError, Committed, Member, Place
 from .cluster import Cluster
 from .first_records import FirstRecords
 from .monitor import Monitor
@@ -70,7 +70,7 @@ class Shards:
         self,
         numbers: list[int],
         layout: Topics,
-        member: Consumer,
+        member: Member,
         cluster: Cluster,
         carry_on: Callable[[], bool],
     ) -> bool:

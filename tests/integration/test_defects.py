@@ -45,7 +45,7 @@ def bare_producer(rig, **config):
 def joined(rig, client="kafka-python"):
     member = load_client(client).member(rig.connection, rig.group, [rig.input], 10)
     rig.callback(member.close)
-    wait_for(lambda: member.poll(0.1, 1) or member.assignment, "an assignment")
+    wait_for(lambda: member.poll(0.1) or member.assignment, "an assignment")
     return member
 
 
@@ -153,7 +153,7 @@ def test_a_commit_while_the_broker_is_down(rig, broker):
     guarded = []
     for client in CLIENTS:
         member = load_client(client).member(rig.connection, rig.group + client, [rig.input], 10)
-        wait_for(lambda m=member: m.poll(0.1, 1) or m.assignment, "an assignment")
+        wait_for(lambda m=member: m.poll(0.1) or m.assignment, "an assignment")
         producer = load_client(client).producer(rig.connection, rig.group + client)
         producer._timeout = 1.5
         producer.begin()
@@ -189,7 +189,7 @@ def test_a_join_between_short_polls(rig):
         assert not bare.assignment()
 
     with closing(kafka_python.member(rig.connection, rig.group, [rig.input], 10)) as guarded:
-        wait_for(lambda: guarded.poll(0, 1) or time.sleep(0.2) or guarded.assignment, "a join")
+        wait_for(lambda: guarded.poll(0) or time.sleep(0.2) or guarded.assignment, "a join")
         assert guarded.assignment.places == {(rig.input, 0)}
 
 
@@ -229,3 +229,20 @@ def test_a_record_that_a_deserializer_refuses(rig):
         while guarded.position(place) < 2:
             values += [value for *_, value, _ in guarded.poll(0.1, 10).get(place, [])]
     assert values == [b"{", b"{}"]
+
+
+def test_a_join_asks_for_no_topics_but_its_own(rig, monkeypatch):
+    other, heard = rig.create().topic(rig.output), set()
+    update = kafka.cluster.ClusterMetadata.update_metadata
+
+    def listen(cluster, response):
+        if cluster is not rig.cluster._admin._manager.cluster:
+            heard.update(topic.name for topic in response.topics)
+        return update(cluster, response)
+
+    monkeypatch.setattr(kafka.cluster.ClusterMetadata, "update_metadata", listen)
+    assert joined(rig).assignment.places == {(rig.input, 0)}
+    assert other not in heard
+    with closing(kafka.KafkaConsumer(bootstrap_servers=rig.address)) as bare:
+        bare.partitions_for_topic(rig.input)
+    assert other in heard

@@ -192,7 +192,7 @@ def test_a_fenced_producer_fails_in_the_one_way_that_the_worker_expects(
     library, place = load_client(client), (rig.create().input, 0)
     records = Records.of([(0, -1, None, b"{}", None)])
     with closing(library.member(rig.connection, rig.group, [rig.input], 10)) as member:
-        assignment = wait_for(lambda: member.poll(0.1, 1) or member.assignment, "an assignment")
+        assignment = wait_for(lambda: member.poll(0.1) or member.assignment, "an assignment")
         with closing(library.producer(rig.connection, rig.group)) as producer:
             producer.begin()
             if written_before:
@@ -211,7 +211,7 @@ def test_a_member_that_was_replaced_cannot_commit(rig, client):
     library = load_client(client)
     rig.create().topic(rig.output)
     old = library.member(rig.connection, rig.group, [rig.input], 10)
-    stale = wait_for(lambda: old.poll(0.1, 1) or old.assignment, "an assignment")
+    stale = wait_for(lambda: old.poll(0.1) or old.assignment, "an assignment")
     old.close()
     rig.run()
     producer = library.producer(rig.connection, f"{rig.group}-zombie")
@@ -227,7 +227,7 @@ def test_each_client_reads_the_others_offsets_and_notes(rig, client):
     library, place, written = load_client(client), (rig.create().input, 0), Committed(0, "x" * 29)
     (other,) = set(CLIENTS) - {client}
     with closing(library.member(rig.connection, rig.group, [rig.input], 10)) as member:
-        assignment = wait_for(lambda: member.poll(0.1, 1) or member.assignment, "an assignment")
+        assignment = wait_for(lambda: member.poll(0.1) or member.assignment, "an assignment")
         with closing(library.producer(rig.connection, rig.group)) as producer:
             producer.begin()
             producer.commit({place: written}, assignment)
