@@ -11,7 +11,7 @@ from streamrecal.engine import settings
 from streamrecal.engine.fields import MEANINGS, SINGLE, Fields, flag_of
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import SettingError
-from streamrecal.formats.spelling import DATE_ORDERS, SCALES, Spelling
+from streamrecal.formats.spelling import DATE_ORDERS, SCALES, TIME_UNITS, Spelling
 from streamrecal.formats.times import read_duration
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
@@ -33,8 +33,15 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("values").add_argument
     add("--positive", metavar="LABEL", help="the positive label; all others are negative")
+    add(
+        "--unknown",
+        action="append",
+        metavar="LABEL",
+        help="a label that means 'not known'; repeat it",
+    )
     add("--scale", choices=SCALES, help="what bare hints are (default: probability)")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2024")
+    add("--time-unit", choices=TIME_UNITS, help="days, for a spreadsheet's (default: seconds)")
 
     add = parser.add_argument_group("model").add_argument
     add("--method", choices=METHODS, help=f"default: {DEFAULT_METHOD}")
@@ -90,7 +97,8 @@ def fields_from(args: argparse.Namespace) -> Fields:
 
 
 def spelling_from(args: argparse.Namespace) -> Spelling:
-    return Spelling(**_given(args, positive="positive", scale="scale", date_order="date_order"))
+    names = ("positive", "unknown", "scale", "date_order", "time_unit")
+    return Spelling(**_given(args, **{name: name for name in names}))
 
 
 def rule_from(args: argparse.Namespace) -> JoinRule:

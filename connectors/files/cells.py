@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from streamrecal.core.labels import label_word
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.fields import COLUMNS
-from streamrecal.formats import values
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 
@@ -51,7 +51,7 @@ class TableReader:
         position = self.positions.get(self.reader.fields.label)
         cells = [""] if position is None else column_at(position)
         texts = set(cells if isinstance(cells[0], str) else map(str, cells))
-        return {values.label_word(text) for text in texts if text}
+        return {label_word(text) for text in texts if text}
 
 
 class _Cells:

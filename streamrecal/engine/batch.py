@@ -92,6 +92,13 @@ class Unread:
             self._column = self._read(*self._cells)
         return self._column
 
+    def distinct(self) -> set[Any]:
+        """Its values, at the cost of reading each different cell once."""
+        try:
+            return set(self._read(list(set(self._cells[0]))))
+        except TypeError:  # Some cell is a list or an object.
+            return set(self.get())
+
 
 @dataclass
 class Batch:

@@ -1,10 +1,14 @@
 """Parts of error messages that the engine and the formats share."""
 
 import re
+import shlex
 
+from streamrecal.core.labels import word_of
 from streamrecal.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
+TIES = frozenset(["tie", "tied", "draw", "drawn", "push", "½", "1/2", "1/2-1/2"])
+UNDECIDED = frozenset(["pending", "unknown", "unlabeled", "unlabelled", "tbd", "void", "?", "-"])
 
 
 def shown(value: object) -> str:
@@ -17,9 +21,24 @@ def shown(value: object) -> str:
 
 
 def not_binary(value: object, field: str) -> InputError:
+    word, quoted = (word_of(value) or "").replace(",", "."), shlex.quote(str(value)[:60].strip())
+    leave_out = f"--unknown {quoted if quoted.isprintable() else 'LABEL'}"
+    if word in TIES or (NUMBER.fullmatch(word) and float(word) == 0.5):
+        advice = (
+            f"A tie is neither outcome: leave ties unlearned with {leave_out}, or write each as "
+            "two rows, a 1 and a 0, of weight 0.5."
+        )
+    elif NUMBER.fullmatch(word) and 0 < float(word) < 1:
+        advice = (
+            "Is that the right column? Write a rate as two rows, a 1 and a 0, with the count of "
+            "each as its weight."
+        )
+    elif word in UNDECIDED:
+        advice = f"If it means 'not known', add {leave_out}."
+    else:
+        advice = "For other labels, name the positive one with --positive."
     return InputError(
-        f"{field} is {shown(value)}, not a binary label such as 1/0, true/false or yes/no. "
-        "For other labels, name the positive one with --positive."
+        f"{field} is {shown(value)}, not a binary label such as 1/0, true/false or yes/no. {advice}"
     )
 
 

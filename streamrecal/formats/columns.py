@@ -6,6 +6,7 @@ an entry in `errors`, unless that row has one.
 """
 
 import contextlib
+import functools
 import math
 from array import array
 from collections.abc import Callable, Sequence
@@ -34,14 +35,17 @@ def hints(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.nd
         if numbers is not None and not ((numbers < 0) | (numbers > 1)).any():
             return np.abs(numbers)
 
+    advice = functools.cache(lambda: values.scale_advice(cells))
+
     def read(cell: object) -> float | None:
-        return None if values.is_blank(cell) else values.read_hint(cell, field, spelling)
+        return None if values.is_blank(cell) else values.read_hint(cell, field, spelling, advice)
 
     return np.array(_each(read, cells, errors), float)
 
 
 def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.ndarray:
-    if spelling.positive is None and isinstance(cells[0], str) and len(cells[0]) == 1:
+    is_usual = spelling.positive is None and not spelling.unknown
+    if is_usual and isinstance(cells[0], str) and len(cells[0]) == 1:
         # Columns of bare 0 and 1 are the rule, and can be read as bytes.
         with contextlib.suppress(TypeError, UnicodeError):
             data = np.frombuffer(",".join(cells).encode("ascii"), np.uint8)
@@ -49,7 +53,7 @@ def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.n
             if len(data) == 2 * len(cells) - 1 and (digits <= 1).all():
                 return digits.astype(float)
 
-    if spelling.positive is None and isinstance(cells[0], int):
+    if is_usual and isinstance(cells[0], int):
         with contextlib.suppress(TypeError, ValueError):
             if (digits := np.frombuffer(bytes(cells), np.uint8)).max() <= 1:
                 return digits.astype(float)
@@ -86,11 +90,12 @@ def weights(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.
 
 
 def times(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.ndarray:
-    numbers = None if spelling.date_order == "ymd" else _plain_numbers(cells, exponents=False)
+    order, in_days = spelling.date_order, spelling.time_unit == "days"
+    numbers = None if order == "ymd" or in_days else _plain_numbers(cells, exponents=False)
     if numbers is not None and not ((numbers <= -6e10) | (numbers >= 1e14)).any():
         return np.where(numbers < 1e11, np.round(numbers * 1000), np.floor(numbers))
     return np.array(
-        _each(lambda cell: read_time(cell, field, spelling.date_order), cells, errors), float
+        _each(lambda cell: read_time(cell, field, order, in_days), cells, errors), float
     )
 
 

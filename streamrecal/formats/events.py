@@ -1,13 +1,15 @@
 """Columns of cells to a batch of events. This is the definition of what a valid event is."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from streamrecal.engine.batch import CLASS_NAME, Batch, Unread
+from streamrecal.core.labels import NOT_KNOWN, word_of
+from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Unread
 from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.engine.messages import already_there, not_binary, shown
 from streamrecal.engine.settings import Limits
@@ -55,12 +57,13 @@ class EventReader:
             for role, name in named.items()
             if name and name in source.names
         }
+        spelling = self._spelling_beside(hints)
         for role, kind in COLUMNS.items():
             if role in cells and kind != "time":
                 read = columns.READERS[kind]
-                batch.columns[role] = read(cells[role], named[role], self.spelling, errors)
+                batch.columns[role] = read(cells[role], named[role], spelling, errors)
         if "label" in cells:
-            read_classes = partial(columns.label_classes, spelling=self.spelling)
+            read_classes = partial(columns.label_classes, spelling=spelling)
             batch.columns["label_class"] = Unread(read_classes, cells["label"])
         if self.fields.context:
             batch.columns["context"] = self._context(source, {} if self.guesses_context else errors)
@@ -69,9 +72,16 @@ class EventReader:
         self._add_times(batch, cells, timestamps, labels)
         return batch
 
-    def with_fields(self, **changes: Any) -> "EventReader":
-        fields = dataclasses.replace(self.fields, **changes)
-        return EventReader(fields, self.limits, self.spelling, self.guesses_context)
+    def with_fields(self, **changes: Any) -> Self:
+        reader = copy.copy(self)
+        reader.fields = dataclasses.replace(self.fields, **changes)
+        return reader
+
+    def _spelling_beside(self, hints: Hints) -> Spelling:
+        """A label such as "none" is not absent if a class is called so."""
+        classes = {name for layout in hints.layouts if layout.classes for name in layout.names}
+        words = NOT_KNOWN.intersection(map(word_of, classes))
+        return dataclasses.replace(self.spelling, classes=tuple(words)) if words else self.spelling
 
     def _context(self, source: ColumnSource, errors: Errors) -> list[tuple[str, ...]]:
         texts = (
@@ -85,16 +95,17 @@ class EventReader:
     def _check_roles(self, source: Followed, batch: Batch, labels: np.ndarray) -> None:
         """An event has hints, or an id and a label."""
         fields, errors, codes = self.fields, batch.errors, batch.hints.codes
-        if (lone := codes < 0).any():
-            for row in _rows(lone & (np.isnan(labels) | ~_has_id(batch)), errors):
-                errors[row] = NoHintError(self._nothing_to_do(source, row))
+        lone = codes < 0
+        idle = lone & (np.isnan(labels) | ~_has_id(batch)) if lone.any() else lone
         added = [fields.calibrated]
         if fields.has_class_columns:
             added = list(map(fields.output_for, fields.class_columns(source.names)))
         for name in set(added).intersection(source.names):
-            for row in _rows(~lone, errors):
+            for row in _rows(~lone | idle, errors):
                 if source.has(row, name):
                     errors[row] = already_there(f"field {name!r}")
+        for row in _rows(idle, errors):
+            errors[row] = NoHintError(self._nothing_to_do(source, row))
         if (named := labels == CLASS_NAME).any():
             is_binary = np.array([not layout.classes for layout in batch.hints.layouts] + [False])
             written = source.column(fields.label)

@@ -19,6 +19,7 @@ from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.suggestions import advice, looks_like_id
 
 MAX_CLASSES = 1000
+_LARGEST_BOOK = 1.5
 
 
 class HintReader:
@@ -167,6 +168,11 @@ class HintReader:
     def _check_classes(self, hints: Hints, field: str, errors: Errors) -> None:
         rows = np.flatnonzero(hints.codes >= 0)
         totals = np.add.reduceat(hints.values, hints.starts[rows]) if len(rows) else hints.values
+        if self._spelling.scale == "odds" and len(rows):
+            # A bookmaker's odds imply chances that sum to more than 1. That margin is taken out.
+            margins = np.where((totals > 1) & (totals <= _LARGEST_BOOK), totals, 1.0)
+            hints.values[:] /= np.repeat(margins, np.diff([*hints.starts[rows], len(hints.values)]))
+            totals = totals / margins
         for row, total in zip(rows.tolist(), totals.tolist(), strict=True):
             try:
                 if self._spelling.scale == "logit":

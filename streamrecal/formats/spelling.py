@@ -2,18 +2,26 @@
 
 from dataclasses import dataclass
 
+from streamrecal.core.labels import word_of
 from streamrecal.engine.settings import check_choice
 from streamrecal.errors import SettingError
 
-SCALES = ("probability", "percent", "logit")
+SCALES = ("probability", "percent", "logit", "odds")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+TIME_UNITS = ("seconds", "days")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spelling:
     positive: str | None = None
+    unknown: tuple[str, ...] = ()
+    """Labels that mean "not known", beside the usual words for that."""
+    classes: tuple[str, ...] = ()
+    """Those of the usual words that name a class, as "none" does beside "mild" and "severe"."""
     scale: str = "probability"
     date_order: str | None = None
+    time_unit: str | None = None
+    """What a time that is a number counts. Days are a spreadsheet's, from the end of 1899."""
     decimal_comma: bool = False
     """Either mark is always read. This settles a weight like 1,234, which could be thousands."""
 
@@ -21,5 +29,11 @@ class Spelling:
         check_choice("scale", self.scale, SCALES)
         if self.date_order is not None:
             check_choice("date order", self.date_order, DATE_ORDERS)
+        if self.time_unit is not None:
+            check_choice("time unit", self.time_unit, TIME_UNITS)
+        unknown = (self.unknown,) if isinstance(self.unknown, str) else tuple(self.unknown)
+        object.__setattr__(self, "unknown", unknown)
+        if self.positive is not None and word_of(self.positive) in map(word_of, unknown):
+            raise SettingError(f"{self.positive!r} is given to both --positive and --unknown.")
         if self.positive is not None and not self.positive.strip():
             raise SettingError("The positive label is empty. An empty label means 'not known'.")

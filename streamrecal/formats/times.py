@@ -7,6 +7,10 @@ from streamrecal.engine.messages import shown
 from streamrecal.errors import InputError, SettingError
 from streamrecal.formats.values import is_blank
 
+SPREADSHEET_DAYS = range(25_569, 73_051)
+"""The years 1970 to 2099, as a spreadsheet numbers their days."""
+
+_LAST_DAY = 2_958_466
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -44,13 +48,19 @@ def read_duration(text: str) -> float:
     return float(match[1]) * _SECONDS[match[2] or "s"]
 
 
-def read_time(value: object, field: str, date_order: str | None = None) -> int | None:
+def read_time(
+    value: object, field: str, date_order: str | None = None, in_days: bool = False
+) -> int | None:
     """Milliseconds since 1970, or None for a blank. A time with no zone is in UTC.
+
+    With `in_days`, a number is a spreadsheet's.
 
     >>> read_time("1970-01-02", "time"), read_time("Jan 2, 1970 1:00 AM +01:00", "time")
     (86400000, 86400000)
     """
     try:
+        if in_days and _NUMBER.fullmatch(text := str(value).strip().lower()):
+            return _from_days(float(text.replace(",", ".")))
         if isinstance(value, str):
             return _from_text(value.strip(), date_order)
         if isinstance(value, int | float) and not isinstance(value, bool):
@@ -79,6 +89,12 @@ def from_unix(number: float) -> int:
         if 0 < number < limit:
             return int(number // per_millisecond)
     raise ValueError(number)
+
+
+def _from_days(days: float) -> int:
+    if not 0 <= days <= _LAST_DAY:
+        raise InputError("which is no day of a spreadsheet. Leave out --time-unit days.")
+    return round((days - SPREADSHEET_DAYS.start) * 86_400_000)
 
 
 def _from_text(text: str, date_order: str | None) -> int | None:

@@ -3,25 +3,28 @@
 JSON and CSV both pass through here, which is why ``2016`` and ``"2016"`` are the same.
 """
 
+import contextlib
 import math
 import re
+import statistics
 import unicodedata
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
+from streamrecal.core.labels import BINARY_LABELS, BLANKS, NOT_KNOWN, word_of
 from streamrecal.core.runtime.checks import MAX_WEIGHT
 from streamrecal.engine.messages import NUMBER, shown
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.paths import opened
 from streamrecal.formats.spelling import Spelling
 
 MAX_NAME_BYTES = 200
 """The longest id, segment, hint name or class name, in UTF-8."""
 
-BLANKS = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"])
-BINARY_LABELS = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
-    **dict.fromkeys(["0", "-1", "false", "f", "no", "n"], False),
-}
-_WHOLE_NUMBER = re.compile(r"\+?(-?\d+)([.,]0*)?", re.ASCII)
+ROUNDING = 1e-6
+"""A hint this far past 0 or 1 is clipped. Sums of 32-bit floats err by a tenth of it."""
+
+_USUAL_ODDS = 15
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)")
 
@@ -30,24 +33,58 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() in BLANKS)
 
 
-def read_hint(value: object, field: str, spelling: Spelling) -> float:
-    percent = spelling.scale == "percent"
-    logit = spelling.scale == "logit"
-    typed = value
+def read_hint(
+    value: object, field: str, spelling: Spelling, advice: Callable[[], str] | None = None
+) -> float:
+    """`advice` gives that for a number that is no probability. Else it fits this value alone."""
+    scale, typed = spelling.scale, value
     if isinstance(value, str) and value.rstrip().endswith("%"):
-        typed, percent, logit = value.rstrip()[:-1], True, False
-    number = _read_number(typed, field, percent)
-    if logit:
+        typed, scale = value.rstrip()[:-1], "percent"
+    try:
+        number = _read_number(typed, field, scale == "percent")
+    except InputError as error:
+        raise InputError(f"{error}{_container_advice(opened(value), field)}") from None
+    if scale == "logit":
         odds = math.exp(-abs(number))
         return 1 / (1 + odds) if number >= 0 else odds / (1 + odds)
-    if 0 <= number <= 1:
-        return abs(number)
-    if percent:
+    if scale == "odds":
+        if number >= 1 - ROUNDING:
+            return min(1 / number, 1.0)
+        raise InputError(
+            f"{field} is {shown(value)}, not decimal odds, which are 1 over the probability. "
+            "Convert American or fractional odds to those."
+        )
+    if -ROUNDING <= number <= 1 + ROUNDING:
+        return min(max(0.0, number), 1.0)
+    if scale == "percent":
         raise InputError(f"{field} is {shown(value)}, not a percentage from 0 to 100.")
-    advice = "For log-odds, add --scale logit."
-    if 1 < number <= 100:
-        advice = "For percentages, add --scale percent; for log-odds, --scale logit."
-    raise InputError(f"{field} is {shown(value)}, not a probability. {advice}")
+    remedy = advice() if advice else scale_advice([number])
+    raise InputError(f"{field} is {shown(value)}, not a probability. {remedy}")
+
+
+def scale_advice(cells: Iterable[object]) -> str:
+    """What to do about hints like these, of which some are numbers but no probabilities.
+
+    >>> scale_advice([2.5, "1.4", 6]), scale_advice([2.5, 40, 71])
+    ('For decimal odds, add --scale odds.', 'For percentages, add --scale percent.')
+    """
+    numbers = []
+    for cell in cells:
+        with contextlib.suppress(InputError):
+            numbers.append(_read_number(cell, ""))
+    low, middle, high = min(numbers), statistics.median(numbers), max(numbers)
+    if low < -ROUNDING and min(map(abs, numbers)) >= 100:
+        return "If they are American odds, convert them to decimal odds, and add --scale odds."
+    if low < -ROUNDING:
+        return "For log-odds, add --scale logit."
+    if low >= 1 and middle <= _USUAL_ODDS:
+        either = " For percentages, add --scale percent; for log-odds, --scale logit."
+        return "For decimal odds, add --scale odds." + either * (len(numbers) == 1)
+    if high <= 100 * (1 + ROUNDING):
+        return "For percentages, add --scale percent."
+    if 1 <= low < 10 and middle <= 100:
+        return "For decimal odds, add --scale odds."
+    return "Scale the scores to lie from 0 to 1, as by dividing by the largest that can be."
 
 
 def read_weight(value: object, field: str, spelling: Spelling) -> float | None:
@@ -75,19 +112,14 @@ def read_label(value: object, field: str, spelling: Spelling) -> tuple[bool | No
     name = read_name(value, field)
     if name is None:
         return None, None
-    word = label_word(name)
-    if spelling.positive is not None and word == label_word(spelling.positive):
+    word = word_of(name) or ""
+    if spelling.positive is not None and word == word_of(spelling.positive):
         return True, name
-    if word in BLANKS or word == "nan":
+    if (word in NOT_KNOWN and word not in spelling.classes) or (
+        word in map(word_of, spelling.unknown)
+    ):
         return None, None
     return (BINARY_LABELS.get(word) if spelling.positive is None else False), name
-
-
-def label_word(name: str) -> str:
-    """One form for the spellings of a label that differ in case, sign or trailing zeros."""
-    word = unicodedata.normalize("NFC", name).strip().lower().replace("\N{MINUS SIGN}", "-")
-    whole = _WHOLE_NUMBER.fullmatch(word)
-    return whole[1] if whole else word
 
 
 def read_name(value: object, field: str) -> str | None:
@@ -132,3 +164,11 @@ def _read_number(value: object, field: str, percent: bool = False) -> float:
         if math.isfinite(number):
             return number
     raise InputError(f"{field} is {shown(value)}, not a finite number.")
+
+
+def _container_advice(value: object, field: str) -> str:
+    if isinstance(value, list) and len(value) in (1, 2):
+        return f" For the positive class's probability, give --hint '{field}[{len(value) - 1}]'."
+    if isinstance(value, list | dict) and value:
+        return f" Name one value in it by its path, or for classes give --probs {field}."
+    return ""
