@@ -11,7 +11,7 @@ from streamrecal.engine import settings
 from streamrecal.engine.fields import MEANINGS, SINGLE, Fields, flag_of
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import SettingError
-from streamrecal.formats.spelling import DATE_ORDERS, SCALES, TIME_UNITS, Spelling
+from streamrecal.formats.spelling import DATE_ORDERS, OPTIONS, SCALES, TIME_UNITS, Spelling
 from streamrecal.formats.times import read_duration
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
@@ -93,12 +93,15 @@ def blueprint_from(args: argparse.Namespace, method: str | None = None) -> Bluep
 
 
 def fields_from(args: argparse.Namespace) -> Fields:
-    return Fields(**_given(args, **{role: role for role in MEANINGS}))
+    """With a file of labels, the label and its time are no fields of the scores."""
+    given = _given(args, **{role: role for role in MEANINGS})
+    if args.labels:
+        given |= {"label": "", "label_time": ""}
+    return Fields(**given)
 
 
 def spelling_from(args: argparse.Namespace) -> Spelling:
-    names = ("positive", "unknown", "scale", "date_order", "time_unit")
-    return Spelling(**_given(args, **{name: name for name in names}))
+    return Spelling(**_given(args, **{name: name for name in OPTIONS}))
 
 
 def rule_from(args: argparse.Namespace) -> JoinRule:

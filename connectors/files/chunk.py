@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from streamrecal.engine.batch import Batch
+from streamrecal.errors import InputError
 
 
 class Chunk(ABC):
@@ -14,17 +16,27 @@ class Chunk(ABC):
     """Each row's line, or row number, in the file."""
     file = ""
     unit = "line"
+    _batch: Batch | None = None
 
     def place(self, index: int) -> str:
         return f"{self.file}, {self.unit} {self.numbers[index]}"
 
-    @abstractmethod
     def batch(self) -> Batch:
         """The rows' events. A bad row is in its `errors`."""
+        if self._batch is None:
+            self._batch = self.read()
+        return self._batch
+
+    @abstractmethod
+    def read(self) -> Batch: ...
 
     @abstractmethod
     def text(self, index: int) -> str:
         """A row as the file had it."""
+
+    @abstractmethod
+    def record(self, index: int) -> dict[str, Any]:
+        """The fields of a row that is not bad."""
 
     @abstractmethod
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
@@ -37,10 +49,6 @@ class Chunk(ABC):
     def csv_text(self, keep: Sequence[int]) -> str | None:
         """These rows as lines of standard CSV, if the file has them in that form already."""
         return None
-
-    @abstractmethod
-    def label_words(self) -> set[str]:
-        """At least which of "0" and "-1" occur as labels."""
 
 
 @dataclass
@@ -58,4 +66,10 @@ class OpenFile:
     """Those that have a column each, if there is a header."""
     unit: str = "line"
     schema: object = None
-    """A Parquet file's column types."""
+    """A Parquet or Feather file's column types."""
+    columns: list[str] = field(default_factory=list)
+    """A table's columns, which later files must have too. The first `own_columns` are in the file,
+    and the rest in the names of its folders."""
+    own_columns: int = 0
+    unseen: dict[str, InputError] = field(default_factory=dict)
+    """The fields that were named, but that no row so far has; and the error if none does."""

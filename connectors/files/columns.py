@@ -1,25 +1,43 @@
 """Match a file's column names to the fields, whatever their case and spacing."""
 
+import dataclasses
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
+from streamrecal.core.labels import outcome_of
+from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.paths import path_of
+
+from .chunk import OpenFile
+from .opening import Opening
 
 MAX_COLUMNS = 10_000
 MOST_GUESSED = 30
+_GAP = r"[\s_-]+"
+_CLASS_WORDS = {"neg": False, "negative": False, "pos": True, "positive": True}
+
+
+class MissingColumnError(InputError):
+    role = name = ""
 
 
 def plain(name: str) -> str:
     """The form in which two column names are compared."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+    return re.sub(_GAP, "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
-def find(header: Sequence[str], name: str) -> int | None:
+def number_of(name: str) -> int | None:
+    """The position that a name such as "2" stands for. Columns are numbered from 1."""
+    return int(name) - 1 if re.fullmatch("[1-9][0-9]{0,4}", name) else None
+
+
+def find(header: Sequence[str], name: str, by_number: bool = True) -> int | None:
+    """A column that is really called "2" wins over the second."""
     if not name:
         return None
     wanted = plain(name)
@@ -28,16 +46,29 @@ def find(header: Sequence[str], name: str) -> int | None:
     ]
     if len(matches) > 1:
         raise _twice(name, *matches[:2])
-    return matches[0] if matches else None
+    if matches:
+        return matches[0]
+    number = number_of(name) if by_number else None
+    return number if number is not None and number < len(header) else None
 
 
-def find_hints(header: Sequence[str], fields: Fields) -> dict[str, int]:
+def find_root(header: Sequence[str], name: str, by_number: bool = True) -> dict[str, int]:
+    """The column that a field is, or that its path starts from. Empty if there is none."""
+    for root in path_of(name).roots if name else ():
+        if (position := find(header, root, by_number)) is not None:
+            return {root: position}
+    return {}
+
+
+def find_hints(header: Sequence[str], fields: Fields, by_number: bool = True) -> dict[str, int]:
     """The position of each hint that is there, by the name that the model knows it by."""
     if fields.has_class_columns:
         stripped = [column.strip() for column in header]
-        return {name: find(stripped, name) or 0 for name in fields.class_columns(stripped).values()}
-    found = {name: find(header, name) for name in fields.hint or ("hint",)}
-    hints = {name: position for name, position in found.items() if position is not None}
+        names = with_pattern_as_spelled(fields, stripped).class_columns(stripped).values()
+        return {name: find(stripped, name) or 0 for name in names}
+    hints: dict[str, int] = {}
+    for name in fields.hint or ("hint",):
+        hints |= find_root(header, name, by_number)
     if hints or fields.hint:
         return hints
     others = {plain(getattr(fields, role)) for role in (*COLUMNS, "calibrated")}
@@ -49,33 +80,56 @@ def find_hints(header: Sequence[str], fields: Fields) -> dict[str, int]:
     return hints
 
 
-def locate(header: Sequence[str], fields: Fields, nested: bool = False) -> dict[str, int]:
-    """The position of each field. The hint, the label and all that the user named must be there.
+def find_containers(header: Sequence[str], fields: Fields) -> dict[str, int]:
+    """The columns whose cells may each hold several hints, or every class's probability."""
+    if fields.has_class_columns:
+        return find_root(header, fields.probs.partition("*")[0].rpartition(".")[0])
+    return {} if fields.hint else find_root(header, fields.hints) | find_root(header, fields.probs)
 
-    With `nested`, a column may hold an object of hints or of class probabilities.
-    """
+
+def with_pattern_as_spelled(fields: Fields, header: Sequence[str]) -> Fields:
+    """If no column fits ``p_*`` but ``P Cat`` is there, the fields with the pattern ``P *``."""
+    if not fields.has_class_columns or fields.class_columns(header):
+        return fields
+    ends = fields.probs.split("*")
+    before, after = (_GAP.join(map(re.escape, re.split(_GAP, end))) for end in ends)
+    for column in header:
+        match = re.fullmatch(f"({before}).+?({after})", column.strip(), re.I)
+        if match and column not in fields.names():
+            return dataclasses.replace(fields, probs=f"{match[1]}*{match[2]}")
+    return fields
+
+
+def locate(header: Sequence[str], fields: Fields, opening: Opening) -> dict[str, int]:
+    """The position of each field. What is needed, and all that the user named, must be there."""
     check_width(len(header))
-    positions = find_hints(header, fields)
-    if fields.has_class_columns and not positions:
-        raise missing(fields.probs, "probs", header)
-    if nested and not positions and not fields.hint:
-        found = {name: find(header, name) for name in (fields.hints, fields.probs)}
-        positions = {name: position for name, position in found.items() if position is not None}
-    for name in fields.hint or (() if positions else ("hint",)):
-        if name not in positions:
-            raise missing(name, "hint", header)
+    positions = _locate_hints(header, fields, opening) if "hint" in opening.needs else {}
     for role in COLUMNS:
         name = getattr(fields, role)
-        if (position := find(header, name)) is not None:
-            positions[name] = position
-        elif name and (role == "label" or name != role):
-            raise missing(name, role, header)
+        found = find_root(header, name)
+        is_needed = role in opening.needs or (name != role and role not in opening.elsewhere)
+        if name and is_needed and not found:
+            raise missing(name, role, header, opening)
+        positions |= found
+    label = positions.get(fields.label)
+    if label is not None and label in map(positions.get, fields.hint or ["hint"]):
+        raise InputError(f"the column {header[label]!r} is both hint and label.")
     for name in fields.context:
-        if (position := find(header, name)) is None:
-            raise missing(name, "context", header)
-        if position in (positions.get(fields.label), positions.get("hint")):
-            raise InputError(f"the column {header[position]!r} cannot be context too.")
-        positions[name] = position
+        if not (found := find_root(header, name)):
+            raise missing(name, "context", header, opening)
+        if name in found and found[name] in (label, positions.get("hint")):
+            raise InputError(f"the column {header[found[name]]!r} cannot be context too.")
+        positions |= found
+    return positions
+
+
+def _locate_hints(header: Sequence[str], fields: Fields, opening: Opening) -> dict[str, int]:
+    positions = find_hints(header, fields) or find_containers(header, fields)
+    for name in fields.hint:
+        if path_of(name).root_in(positions) is None:
+            raise missing(name, "hint", header, opening)
+    if not positions:
+        raise missing_hint(header, opening)
     for name in added_columns(fields, classes_in(positions, fields)):
         if name in header:
             raise already_there(f"column {name!r}")
@@ -95,14 +149,22 @@ def added_columns(fields: Fields, classes: Iterable[str]) -> list[str]:
     )
 
 
-def with_guessed_context(reader: EventReader, header: Sequence[str]) -> EventReader:
+def with_guessed_context(
+    reader: EventReader, header: Sequence[str], first: OpenFile | None
+) -> EventReader:
     """If the reader is to guess, one whose context is the first columns that have no role."""
     if not reader.guesses_context:
         return reader
-    taken = {plain(name) for name in (*reader.fields.names(), *find_hints(header, reader.fields))}
+    if first is not None:
+        return reader.with_fields(context=first.context)
+    names = ("label", *reader.fields.names(), *find_hints(header, reader.fields))
+    taken = {plain(root) for name in names for root in path_of(name).roots}
+    numbered = {find(header, name) for name in names if number_of(name) is not None}
     counts = Counter(map(plain, header))
     spare = [
-        name for name in header if counts[plain(name)] == 1 and plain(name) not in {"", *taken}
+        name
+        for position, name in enumerate(header)
+        if counts[plain(name)] == 1 and plain(name) not in {"", *taken} and position not in numbered
     ]
     return reader.with_fields(context=tuple(spare[:MOST_GUESSED]))
 
@@ -112,14 +174,49 @@ def check_width(columns: int) -> None:
         raise LimitError(f"there are {columns:,} columns. The limit is {MAX_COLUMNS:,}.")
 
 
-def missing(name: str, role: str, header: Sequence[str]) -> InputError:
-    listed = ", ".join(repr(column[:40]) for column in header[:20])
-    more = f" and {len(header) - 20:,} more" if len(header) > 20 else ""
-    advice = ", or give --label '' to predict without learning" if role == "label" else ""
-    return InputError(
-        f"there is no column {name!r}. The columns are {listed}{more}. "
-        f"Name the {role} column with {flag_of(role)}{advice}."
+def missing(name: str, role: str, header: Sequence[str], opening: Opening) -> MissingColumnError:
+    advice = ""
+    if role == "label" and "hint" in opening.needs:
+        advice = (
+            ", or a file of labels with --labels; or give --label '' to predict without learning"
+        )
+    elif role == "hint" and (positive := positive_of_two(header)) is not None:
+        advice = f". Of two classes, that is the positive one's, which looks to be {positive!r}"
+    elif name == "0":
+        advice = ". Columns are numbered from 1"
+    error = MissingColumnError(
+        f"there is no column {name!r}. The columns are {listed(header)}. "
+        f"Name the {role} column with {opening.flag_for(role)}{advice}."
     )
+    error.role, error.name = role, name
+    return error
+
+
+def missing_hint(header: Sequence[str], opening: Opening) -> MissingColumnError:
+    """Or, in a file of labels, a missing id."""
+    fields, (role, name) = opening.reader.fields, next(iter(opening.needed.items()))
+    if role == "hint" and not fields.hint and fields.probs not in ("probs", ""):
+        role, name = "probs", fields.probs
+    return missing(name, role, header, opening)
+
+
+def positive_of_two(names: Iterable[str]) -> str | None:
+    """Of names such as p0 and p1, or prob_no and prob_yes, the second."""
+    negatives, positives = set(), {}
+    for name in names:
+        if match := re.fullmatch(r"(.*?)([0-9]+|[a-z]+)[\])]?", plain(name)[-60:]):
+            outcome = _CLASS_WORDS.get(match[2], outcome_of(match[2]))
+            if outcome:
+                positives[match[1]] = name
+            elif outcome is not None:
+                negatives.add(match[1])
+    return next((name for stem, name in positives.items() if stem in negatives), None)
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:40]) for name in names[:most]) + more
 
 
 def distinct(header: Sequence[str]) -> list[str]:

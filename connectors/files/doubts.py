@@ -1,56 +1,142 @@
-"""Signs that a valid file may not mean what it was taken to mean."""
+"""Signs that a valid file may not mean what it was taken to mean. Each class is a `Check`."""
 
 import contextlib
 import math
+import re
+from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import Any
 
-from streamrecal.engine.batch import Batch
+from streamrecal.engine.batch import Unread
+from streamrecal.errors import InputError
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.labels import Negatives
+from streamrecal.formats.paths import path_of, spell
+from streamrecal.formats.spelling import Spelling
+from streamrecal.formats.times import SPREADSHEET_DAYS, read_time
 
 from .chunk import Chunk
 
-_SPREADSHEET_DAYS = range(36_526, 55_000)
-"""The years 2000 to 2050, as a spreadsheet numbers their days."""
+_SAMPLED_ROWS = 32
+_MOST_FOLLOWED = 20
+_TIME_NAME = re.compile(
+    r"time|date|stamp|(^|[\W_])(t|ts|dt|ds|at|day|week|month|year|season|epoch|period|created)$",
+    re.I,
+)
 
 
-class Doubts:
-    def __init__(self) -> None:
-        self._negatives: set[str] = set()
-        self._first: int | None = None
-        self._last: int | None = None
+class LabelCheck(Negatives):
+    def see(self, chunk: Chunk) -> None:
+        self.watch(chunk.batch())
 
-    def watch(self, chunk: Chunk, batch: Batch) -> None:
-        self._negatives |= chunk.label_words() & {"0", "-1"}
-        self._first = _time_at(batch, 0) if self._first is None else self._first
-        self._last = _time_at(batch, len(batch) - 1)
-
-    def warnings(self, joined: bool) -> list[str]:
-        """`joined` says whether the join, and so the times, played any part."""
-        found = []
-        if len(self._negatives) == 2:
-            found.append(
-                "the labels include both 0 and -1, and both were read as negative. "
-                "If one of them means 'not known', leave those cells empty."
-            )
-        first, last = self._first, self._last
-        if isinstance(first, int) and isinstance(last, int) and last < first:
-            found.append(
-                "the last row is older than the first. Rows are learned in the file's order, "
-                "so if they are newest first, reverse them."
-            )
-        if joined and isinstance(first, int) and (advice := _date_advice(first // 1000)):
-            found.append(f"times such as {first // 1000} were read as seconds. {advice}")
-        return found
+    def finish(self) -> Iterator[str]:
+        yield from filter(None, [self.warning()])
 
 
-def _time_at(batch: Batch, row: int) -> int | None:
-    times = batch.part(row, row + 1).column("time")
-    return None if times is None or math.isnan(times[0]) else int(times[0])
+class TimeUnitCheck:
+    """Numbers that the join took for seconds, and that look like dates."""
+
+    def __init__(self, spelling: Spelling) -> None:
+        self._is_settled = spelling.time_unit is not None
+        self._seconds: int | None = None
+
+    def see(self, chunk: Chunk) -> None:
+        times = chunk.batch().columns.get("time")
+        if self._seconds is None and not (times is None or isinstance(times, Unread)):
+            self._seconds = next((int(t // 1000) for t in times if not math.isnan(t)), None)
+
+    def finish(self) -> Iterator[str]:
+        if self._is_settled or (number := self._seconds) is None:
+            return
+        taken = f"times such as {number} were read as seconds."
+        if number in SPREADSHEET_DAYS:
+            yield f"{taken} If they are a spreadsheet's day numbers, add --time-unit days."
+        with contextlib.suppress(ValueError):
+            if number < 21_000_000 and date.fromisoformat(str(number)).year >= 1970:
+                yield f"{taken} If they are dates, add --date-order ymd."
 
 
-def _date_advice(number: int) -> str | None:
-    if number in _SPREADSHEET_DAYS:
-        return "If they are a spreadsheet's day numbers, format them as dates and save again."
-    with contextlib.suppress(ValueError):
-        if number < 21_000_000 and date.fromisoformat(str(number)).year >= 1970:
-            return "If they are dates, add --date-order ymd."
-    return None
+class OrderCheck:
+    """Rows that are newest first, by the time field or by any column that holds times."""
+
+    def __init__(self, reader: EventReader) -> None:
+        self._time = reader.fields.time
+        order = reader.spelling.date_order
+        self._orders = [order] if order else ["dmy", "mdy"]
+        self._trends: dict[str, list[_Trend]] | None = None
+
+    def see(self, chunk: Chunk) -> None:
+        if self._trends == {}:
+            return
+        last = len(chunk.numbers) - 1
+        rows = sorted({last * k // _SAMPLED_ROWS for k in range(_SAMPLED_ROWS + 1)})
+        records = [chunk.record(row) for row in rows if row not in chunk.batch().errors]
+        if self._trends is None and records:
+            found = (name for record in records for name in _times_in(record, ()))
+            names = list(dict.fromkeys([self._time, *found]))[:_MOST_FOLLOWED]
+            self._trends = {name: list(map(_Trend, self._orders)) for name in names if name}
+        for name, trends in (self._trends or {}).items():
+            for trend in trends:
+                trend.follow([path_of(name).find(record) for record in records])
+
+    def finish(self) -> Iterator[str]:
+        # 01/02/2024 can be read in two ways. Only those that fit the most cells count.
+        readings = {
+            name: [trend for trend in trends if 0 < trend.count == max(t.count for t in trends)]
+            for name, trends in (self._trends or {}).items()
+        }
+        own = readings.get(self._time, [])
+        if any(trend.ups and not trend.falls() and not trend.ends_lower() for trend in own):
+            return
+        for name, trends in readings.items():
+            if trends and all(t.falls() or (t in own and t.ends_lower()) for t in trends):
+                yield (
+                    f"by {name!r}, later rows are older. Rows are learned in the file's order, "
+                    "so if they are newest first, reverse them."
+                )
+                return
+
+
+class _Trend:
+    """How often a column's sampled times go up and down, read in one order of day and month."""
+
+    def __init__(self, date_order: str) -> None:
+        self.count = self.ups = self.downs = self._first = self._last = 0
+        self._date_order = date_order
+
+    def follow(self, cells: list[Any]) -> None:
+        for time in (_time_of(cell, self._date_order) for cell in cells):
+            if time is not None:
+                if not self.count:
+                    self._first = self._last = time
+                self.ups += time > self._last
+                self.downs += time < self._last
+                self.count, self._last = self.count + 1, time
+
+    def falls(self) -> bool:
+        """Always, or far more often than a column in no order would, such as a date of birth."""
+        margin = 2.5 * math.sqrt(self.ups + self.downs) if self.ups else 0
+        return self.downs - self.ups > margin
+
+    def ends_lower(self) -> bool:
+        return self._last < self._first
+
+
+def _times_in(record: Mapping[str, Any], steps: tuple[str, ...]) -> Iterator[str]:
+    """The paths of its dates, and of its numbers that are named like times."""
+    for key, cell in record.items():
+        if isinstance(cell, Mapping) and len(steps) < 3:
+            yield from _times_in(cell, (*steps, str(key)))
+        elif _TIME_NAME.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", str(key).strip()[-60:])) or (
+            isinstance(cell, str)
+            and re.search(r"\d[-/. ]\w+[-/., ]+\d|[a-z] \d+,", cell[:40])
+            and (_time_of(cell, "dmy") or _time_of(cell, "mdy"))
+        ):
+            yield spell((*steps, str(key))) if steps else str(key)
+
+
+def _time_of(cell: object, date_order: str) -> int | None:
+    try:
+        return read_time(cell, "", date_order)
+    except InputError:
+        return None

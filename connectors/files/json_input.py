@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress, product
 from typing import Any
@@ -10,21 +9,23 @@ from typing import Any
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.errors import InputError
-from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import ABSENT, path_of
 from streamrecal.formats.suggestions import advice
 
 from . import columns
 from .chunk import Chunk, OpenFile
+from .opening import Opening
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
 
 _SAMPLE_LINES = 1000
 
 
 class JsonChunk(Chunk):
-    def __init__(self, block: Block, codec: JsonCodec) -> None:
-        self._text = text = block.text
+    """`constants` are members to add to each record, as JSON with no braces."""
+
+    def __init__(self, block: Block, codec: JsonCodec, constants: bytes) -> None:
+        text = block.text
         self._codec = codec
         self._lines = lines = text.encode(errors="surrogateescape").splitlines()
         self.numbers = range(block.first_line, block.first_line + len(lines))
@@ -32,8 +33,10 @@ class JsonChunk(Chunk):
             bare = [line.strip(" \t\ufeff") for line in split_lines(text)]
             self.numbers = list(compress(self.numbers, bare))
             self._lines = [line.encode(errors="surrogateescape") for line in bare if line]
+        if constants:
+            self._lines = [_with_members(line, constants) for line in self._lines]
 
-    def batch(self) -> Batch:
+    def read(self) -> Batch:
         batch = self._codec.decode(self._lines)
         for index in batch.errors:
             if has_stray_bytes(self.text(index)):
@@ -43,44 +46,81 @@ class JsonChunk(Chunk):
     def text(self, index: int) -> str:
         return self._lines[index].decode(errors="surrogateescape")
 
+    def record(self, index: int) -> dict[str, Any]:
+        return self._codec.parse(self._lines[index])
+
     def json_lines(self, keep: Sequence[int]) -> list[bytes]:
         lines = self._lines
         return lines if len(keep) == len(lines) else list(map(lines.__getitem__, keep))
 
-    def label_words(self) -> set[str]:
-        path = path_of(self._codec.reader.fields.label)
-        keys = (json.dumps(key, ensure_ascii=False) for key in (path.name, path.steps[-1]))
-        key = f"(?:{'|'.join(map(re.escape, dict.fromkeys(keys)))})"
-        words = ("0", "-1") if "-" in self._text else ("0",)
-        return {word for word in words if re.search(rf'{key}: ?"?{word}\b', self._text)}
 
-
-def open_json_lines(first: Block, blocks: Iterator[Block], reader: EventReader) -> OpenFile:
+def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, unit: str) -> OpenFile:
+    reader = opening.reader
+    if opening.first is not None and opening.first.columns:
+        raise InputError("this is JSON, and the first file is a table. Give files of one kind.")
     lines = [line for line in split_lines(first.text)[:_SAMPLE_LINES] if line.strip()]
-    if lines[0].strip() == "{" or lines[0].lstrip().startswith("["):
-        raise InputError(
-            "this is one JSON document, not JSON lines. Put each object on a line of its own: "
-            "jq -c '.[]' does that for an array, and so does lines=True in pandas."
-        )
     sample = _records(lines, JsonCodec(reader))
+    if len(sample) == 1 and _is_whole_table(sample[0], next(iter(opening.needed.values()))):
+        raise InputError(
+            "this is one JSON object that holds the whole table. Write an object for each row: "
+            "orient='records' does that in pandas, and jq '.data' takes an array out."
+        )
+    constants = {k: v for k, v in opening.constants.items() if not _is_in(k, sample)}
+    sample = [record | constants for record in sample]
     keys = dict.fromkeys(chain.from_iterable(sample))
     reader = reader.with_fields(**_as_spelled(reader.fields, list(keys)))
-    reader = columns.with_guessed_context(reader, list(keys))
+    reader = columns.with_guessed_context(reader, list(keys), opening.first)
     fields, codec = reader.fields, JsonCodec(reader)
     named = {role: getattr(fields, role) for role in COLUMNS}
     seen = {name for name in fields.names() if _is_in(name, sample)}
-    unseen = {role: name for role, name in named.items() if name not in (*seen, role, "")}
-    used = {role: [name] for role, name in named.items() if name in seen or role in unseen}
+    # Any line may lack a field, but one that the user named must be in some line.
+    needs = opening.needs if "id" in opening.needs else ()
+    wanted = {
+        name: role
+        for role, name in named.items()
+        if name not in (*seen, "")
+        and role not in opening.elsewhere
+        and (name != role or role in needs)
+    }
+    used = {role: [name] for role, name in named.items() if name in seen or name in wanted}
     if fields.hint:
         used = {"hint": list(fields.hint), **used}
     if fields.context and not reader.guesses_context:
         used["context"] = list(fields.context)
-    wanted = {name: role for role, name in unseen.items()}
-    wanted |= {name: "context" for name in fields.context if name not in seen}
+        wanted |= {name: "context" for name in fields.context if name not in seen}
     # A file of labels has no hints. But where a path's start is there, its end is mistyped.
     wanted |= {n: "hint" for n in fields.hint if n not in seen and path_of(n).root_in(keys)}
-    chunks = _chunks(chain([first], blocks), codec, wanted, sample)
-    return OpenFile(chunks, used=used, context=fields.context)
+    unseen = {
+        name: InputError(
+            f"{columns.missing(name, role, [*keys], opening)}{advice(sample, role, name)}"
+        )
+        for name, role in wanted.items()
+    }
+    members = json.dumps(constants, ensure_ascii=False).encode(errors="replace")[1:-1]
+    chunks = _chunks(chain([first], blocks), codec, unseen, members)
+    return OpenFile(chunks, used=used, context=fields.context, unit=unit, unseen=unseen)
+
+
+def _is_whole_table(record: dict[str, Any], name: str) -> bool:
+    """Whether it holds columns, or a list of rows, where one of those should be called `name`."""
+    if name in record:
+        cells = record[name]
+        return (
+            isinstance(cells, dict | list)
+            and len(cells) > 2
+            and len(record) > 1
+            and all(
+                isinstance(other, dict | list) and len(other) == len(cells)
+                for other in record.values()
+            )
+        )
+    lists = (value for value in record.values() if isinstance(value, list) and value)
+    return any(name in rows or (isinstance(rows[0], dict) and name in rows[0]) for rows in lists)
+
+
+def _with_members(line: bytes, members: bytes) -> bytes:
+    is_object = line.endswith(b"}") and b":" in line
+    return b"%b,%b}" % (line[:-1], members) if is_object else line
 
 
 def _as_spelled(fields: Fields, keys: list[str]) -> dict[str, Any]:
@@ -90,11 +130,13 @@ def _as_spelled(fields: Fields, keys: list[str]) -> dict[str, Any]:
         spellings = [key for key in keys if name and columns.plain(key) == columns.plain(name)]
         return spellings[0] if spellings and name not in spellings else name
 
-    hints = {} if fields.has_class_columns else columns.find_hints(keys, fields)
+    hints = {} if fields.has_class_columns else columns.find_hints(keys, fields, False)
     names = tuple(map(spelled, fields.hint))
     if not fields.hint and any(keys[position] != name for name, position in hints.items()):
         names = tuple(keys[position] for position in hints.values())
     others = {role: spelled(getattr(fields, role)) for role in (*COLUMNS, "hints", "probs")}
+    if fields.has_class_columns:
+        others["probs"] = columns.with_pattern_as_spelled(fields, keys).probs
     return {"hint": names, "context": tuple(map(spelled, fields.context)), **others}
 
 
@@ -113,9 +155,8 @@ def _is_in(name: str, records: list[dict[str, Any]]) -> bool:
 
 
 def _chunks(
-    blocks: Iterator[Block], codec: JsonCodec, unseen: dict[str, str], sample: list[dict[str, Any]]
+    blocks: Iterator[Block], codec: JsonCodec, unseen: dict[str, InputError], constants: bytes
 ) -> Iterator[Chunk]:
-    """Any line may lack a field, but one that the user named must be in some line."""
     for block in blocks:
         for name in list(unseen):
             forms = product(path_of(name).roots, (True, False))
@@ -123,9 +164,6 @@ def _chunks(
                 _is_in(name, _records(split_lines(block.text), codec))
             ):
                 del unseen[name]
-        chunk = JsonChunk(block, codec)
+        chunk = JsonChunk(block, codec, constants)
         if chunk.numbers:
             yield chunk
-    for name, role in unseen.items():
-        error = columns.missing(name, role, list(dict.fromkeys(chain.from_iterable(sample))))
-        raise InputError(f"{error}{advice(sample, role, name)}")

@@ -18,8 +18,8 @@ from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
 
 from . import columns
+from .arrow import ArrowChunk, load_pyarrow
 from .chunk import Chunk, OpenFile
-from .parquet import ParquetChunk, load_pyarrow
 
 FORMATS = {
     ".csv": "csv",
@@ -29,7 +29,19 @@ FORMATS = {
     ".json": "json",
     ".parquet": "parquet",
 }
-_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".html", ".xml", ".zip", ".bz2", ".xz", ".zst")
+_OTHER_FORMATS = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".html",
+    ".xml",
+    ".zip",
+    ".bz2",
+    ".xz",
+    ".zst",
+    ".feather",
+    ".arrow",
+)
 Predictions = Sequence[Prediction | None]
 """None for a row that has no hint."""
 _raw_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
@@ -201,7 +213,7 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         self._writer: Any = None
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
-        if isinstance(chunk, ParquetChunk):
+        if isinstance(chunk, ArrowChunk):
             whole = len(keep) == len(chunk.numbers)
             indices = self._arrow.array(keep, self._arrow.int64())
             self._write(chunk.table if whole else chunk.table.take(indices), predictions)
@@ -209,7 +221,7 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
             self.write_columns(chunk.columns(keep), predictions)
 
     def write_columns(self, cells: list[list[str]], predictions: Predictions) -> None:
-        self._write(self._arrow.record_batch(cells, schema=self._schema), predictions)
+        self._write(self._arrow.record_batch(cells, names=self._schema.names), predictions)
 
     def finish(self) -> None:
         if self._writer is None:
@@ -243,9 +255,15 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         if len(kinds) > 1 or (kinds and has_maps == (self._type == self._arrow.float64())):
             raise SettingError("Parquet cannot hold both hints and probs events. Write .jsonl.")
         added = [self._arrow.array(one, self._type) for one in self._added.columns(predictions)]
-        self._writer.write(
-            self._arrow.record_batch([*table.columns, *added], schema=self._writer.schema)
-        )
+        try:  # A later file's columns may have other types.
+            cells = [
+                one.cast(kind) for one, kind in zip(table.columns, self._schema.types, strict=True)
+            ]
+        except self._arrow.ArrowException as error:
+            raise SettingError(
+                f"The files' columns differ in type ({error}). Write .csv or .jsonl."
+            ) from None
+        self._writer.write(self._arrow.record_batch([*cells, *added], schema=self._writer.schema))
 
 
 class _Flattener:
@@ -258,16 +276,21 @@ class _Flattener:
         self._spool = spool
         self._table_for = table_for
         self._header: dict[str, None] = {}
+        self._classes: dict[str, Any] = {}
 
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None:
         records = [_cells_of(line) for line in chunk.json_lines(keep)]
         for record in records:
             self._header.update(dict.fromkeys(record))
+        if self._fields.has_class_columns:
+            for shares in predictions:
+                self._classes.update(shares if isinstance(shares, dict) else {})
         columns.check_width(len(self._header))
         self._spool.write(json.dumps([records, predictions]).encode() + b"\n")
 
     def finish(self) -> None:
-        table = self._table_for(list(self._header), columns.classes_in(self._header, self._fields))
+        classes = [*columns.classes_in(self._header, self._fields), *self._classes]
+        table = self._table_for(list(self._header), list(dict.fromkeys(classes)))
         self._spool.seek(0)
         for records, predictions in map(json.loads, self._spool):
             cells = [[record.get(name, "") for record in records] for name in self._header]

@@ -11,8 +11,7 @@ from streamrecal.errors import InputError
 from streamrecal.report.scored import Scored
 
 from .chunk import Chunk
-from .doubts import Doubts
-from .rejects import Rejects
+from .rejects import Rejects, settle
 from .source import InputFile
 
 
@@ -21,8 +20,8 @@ class Processed(NamedTuple):
 
     chunk: Chunk
     keep: Sequence[int]
-    """The rows that have a prediction. The others are bad, or hold only a label."""
-    predictions: list[Prediction]
+    """The rows to write. The others are bad, or hold only a label."""
+    predictions: Sequence[Prediction | None]
 
 
 class Run:
@@ -47,10 +46,9 @@ class Run:
 
     def steps(self, small: bool = False) -> Iterator[Processed]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
-        source, rejects, doubts = self._source, self._rejects, Doubts()
+        source, rejects = self._source, self._rejects
         for chunk in source.chunks():
             batch = chunk.batch()
-            doubts.watch(chunk, batch)
             self._look_for_labels(batch)
             start = 0
             while start < len(batch):
@@ -59,9 +57,6 @@ class Run:
                 start = stop
         if rejects is not None and 0 < self.rows == rejects.count:
             raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
-        engine = self._engines[0]
-        joined = engine.held + engine.counts.labels + engine.counts.assumed_negative > 0
-        source.warnings += doubts.warnings(joined)
 
     def take_scored(self) -> list[Scored]:
         """For each engine, the predictions that have become a fair sample since the last call."""
@@ -70,13 +65,7 @@ class Run:
     def _process(self, chunk: Chunk, batch: Batch, start: int) -> Processed:
         results, *_ = [engine.process(batch) for engine in self._engines]
         self.rows += len(batch)
-        for row, error in sorted(results.errors.items()):
-            number, source = chunk.numbers[start + row], self._source
-            if self._rejects is None:
-                raise type(error)(f"{source.name}, {source.rows.unit} {number}: {error}")
-            self._rejects.add(number, str(error), chunk.text(start + row))
-        keep, predictions = results.published()
-        return Processed(chunk, [start + row for row in keep] if start else keep, predictions)
+        return Processed(chunk, *settle(chunk, start, results, self._rejects))
 
     def _look_for_labels(self, batch: Batch) -> None:
         """Before the first hint is held, read ahead. Holding in vain costs time and memory."""

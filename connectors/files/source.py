@@ -1,62 +1,62 @@
-"""Open a file, or standard input, and tell its format from its first bytes."""
+"""Read files, folders, archives or standard input as one table."""
 
-import bz2
 import contextlib
-import gzip
-import lzma
+import dataclasses
 import os
-import re
 import stat
-import zlib
-from collections.abc import Callable, Iterator
-from itertools import chain
+import zipfile
+from collections.abc import Generator, Iterator, Sequence
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from streamrecal.errors import InputError
-from streamrecal.formats.events import EventReader
 
+from . import folders, packing
 from .chunk import Chunk, OpenFile
-from .csv_input import open_csv
-from .json_input import open_json_lines
-from .parquet import open_parquet
-from .text import Block, read_blocks
+from .excel import open_workbook
+from .kinds import open_rows
+from .opening import EmptyFileError, Opening
+from .workbook import is_workbook
 
 PIECE_BYTES = 1 << 19
-_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-_UNREADABLE = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive. Save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in with zstd -dc",
-}
-_JSON_START = re.compile(r"\s*(\{|\[\s*([{\]]|$))")
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+
+
+class Check(Protocol):
+    """Looks for signs that the rows do not mean what they were taken to mean."""
+
+    def see(self, chunk: Chunk) -> None:
+        """It may refuse rows, in the errors of the chunk's batch, or raise to refuse the file."""
+
+    def finish(self) -> Iterator[str]:
+        """Its warnings. It may still refuse the file."""
 
 
 class InputFile:
-    """An input file. Every error that it raises names the file."""
+    """An input, of one file or several. Every error that it raises names the file."""
 
-    def __init__(self, path: str, reader: EventReader, encoding: str | None = None) -> None:
-        self.name = "standard input" if path == "-" else path
+    def __init__(self, paths: Sequence[str], opening: Opening) -> None:
+        first = "standard input" if paths[0] == "-" else paths[0]
+        self.name = first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
+        self.parts = folders.parts_of(paths)
+        self.is_several = len(self.parts) > 1
+        self.is_pipe = not all(_size(part.path) is not None for part in self.parts)
+        self.checks: list[Check] = []
         self.warnings: list[str] = []
+        self.opening = opening
         self.rows: OpenFile
-        self._path = path
-        self._reader = reader
-        self._encoding = encoding
-        self._size = 0
-        self._closer = contextlib.ExitStack()
+        self._paths = paths
+        self._place = self.name
+        self._size = sum(_size(part.path) or 0 for part in self.parts)
+        self._done = 0
+        self._first: OpenFile | None = None
+        self._empty = EmptyFileError()
+        self._said: set[str] = set()
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as closer, self._naming_errors():
-            piped = self._path == "-"
-            self._stream: Any = closer.enter_context(
-                open(0 if piped else self._path, "rb", closefd=not piped)
-            )
-            self.rows = self._open()
-            self._closer = closer.pop_all()
+        self._files = self._open_all()
+        with self._naming_errors():
+            self.rows = next(self._files)
         return self
 
     def __exit__(
@@ -65,61 +65,129 @@ class InputFile:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._closer.close()
+        self._files.close()
 
     def chunks(self) -> Iterator[Chunk]:
+        unseen = self.rows.unseen
+        rows: OpenFile | None = self.rows
         with self._naming_errors():
-            for chunk in self.rows.chunks:
-                chunk.file, chunk.unit = self.name, self.rows.unit
-                yield chunk
-
-    @property
-    def is_pipe(self) -> bool:
-        return self._path == "-" or not self._size
+            while rows is not None:
+                for chunk in rows.chunks:
+                    chunk.file, chunk.unit = self._place, rows.unit
+                    for check in self.checks:
+                        check.see(chunk)
+                    yield chunk
+                unseen = {name: error for name, error in unseen.items() if name in rows.unseen}
+                rows = next(self._files, None)
+            self._place = self.name
+            for error in unseen.values():
+                raise error
+            for check in self.checks:
+                self.warnings += check.finish()
 
     def again(self) -> Self:
-        """The same file, to be read from its start. Not for a pipe."""
-        return type(self)(self._path, self._reader, self._encoding)
+        """The same input, to be read from its start, with no checks. Not for a pipe."""
+        return type(self)(self._paths, self.opening)
 
     def share_read(self) -> float | None:
-        return self._stream.tell() / self._size if self._size else None
+        if self.is_pipe or not self._size:
+            return None
+        return (self._done + (0 if self._stream.closed else self._stream.tell())) / self._size
 
-    def _open(self) -> OpenFile:
-        stream = self._stream
-        status = os.fstat(stream.fileno())
-        self._size = status.st_size if stat.S_ISREG(status.st_mode) else 0
-        start = stream.peek(8)
-        if start.startswith(b"PAR1\x15"):
-            return open_parquet(stream, self._reader)
-        for mark, what in _UNREADABLE.items():
-            if start.startswith(mark):
-                raise InputError(f"this is {what}.")
-        for mark, unpack in _COMPRESSED.items():
-            if start.startswith(mark):
-                stream = unpack(stream)
-        # From a pipe, take what has come, so that a live feed is answered line by line.
-        read = stream.read1 if self.is_pipe else stream.read
-        pieces = iter(lambda: read(PIECE_BYTES), b"")
-        limit = self._reader.limits.record_bytes
-        blocks = read_blocks(pieces, self._encoding, limit, self.warnings.append)
-        first = Block(1, "")
-        for block in blocks:
-            first = Block(1, first.text + block.text)
-            if first.text.strip() or len(first.text) > PIECE_BYTES:
-                break
-        named_json = re.search(r"\.(jsonl|ndjson)(\.gz)?$", self._path.lower())
-        if _JSON_START.match(first.text) or (named_json and first.text.strip()):
-            return open_json_lines(first, blocks, self._reader)
-        return open_csv(chain([first], blocks), self._reader, self.warnings.append)
+    def _open_all(self) -> Generator[OpenFile, None, None]:
+        """Each file stays open until the next is asked for."""
+        for path, constants in self.parts:
+            piped = path == "-"
+            self._place = "standard input" if piped else path
+            with open(0 if piped else path, "rb", closefd=not piped) as self._stream:
+                yield from self._open(self._stream, constants)
+            self._done += _size(path) or 0
+        if self._first is None:
+            raise self._empty
+
+    def _open(
+        self, stream: Any, constants: dict[str, str], is_member: bool = False
+    ) -> Iterator[OpenFile]:
+        """One file, or each that a zip archive holds."""
+        opening = dataclasses.replace(
+            self.opening, warn=self._warn, first=self._first, constants=constants
+        )
+        stream = packing.unpacked(stream)
+        with contextlib.ExitStack() as closer:
+            try:
+                if not stream.peek(4).startswith(_ZIP_STARTS):
+                    # From a pipe, take what has come, so that a live feed is answered line by line.
+                    read = stream.read1 if self.is_pipe else stream.read
+                    pieces = iter(lambda: read(PIECE_BYTES), b"")
+                    rows = open_rows(stream, self._place, pieces, opening, closer)
+                elif is_workbook(archive := _archive(whole := packing.on_disk(stream, closer))):
+                    rows = open_workbook(whole, opening, closer)
+                elif is_member:
+                    raise InputError("this is an archive in an archive. Unpack the outer one.")
+                else:
+                    yield from self._open_members(archive, constants)
+                    return
+            except EmptyFileError as error:
+                self._empty = error
+                return
+            self._first = self._first or rows
+            yield rows
+
+    def _open_members(
+        self, archive: zipfile.ZipFile, constants: dict[str, str]
+    ) -> Iterator[OpenFile]:
+        place = self._place
+        members = folders.data_files(name for name in archive.namelist() if name[-1:] != "/")
+        self.is_several |= len(members) > 1
+        for name, more in members:
+            self._place = f"{place}/{name}"
+            with _member(archive, name) as stream:
+                yield from self._open(stream, constants | more, is_member=True)
+
+    def _warn(self, warning: str) -> None:
+        """Once, however many files it holds for."""
+        if warning not in self._said:
+            self._said.add(warning)
+            self.warnings.append(f"{self._place}: {warning}" if self.is_several else warning)
 
     @contextlib.contextmanager
     def _naming_errors(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            joint = ", " if str(error).startswith("line ") else ": "
-            raise type(error)(f"{self.name}{joint}{error}") from None
-        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError):
-            raise InputError(f"{self.name}: the compressed file is damaged or cut short.") from None
+            joint = ", " if str(error).startswith(("line ", "record ")) else ": "
+            raise type(error)(f"{self._place}{joint}{error}") from None
+        except packing.DAMAGE:
+            raise InputError(
+                f"{self._place}: the compressed file is damaged or cut short."
+            ) from None
         except OSError as error:
-            raise InputError(f"{self.name}: cannot be read: {error.strerror or error}.") from None
+            raise InputError(f"{self._place}: cannot be read: {error.strerror or error}.") from None
+
+
+def _size(path: str) -> int | None:
+    """None for a pipe or a device."""
+    try:
+        status = None if path == "-" else os.stat(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return status.st_size if status and stat.S_ISREG(status.st_mode) else None
+
+
+def _archive(stream: Any) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(stream)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise InputError(
+            "this starts as an Excel workbook or a zip archive does, but is damaged or cut short."
+        ) from None
+    if {"mimetype", "xl/workbook.bin"}.intersection(archive.namelist()):
+        raise InputError("this is an OpenDocument or binary workbook. Save it as .xlsx or CSV.")
+    return archive
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> Any:
+    try:
+        return archive.open(name)
+    except RuntimeError:
+        raise InputError("it has a password, or is packed in a rare way. Unpack it.") from None

@@ -53,17 +53,15 @@ def with_plain_line_ends(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def read_blocks(
-    pieces: Iterable[bytes], encoding: str | None, limit: int, warn: Callable[[str], None]
-) -> Iterator[Block]:
+def decode(pieces: Iterable[bytes], encoding: str | None) -> tuple[Iterator[str], bool]:
+    """The text, and whether its encoding is known. If not, it is taken as UTF-8."""
     pieces = iter(pieces)
     start = b""
     while len(start) < 4 and (piece := next(pieces, b"")):
         start += piece
     marked = _marked_encoding(start)
     codec = marked or encoding or _wide_encoding(start)
-    blocks = _whole_lines(_decode(chain([start], pieces), codec or "utf-8"), limit)
-    return blocks if codec else _allow_western(blocks, warn)
+    return _decode(chain([start], pieces), codec or "utf-8"), codec is not None
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -91,12 +89,10 @@ def _decode(pieces: Iterable[bytes], encoding: str) -> Iterator[str]:
         raise InputError(f"the file is not {encoding} text, or is cut short.") from None
 
 
-def _whole_lines(texts: Iterable[str], limit: int) -> Iterator[Block]:
+def whole_lines(texts: Iterable[str], limit: int) -> Iterator[Block]:
     line, rest = 1, ""
     for text in texts:
         rest += text
-        if line == 1:
-            rest = rest.removeprefix("\ufeff")
         # A last CR may be half of a CRLF, so it waits for the next piece.
         end = max(rest.rfind("\n"), rest.rfind("\r", 0, -1)) + 1
         if len(rest) > limit // 4:
@@ -120,7 +116,7 @@ def _check_lengths(text: str, first_line: int, limit: int) -> None:
             )
 
 
-def _allow_western(blocks: Iterable[Block], warn: Callable[[str], None]) -> Iterator[Block]:
+def allow_western(blocks: Iterable[Block], warn: Callable[[str], None]) -> Iterator[Block]:
     """Read an unmarked file as Windows-1252, aloud, if it is not UTF-8 and looks Western."""
     is_utf8 = warned = False
     for block in blocks:

@@ -10,7 +10,7 @@ from streamrecal.errors import SettingError
 from streamrecal.formats.codec import Codec
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
-from streamrecal.formats.spelling import Spelling
+from streamrecal.formats.spelling import OPTIONS, Spelling
 
 from .connection import Connection
 
@@ -58,8 +58,10 @@ class Settings(Connection, Fields):
     idle_timeout: float = 300.0
 
     positive: str | None = Spelling.positive
+    unknown: tuple[str, ...] = Spelling.unknown
     scale: str = Spelling.scale
     date_order: str | None = Spelling.date_order
+    time_unit: str | None = Spelling.time_unit
 
     max_held: int = Limits.held
     max_segments: int = Limits.segments
@@ -133,7 +135,7 @@ class Settings(Connection, Fields):
         return JsonCodec(EventReader(self.fields(), self.limits(), self.spelling()))
 
     def spelling(self) -> Spelling:
-        return Spelling(positive=self.positive, scale=self.scale, date_order=self.date_order)
+        return Spelling(**{name: getattr(self, name) for name in OPTIONS})
 
     def join_rule(self) -> JoinRule:
         return JoinRule(timeout=self.label_timeout, on_timeout=self.on_timeout)

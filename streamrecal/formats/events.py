@@ -25,6 +25,9 @@ from streamrecal.formats.suggestions import advice
 class NoHintError(InputError):
     """A record that has no hint, and is no label. A file's is written with no prediction."""
 
+    lacks_field = False
+    """Whether the hint's field is not even there, which may be because it has another name."""
+
 
 class EventReader:
     """Every format hands its records to this, as columns.
@@ -105,7 +108,7 @@ class EventReader:
                 if source.has(row, name):
                     errors[row] = already_there(f"field {name!r}")
         for row in _rows(idle, errors):
-            errors[row] = NoHintError(self._nothing_to_do(source, row))
+            errors[row] = self._nothing_to_do(source, row)
         if (named := labels == CLASS_NAME).any():
             is_binary = np.array([not layout.classes for layout in batch.hints.layouts] + [False])
             written = source.column(fields.label)
@@ -149,23 +152,27 @@ class EventReader:
         unreadable.update(own)
         return times
 
-    def _nothing_to_do(self, source: Followed, row: int) -> str:
+    def _nothing_to_do(self, source: Followed, row: int) -> NoHintError:
         fields, record = self.fields, source.keys(row)
         names = fields.hint or (fields.probs if fields.has_class_columns else "hint",)
         if present := [name for name in names if source.has(row, name)]:
-            return f"{present[0]} is empty, and only a label with an id can do without a hint."
+            return NoHintError(
+                f"{present[0]} is empty, and only a label with an id can do without a hint."
+            )
         message = (
             f"there is no hint in {' or '.join(map(repr, names))}, and no id with a label. "
             f"The fields are {shown(list(record))}. Name the hint's with --hint."
         )
         if not isinstance(record, Mapping):
-            return message
+            return NoHintError(message)
         wanted = {"probs" if fields.has_class_columns else "hint": names[0]}
         for role in ("hints", "probs", "id", "label"):
             name = getattr(fields, role)
             if name and (name != role or role in COLUMNS) and not source.has(row, name):
                 wanted[role] = name
-        return message + "".join(advice([record], *pair) for pair in wanted.items())
+        error = NoHintError(message + "".join(advice([record], *pair) for pair in wanted.items()))
+        error.lacks_field = True
+        return error
 
 
 def _has_id(batch: Batch) -> np.ndarray:

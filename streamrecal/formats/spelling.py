@@ -9,6 +9,8 @@ from streamrecal.errors import SettingError
 SCALES = ("probability", "percent", "logit", "odds")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 TIME_UNITS = ("seconds", "days")
+OPTIONS = ("positive", "unknown", "scale", "date_order", "time_unit")
+"""What a user can set. The rest is told from the input."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -126,7 +126,9 @@ def read_name(value: object, field: str) -> str | None:
     """An id, a segment or a class, as text. None if it is empty."""
     if value is None:
         return None
-    if isinstance(value, str):
+    if isinstance(value, Decimal):
+        name = str(value)
+    elif isinstance(value, str):
         name = unicodedata.normalize("NFC", value.strip())
     elif isinstance(value, bool):
         name = "true" if value else "false"
@@ -154,6 +156,8 @@ def check_name(name: str, field: str) -> None:
 def _read_number(value: object, field: str, percent: bool = False) -> float:
     if isinstance(value, str):
         text = value.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    elif isinstance(value, Decimal):
+        text = str(value)
     elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         text = repr(float(value))
     else:

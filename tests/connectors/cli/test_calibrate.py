@@ -134,6 +134,9 @@ def test_state_resumes_exactly(rows, options):
 @pytest.mark.parametrize("missing", ["", "n/a"])
 def test_a_row_that_lost_its_hint_does_not_vanish_silently(missing):
     result = calibrate(f"id,hint,label\na,0.3,1\nb,{missing},0\n")
+    assert [bool(row["calibrated"]) for row in result.rows] == [True, False]
+    assert "warning: 1 row has no hint, and so no prediction" in result.err
+    result = calibrate(f"id,hint,label\na,0.3,\na,,1\nb,{missing},0\n")
     assert "warning: 1 row had an id and a label, but no hint" in result.err
     assert "warning" not in calibrate("id,hint,label\nb,,0\nb,0.3,\n").err
 
@@ -152,7 +155,6 @@ def test_the_summary_counts_the_join():
         ("87.5,1,1", "hint is 87.5, not a probability. For percentages, add --scale percent"),
         ("-0.1,1,1", "hint is -0.1, not a probability"),
         ("high,1,1", "hint is 'high'"),
-        (",1,1", "hint is empty"),
         ("0.5,0.5,1", "label is 0.5, not a binary label"),
         ("0.5,1,-2", "weight is -2"),
         ("0.5,1,1e99", "weight is 1e99"),

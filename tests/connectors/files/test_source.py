@@ -128,7 +128,7 @@ def test_several_hints_in_any_order_and_case():
     ("content", "message"),
     [
         ("", "the file is empty"),
-        ("0.5,1\n0.2,0\n", "there is no header"),
+        ("0.5,1,7\n0.2,0,8\n", "there is no header"),
         ("score,label\n0.5,1\n", "no column 'hint'. The columns are 'score', 'label'"),
         ("hint,y\n0.5,1\n", "no column 'label'"),
         ("hint,label,hint\n0.5,1,0.2\n", "columns 1 and 3 are both called 'hint'"),
@@ -150,7 +150,7 @@ def test_several_hints_in_any_order_and_case():
         (b"PK\x03\x04 and so on", "an Excel workbook"),
         (b"PAR1\x15 and so on", "Parquet file is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0", "line 1: .* not UTF-8"),
-        ('[{"hint": 0.5, "label": 1}]', "one JSON document"),
+        ('[{"hint": 0.5, "label": 1}', "no closing bracket"),
         ('{"hint": 0.5}\n\n{"hint": 0.5', "line 3: the record is not JSON"),
         ("hint,label\n0.5,1\n" + "x" * 2_000_000, "line 3: the line is longer than the limit"),
         ("hint,label" + ",x" * 10_000 + "\n", "10,002 columns. The limit is 10,000"),

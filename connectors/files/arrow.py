@@ -1,0 +1,143 @@
+"""Parquet and Feather files, through the optional pyarrow."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import chain
+from typing import IO, Any
+
+import msgspec
+
+from streamrecal.engine.batch import Batch
+from streamrecal.errors import InputError, SettingError
+from streamrecal.formats.suggestions import advice
+
+from .cells import Table, TableChunk
+from .chunk import OpenFile
+from .columns import MissingColumnError, distinct
+from .opening import Opening
+
+_BATCH_ROWS = 16_384
+_to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
+
+
+def load_pyarrow() -> Any:
+    try:
+        import pyarrow
+        import pyarrow.feather
+        import pyarrow.parquet
+    except ImportError:
+        raise SettingError(
+            "Parquet and Feather need pyarrow. In a clone of streamrecal, run: "
+            'pip install ".[parquet]"'
+        ) from None
+    return pyarrow
+
+
+def open_parquet(stream: IO[bytes], opening: Opening) -> OpenFile:
+    arrow = load_pyarrow()
+    with _naming_damage("Parquet"):
+        file = arrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        return _open(file.schema_arrow, file.iter_batches(_BATCH_ROWS), "Parquet", opening)
+
+
+def open_feather(stream: IO[bytes], start: bytes, opening: Opening) -> OpenFile:
+    """Either version of it, or an Arrow stream."""
+    arrow = load_pyarrow()
+    with _naming_damage("Feather"):
+        if start.startswith(b"FEA1"):
+            file = batches = arrow.feather.read_table(stream).to_reader()
+        elif start.startswith(b"ARROW1"):
+            file = arrow.ipc.open_file(stream)
+            batches = map(file.get_batch, range(file.num_record_batches))
+        else:
+            file = batches = arrow.ipc.open_stream(stream)
+        return _open(file.schema, batches, "Feather", opening)
+
+
+def _open(schema: Any, batches: Iterable[Any], kind: str, opening: Opening) -> OpenFile:
+    arrow = load_pyarrow()
+    try:
+        table = Table(schema.names, opening)
+    except MissingColumnError as error:
+        sample = chain.from_iterable(one.slice(0, 20).to_pylist() for one in batches)
+        raise InputError(f"{error}{advice(sample, error.role, error.name)}") from None
+    if not table.is_as_written:
+        types = [schema.types[k] for k in table.order] + [arrow.string()] * len(table.constants)
+        schema = arrow.schema(zip(table.header, types, strict=True))
+
+    def chunks() -> Iterator[ArrowChunk]:
+        row = 1
+        with _naming_damage(kind):
+            for batch in batches:
+                batch.validate(full=kind == "Feather")  # Its offsets are as the file has them.
+                for start in range(0, batch.num_rows, _BATCH_ROWS):
+                    part = batch.slice(start, _BATCH_ROWS)
+                    cells = [part.column(k) for k in table.order]
+                    cells += [arrow.repeat(text, part.num_rows) for text in table.constants]
+                    yield ArrowChunk(arrow.record_batch(cells, names=table.header), table, row)
+                    row += part.num_rows
+
+    return dataclasses.replace(table.opened(chunks(), "row"), schema=schema)
+
+
+class ArrowChunk(TableChunk):
+    def __init__(self, table: Any, reader: Table, first_row: int) -> None:
+        self.table = table
+        self.numbers = range(first_row, first_row + table.num_rows)
+        self._reader = reader
+
+    def read(self) -> Batch:
+        return self._reader.batch(self.column, len(self.numbers), {})
+
+    def text(self, index: int) -> str:
+        return self.json_lines([index])[0].decode()
+
+    def record(self, index: int) -> dict[str, Any]:
+        cells = (_values(column)[0] for column in self.table.slice(index, 1).columns)
+        return dict(zip(self.table.schema.names, cells, strict=True))
+
+    def columns(self, keep: Sequence[int]) -> list[list[str]]:
+        positions = range(self.table.num_columns)
+        return [[_cell(self._rows[index][k]) for index in keep] for k in positions]
+
+    def json_lines(self, keep: Sequence[int]) -> list[bytes]:
+        keys = distinct(self.table.schema.names)
+        return [_to_json(dict(zip(keys, self._rows[index], strict=True))) for index in keep]
+
+    def column(self, position: int) -> list[Any]:
+        cells = _values(self.table.column(position))
+        if load_pyarrow().types.is_decimal(self.table.schema.types[position]):
+            return [None if cell is None else str(cell) for cell in cells]
+        return cells
+
+    @functools.cached_property
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*map(_values, self.table.columns), strict=True))
+
+
+def _values(column: Any) -> list[Any]:
+    arrow = load_pyarrow()
+    if arrow.types.is_temporal(column.type):
+        # As text they keep their nanoseconds, which Python's own times cannot hold.
+        column = column.cast(arrow.string())
+    return column.to_pylist(maps_as_pydicts="lossy" if "map<" in str(column.type) else None)
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str | float | Decimal):
+        return str(value)
+    return _to_json(value).decode().strip('"')
+
+
+@contextlib.contextmanager
+def _naming_damage(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (load_pyarrow().ArrowException, OSError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"the {kind} file is damaged or cut short ({cause}).") from None
