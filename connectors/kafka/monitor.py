@@ -1,4 +1,4 @@
-"""What an operator sees: Prometheus metrics, health, and warnings that do not flood the log.
+"""What an operator sees: Prometheus metrics and health.
 
 Only committed work is counted. No label names a partition, a segment or a hint, so the number of
 series is fixed.
@@ -21,20 +21,17 @@ from streamrecal.engine.engine import Engine
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
 
+from .advice import Advice
 from .client import Place
 from .settings import Settings
 from .shard import Shard, Work
-from .topics import MOVING
 
 log = logging.getLogger("streamrecal.worker")
 
 RECENT = 10_000
 """The weight of an outcome in the recent scores falls by a factor of e in this many labels."""
 QUANTILES = (0.5, 0.9, 0.99)
-WELL_FED = 5000
-"""With fewer labels than this, a shard would gain from having those of the others."""
 STALL_SECONDS = 300.0
-WARNING_INTERVAL = 60.0
 _OUTCOMES = [field.name for field in dataclasses.fields(Counts)]
 
 
@@ -54,18 +51,16 @@ class Monitor:
     def __init__(self, settings: Settings) -> None:
         self.ready = False
         self.records = 0
+        self.advice = Advice(settings)
         self.registry = registry = CollectorRegistry()
         self._settings = settings
         self._last_sign_of_life = time.monotonic()
         self._seen: dict[int, _Seen] = {}
         self._totals: Totals[str] = Totals()
-        self._diagnosed = Counts()
-        self._undiagnosed, self._recent_times = ReportTimes(), ReportTimes()
+        self._times, self._recent_times = ReportTimes(), ReportTimes()
         self._one_outcome: str | None = None
         self._refused = 0
-        self._diagnosis_due = 0.0
         self._shard_count = 1
-        self._warnings_due = {"starved": time.monotonic() + WARNING_INTERVAL}
         self._recent = {"hint": Tally(), "calibrated": Tally()}
 
         def counter(name: str, text: str, *labels: str) -> Counter:
@@ -131,14 +126,6 @@ class Monitor:
     def remade(self, topic: str) -> None:
         self._remade.labels(topic).inc()
 
-    def restamped(self) -> None:
-        if self._is_due("timestamps"):
-            log.warning(
-                "%s would refuse the timestamps of some records, which are far from now. Their "
-                "outputs have the present time. Check the producers' clocks.",
-                self._settings.output,
-            )
-
     def adopt(self, shard: Shard) -> None:
         """Count from here: what the shard did before is another process's work."""
         self._seen[shard.number] = _Seen.of(shard.engine)
@@ -181,7 +168,9 @@ class Monitor:
                 self._events.labels(outcome).inc(increase)
                 self._totals[outcome] += increase
         if work.dead_letters:
-            self._note_refusals(work)
+            self._dead_letters.inc(len(work.dead_letters))
+            self._refused += len(work.dead_letters)
+            self.advice.on_refusal(work.refusals[0], self._refused)
         for place in work.idle if before.held else ():
             log.info("%s, partition %d, is idle: windows close without it", *place)
         if self._settings.metrics_port is not None:
@@ -190,47 +179,21 @@ class Monitor:
     def committed(self, seconds: float) -> None:
         self._commit_seconds.observe(seconds)
         self._check_outcomes()
-        if time.monotonic() >= self._diagnosis_due:
-            self._diagnose()
-        if self._is_due("starved"):
-            self._check_starved()
+        self._advise(is_last=False)
 
     def finish(self) -> None:
         self.ready = False
-        self._check_starved()
-        self._diagnose()
+        self._advise(is_last=True)
         totals = {"predicted": 0, "learned": 0, **self._totals, "dead_letters": self._refused}
         log.info("Stopped: %s", ", ".join(f"{name} {n:,}" for name, n in totals.items()))
 
-    def _is_due(self, warning: str) -> bool:
-        is_due = time.monotonic() >= self._warnings_due.get(warning, 0.0)
-        if is_due:
-            self._warnings_due[warning] = time.monotonic() + WARNING_INTERVAL
-        return is_due
-
-    def _check_starved(self) -> None:
-        """Said once, when there are labels enough for one model to do much better."""
+    def _advise(self, is_last: bool) -> None:
         learned = [one.counts.learned for one in self._seen.values()]
-        each, count = sum(learned) / max(len(learned), 1), self._shard_count
-        if count > 1 and each < WELL_FED and each * count >= WELL_FED / 10:
-            self._shard_count = 1
-            log.warning(
-                "The labels are divided among %d shards, and each has learned only about %d. A "
-                "model needs thousands. With --shards 1, one would learn from them all. %s",
-                *(count, each, MOVING),
-            )
-
-    def _note_refusals(self, work: Work) -> None:
-        self._dead_letters.inc(len(work.dead_letters))
-        self._refused += len(work.dead_letters)
-        if self._is_due("refusals"):
-            log.warning(
-                "%s Sent to %s, with %d refused so far.",
-                *(work.refusals[0], self._settings.dead_letter_topic, self._refused),
-            )
+        self.advice.on_shards(learned, self._shard_count, is_last)
+        self.advice.on_labels(Counts(**self._totals), self._times, self._one_outcome, is_last)
 
     def _note_reports(self, times: ReportTimes) -> None:
-        self._undiagnosed += times
+        self._times += times
         self._recent_times.labels *= math.exp(-times.labels.sum() / RECENT)
         self._recent_times += times
         for outcome, name in enumerate(diagnosis.OUTCOMES):
@@ -238,19 +201,6 @@ class Monitor:
             self._late.labels(name).inc(times.late[outcome])
             for share in QUANTILES:
                 self._delay.labels(name, share).set(self._recent_times.seconds(outcome, share))
-
-    def _diagnose(self) -> None:
-        now, rule = Counts(**self._totals), self._settings.join_rule()
-        counts = diagnosis.since(now, self._diagnosed)
-        found = [
-            diagnosis.join_warning(counts),
-            *diagnosis.label_warnings(counts, self._undiagnosed, rule, self._one_outcome),
-        ]
-        if any(found) or counts.labels >= diagnosis.ENOUGH_LABELS:
-            for warning in filter(None, found):
-                log.warning("%s", warning)
-            self._diagnosed, self._undiagnosed = now, ReportTimes()
-            self._diagnosis_due = time.monotonic() + WARNING_INTERVAL
 
     def _check_outcomes(self) -> None:
         """By all that the shards have ever seen, since the other outcome may come nightly."""

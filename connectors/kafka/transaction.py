@@ -74,7 +74,7 @@ class Transaction:
         stamps = timestamps.accepted_by(output, records.timestamps, time.time() * 1000)
         if stamps != records.timestamps:
             records = dataclasses.replace(records, timestamps=stamps)
-            self._monitor.restamped()
+            self._monitor.advice.on_timestamps()
         is_alike = output.partitions == self._layout.sources[0].partitions
         self._send(output.name, partition if is_alike else None, records)
 
