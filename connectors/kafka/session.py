@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from . import memory
+from . import first_records, memory
 from .client import Assignment, Interrupted, Place
 from .cluster import Cluster
 from .libraries import load_client
@@ -171,9 +171,11 @@ class Session:
 
     def _gather(self) -> None:
         """Read until a commit is due, a batch is full, or the group rebalances."""
-        count, polled = 0, time.monotonic()
+        count, began = 0, time.monotonic()
+        polled = began
         while count < self._batch and not self._has_more:
-            wait = self._commit_due - time.monotonic()
+            due = began + _SLOW_TRANSACTION if self._is_too_few(count) else self._commit_due
+            wait = due - time.monotonic()
             if count and wait <= 0:
                 break
             batches = self._reader.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
@@ -192,6 +194,12 @@ class Session:
         if self._read_since_lull > MAX_BATCH and count < MAX_BATCH // 100 and not self._has_more:
             self._read_since_lull = 0
             memory.give_back()
+
+    def _is_too_few(self, count: int) -> bool:
+        """A topic is judged by its first records, and a client's first poll may give only one."""
+        if self._monitor.records or count >= first_records.ASSORTED:
+            return False
+        return any(self._progress(place).is_behind for place in self._places.keys() - self._paused)
 
     def _apply(self) -> None:
         began, transaction = time.monotonic(), self._transaction()

@@ -104,7 +104,7 @@ class Shard:
             for times in queue.decode(self._intake.decode, CHUNK):
                 self._merge.add(k, times)
                 self._silence.hear(k)
-        self.engine.close_no_later_than(self._slowest_time())
+        self._tell_times()
         order = self._merge.take([progress[q.place].is_behind for q in self._queues], limit)
         for start in range(0, len(order), size := CHUNK * len(self._queues)):
             self._take_turns(order[start : start + size], work)
@@ -125,21 +125,20 @@ class Shard:
             for place, one in self.partitions.items()
         }
 
-    def _slowest_time(self) -> float:
+    def _tell_times(self) -> None:
         """The engine waits for the slower topic. This makes it wait for each partition too."""
-        awaited = [
-            self._queues[k].time
+        times = [
+            -math.inf if (time := self._queues[k].time) is None else time
             for own in self._of_source.values()
             if len(own) > 1
             for k in own - self._silence.idle
         ]
         # Waiting must not fill the join, which would cost hints their predictions.
-        if self.engine.held > self._settings.max_held // 2:
-            return math.inf
-        return min((-math.inf if time is None else time for time in awaited), default=math.inf)
+        waits = times and self.engine.held <= self._settings.max_held // 2
+        self.engine.parts_are_at(min(times) if waits else math.inf, max(times, default=-math.inf))
 
     def _stop_waiting(self) -> None:
-        self.engine.close_no_later_than(self._slowest_time())
+        self._tell_times()
         self.engine.idle(*(s for s, own in self._of_source.items() if own <= self._silence.idle))
 
     def _work_in_order(self, queue: Partition, work: Work) -> None:

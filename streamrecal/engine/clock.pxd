@@ -7,7 +7,7 @@ cdef double NEVER, _WITNESSES, _RETURNS, _HOUR, _YEAR
 @cython.final
 cdef class Clock:
     cdef double timeout
-    cdef public double slowest
+    cdef public double slowest, fastest
     cdef bint two_sources, confirmed, went_back
     cdef readonly object memory
     cdef double* state

@@ -41,7 +41,8 @@ class Clock:
         self.memory = array("d", [0.0, 0.0] + [NEVER, NEVER, 0.0, 0.0, 0.0] * 2)
         self.state = native.doubles(self.memory)
         self.slowest = math.inf
-        """The time of a part of a source that lags behind the rest."""
+        self.fastest = -math.inf
+        """Where the sources come in parts, such as partitions, the times that those are at."""
         self.idle = 0
         self.refuted = 0
         self.confirmed = self.went_back = False
@@ -99,7 +100,8 @@ class Clock:
             longest = max(longest, step)
         self.state[LONGEST] = longest
         # The stream itself may have started in the future, or have been led there.
-        own[BEHIND] = own[BEHIND] + 1.0 if time < own[TOP] - 0.5 * self.timeout else 0.0
+        is_behind = max(time, self.fastest) < own[TOP] - 0.5 * self.timeout
+        own[BEHIND] = own[BEHIND] + 1.0 if is_behind else 0.0
         if own[BEHIND] >= _RETURNS:
             own[TOP] = time
             own[BEHIND] = 0.0

@@ -130,9 +130,13 @@ class Engine:
         """Let time run on until every label with a `label_time` has come."""
         self._parts.join.deliver(1e299)
 
-    def close_no_later_than(self, time: float) -> None:
-        """Keep windows open past this time, which the slowest part of a source has reached."""
-        self._parts.clock.slowest = time
+    def parts_are_at(self, slowest: float, fastest: float) -> None:
+        """For sources that come in parts, such as partitions.
+
+        Windows close by the slowest. While it catches up, the fastest shows that time has not
+        gone back.
+        """
+        self._parts.clock.slowest, self._parts.clock.fastest = slowest, fastest
 
     def idle(self, *sources: Source) -> None:
         """Stop waiting for these until their next events, and close the windows that are over."""

@@ -134,6 +134,10 @@ class Rig(ExitStack):
             self._producers[key].list_topics(self.input, PATIENCE)  # Connects at once.
         return self._producers[key]
 
+    def forget_producers(self):
+        """They would go on for minutes with a topic's old partitions."""
+        self._producers.clear()
+
     def send(self, topic, events, **config):
         """Events are dicts, keyed by their id if they have one."""
         producer = self.producer(**config)

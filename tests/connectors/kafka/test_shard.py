@@ -1,9 +1,10 @@
 """A shard must give what one record at a time gives."""
 
 import json
+from dataclasses import replace
 from unittest.mock import patch
 
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamrecal.connectors.kafka import Settings, shard
@@ -15,7 +16,7 @@ from streamrecal.engine.engine import Engine
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
-from tests.integration.streams import combined
+from tests.integration.streams import apart, combined
 
 BLUEPRINT = Blueprint(build_method("auto"))
 TOPIC = Topic("in", 1, 1, frozenset({"delete"}), 1_000_000)
@@ -79,3 +80,28 @@ def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record()
     result = through_a_shard(encoded(events), 200)
     assert result == one_at_a_time(encoded(events))
     assert len(result[1]) == 80
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(1, 200)), max_size=20))
+@example([(0, 1), (1, 1), (2, 1), (3, 1), (4, 1), (0, 200), (1, 200), (2, 200)])
+def test_every_label_joins_however_the_partitions_lag_behind_each_other(arrivals):
+    names = {"group": "g", "input": "in", "labels": "labels", "output": "out"}
+    rule = {"label_timeout": 100, "on_timeout": "negative"}
+    settings = Settings(bootstrap_servers="127.0.0.1:1", **names, **rule)
+    hints, labels = apart(combined(600), delay=90)
+    unread = {("in", k): encoded(hints[k::3]) for k in range(3)}
+    unread |= {("labels", k): encoded(labels[k::2]) for k in range(2)}
+    engine = Engine(BLUEPRINT, settings.join_rule(), two_sources=True)
+    ours = shard.Shard(0, engine, settings)
+    ours.marks = {place: Mark(*place, 0) for place in unread}
+    sources = replace(TOPIC, partitions=3), replace(TOPIC, name="labels", partitions=2)
+    ours.begin(Topics(sources, TOPIC, TOPIC, TOPIC))
+    places = list(unread)
+    live = dict.fromkeys(places, shard.Progress(0, is_behind=False, is_drained=False))
+    for k, size in [*arrivals, *((k, 600) for k in range(5))]:
+        values, unread[places[k]] = unread[places[k]][:size], unread[places[k]][size:]
+        records = Records.of((0, 5, None, value, None) for value in values)
+        ours.partitions[places[k]].records.extend(records)
+        ours.apply(shard.Work(lambda *_: None), 0, live, limit=1000)
+    counts = engine.counts
+    assert (counts.joined, counts.assumed_negative, counts.late_labels) == (600, 0, 0)
