@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from .broker import MavenBroker, free_port
-from .broker.maven import java_and_maven_found
+from .broker.jars import java_and_maven_found
 from .conftest import without_broker
 from .rig import PATIENCE, Rig, fetch, metrics, wait_for
 from .streams import combined
