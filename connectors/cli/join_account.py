@@ -14,6 +14,7 @@ _COUNTS = {
     "late_labels": "labels too late",
     "unmatched_labels": "labels with no hint",
     "unusable_labels": "labels that did not fit their hint",
+    "unlisted_labels": "labels that match no class",
     "expired_hints": "hints dropped with no label",
     "assumed_negative": "hints learned as negatives",
     "withheld": "labels withheld as no fair sample",

@@ -10,7 +10,7 @@ from typing import Any
 from streamrecal.engine.batch import Unread
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
-from streamrecal.formats.labels import Negatives
+from streamrecal.formats.labels import LabelDoubts
 from streamrecal.formats.paths import path_of, spell
 from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.times import SPREADSHEET_DAYS, read_time
@@ -25,12 +25,15 @@ _TIME_NAME = re.compile(
 )
 
 
-class LabelCheck(Negatives):
+class LabelCheck(LabelDoubts):
     def see(self, chunk: Chunk) -> None:
         self.watch(chunk.batch())
 
     def finish(self) -> Iterator[str]:
-        yield from filter(None, [self.warning()])
+        if warning := self.warning():
+            if self.are_classes_misnamed():
+                raise InputError(warning)
+            yield warning
 
 
 class TimeUnitCheck:

@@ -101,6 +101,12 @@ def by_values(rows: Sequence[Row], opening: Opening) -> Header | None:
             return None
         top = fitting[0]
         above = rows[rows.index(top) - 1] if top is not rows[0] else None
+        if (
+            above is not None
+            and above.is_comment
+            and (guessed or len(above.cells) != len(top.cells))
+        ):
+            above = None  # It is a remark.
         if above is not None and len(above.cells) >= len(top.cells):
             return Header(above.cells, above) if given and not guessed else None
         if not given and top is not data[0]:

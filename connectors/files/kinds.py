@@ -32,6 +32,8 @@ def open_rows(
 ) -> OpenFile:
     """`pieces` are the stream's own bytes, for the formats that are text."""
     start = stream.peek(512)
+    if start and opening.sheet is not None:
+        raise InputError(f"{opening.flag_for('sheet')} is for a workbook, and this is none.")
     if start.startswith(b"PAR1\x15"):
         return open_parquet(on_disk(stream, closer), opening)
     if start.startswith((b"ARROW1\0", b"FEA1", b"\xff\xff\xff\xff")):

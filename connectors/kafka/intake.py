@@ -1,20 +1,26 @@
 """Kafka records to a batch of events, less those that the output topic would refuse. No I/O."""
 
+import logging
+
 import numpy as np
 
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.engine import Source
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.codec import Codec
+from streamrecal.formats.labels import LabelDoubts
 
 from .cluster import Topic
 from .letters import size_of
 from .records import UNREADABLE, KafkaRecord, Records
 from .topics import room_in
 
+log = logging.getLogger("streamrecal.worker")
+
 
 class Intake:
-    def __init__(self, codec: Codec, output: Topic) -> None:
+    def __init__(self, codec: Codec, output: Topic, doubts: LabelDoubts) -> None:
+        self._doubts = doubts
         self._codec = codec
         self._output = output
         self._room = room_in(output)
@@ -34,6 +40,8 @@ class Intake:
             batch.errors.update(dict.fromkeys(rows, unreadable))
         if source == Source.INPUT:
             self._refuse_unpublishable(records, batch, has_headers)
+        if self._doubts.watch(batch) and (warning := self._doubts.warning()):
+            log.warning("%s", warning[0].upper() + warning[1:])
         return batch
 
     def _refuse_unpublishable(self, records: Records, batch: Batch, has_headers: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamrecal.engine.batch import Results
 from streamrecal.engine.engine import Engine, Source
+from streamrecal.formats.labels import LabelDoubts
 
 from .bookmark import Mark
 from .client import Place
@@ -79,7 +80,7 @@ class Shard:
         A partition that is `empty` beside others of its topic that are not holds no window open.
         """
         self._layout = layout
-        self._intake = Intake(self._codec, layout.output)
+        self._intake = Intake(self._codec, layout.output, LabelDoubts(self._settings.spelling()))
         sources = self._settings.sources
         self.partitions = {
             place: Partition(place, Source(sources.index(place[0])), self.marks[place].time)

@@ -24,6 +24,7 @@ UNLISTED = -1
 """In place of an index: the label is none of the event's classes."""
 
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)([.,]0*)?", re.ASCII)
+_WHOLE_IN_E = re.compile(r"[-+]?\d(\.\d+)?e\+0\d", re.ASCII)  # as numpy.savetxt writes 1
 _AS_NUMBER = {"true": "1", "false": "0"}
 # Those of pandas are known by name, as the core does not import it.
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
@@ -32,6 +33,8 @@ _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 def label_word(name: str) -> str:
     """One form for the spellings of a label that differ in case, sign or trailing zeros."""
     word = unicodedata.normalize("NFC", name).strip().lower().replace("\N{MINUS SIGN}", "-")
+    if _WHOLE_IN_E.fullmatch(word):
+        word = repr(float(word) + 0.0)
     whole = _WHOLE_NUMBER.fullmatch(word)
     return whole[1] if whole else word
 

@@ -101,6 +101,10 @@ class Model:
     def count(self) -> int:
         return self.learned()
 
+    def classes(self) -> list[Hashable]:
+        """Those that it has learned of, if it keeps them apart."""
+        return []
+
     def weights(self) -> dict[Any, float]:
         """Each hint's share in the mix. Empty if the model mixes nothing."""
         return {}

@@ -26,7 +26,7 @@ class Counts:
     unmatched_labels: int = 0
     """Labels that waited a whole window for a hint."""
     unusable_labels: int = 0
-    """Labels that came early and did not fit their hint: a class name for a binary one."""
+    """Labels that were none of their hint's classes, and early class names for a binary one."""
     early_labels: int = 0
     """Labels that came before any hint with their id, and waited."""
     duplicate_hints: int = 0
@@ -42,6 +42,8 @@ class Counts:
     """Hints with no label, learned with the one nearest to the hints so that the rest stay fair."""
     far_future_times: int = 0
     """Events whose time was far ahead of the stream, and that the stream did not follow."""
+    unlisted_labels: int = 0
+    """Labels that were none of the classes, and were not learned, however they came."""
 
 
 @dataclass

@@ -130,4 +130,6 @@ def _age(seconds: float, timed: bool) -> str:
 
 
 def _seeking(counts: Counts) -> int:
-    return counts.labels - counts.duplicate_labels - counts.labels_with_hint
+    return (
+        counts.labels - counts.duplicate_labels - counts.labels_with_hint - counts.unusable_labels
+    )

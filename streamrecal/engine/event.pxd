@@ -1,13 +1,14 @@
 cimport cython
 cimport libc.math as math
 from streamrecal.core cimport native
-from streamrecal.core.model cimport Inputs
+from streamrecal.core.model cimport Inputs, Model
 from streamrecal.core.paper cimport oracle
 
 cdef Py_ssize_t NO_LABEL, NAMED_CLASS
 
 cdef Py_ssize_t outcome_of(Inputs x, double y) noexcept
 cdef Py_ssize_t label_for(Inputs x, name) except -2
+cdef bint fits(Inputs x, name, Model model) except -1
 @cython.locals(rank=Py_ssize_t)
 cdef Py_ssize_t half_of(Inputs x, Py_ssize_t y) except -2
 cpdef double summary_of(Inputs x) noexcept

@@ -7,7 +7,8 @@ from zlib import crc32
 import numpy as np
 
 from streamrecal.core import native
-from streamrecal.core.model import Inputs
+from streamrecal.core.labels import class_index
+from streamrecal.core.model import Inputs, Model
 from streamrecal.core.paper import oracle
 from streamrecal.engine.batch import Batch
 
@@ -35,7 +36,12 @@ def outcome_of(x: Inputs, y: float) -> int:
 
 def label_for(x: Inputs, name: Any) -> int:
     """A class's name as `Model.learn` takes it."""
-    return x.names.index(name) if name in x.names else -1
+    return x.names.index(name) if name in x.names else class_index(x.names, name)
+
+
+def fits(x: Inputs, name: Any, model: Model) -> bool:
+    """Whether a label is a class: the event's, or one that it left out and that others listed."""
+    return label_for(x, name) >= 0 or class_index(tuple(model.classes()), name) >= 0
 
 
 def half_of(x: Inputs, y: int) -> int:

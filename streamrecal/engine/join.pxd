@@ -39,6 +39,7 @@ cdef class Join:
     @cython.locals(label=Py_ssize_t)
     cdef meet_early_label(self, Py_ssize_t slot, Py_ssize_t early, event.Event one)
     cdef schedule(self, Py_ssize_t slot, Py_ssize_t label, Py_ssize_t outcome, double time)
+    cdef match_named(self, Py_ssize_t slot, Py_ssize_t label, name, double weight, double time)
     cdef match(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef label(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef bint knows(self, event.Event one, double time) noexcept

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import Any
 
 from streamrecal.core import native
 from streamrecal.engine import clock, event
@@ -167,9 +168,8 @@ class Join:
         elif label == event.NAMED_CLASS and not one.x.classes:
             self.counts[count.UNUSABLE_LABELS] += 1
         else:
-            if one.x.classes:
-                label = event.label_for(one.x, rows.details[early])
-            self.match(slot, label, rows.row(early)[held.WEIGHT], rows.row(early)[held.TIME])
+            row = rows.row(early)
+            self.match_named(slot, label, rows.details[early], row[held.WEIGHT], row[held.TIME])
         self.windows.discard(early)
         rows.remove(early)
 
@@ -179,6 +179,17 @@ class Join:
         self.rows.marks(later)[held.LABEL] = label
         self.rows.marks(later)[held.BAND] = outcome
         self.scheduled.push(later)
+
+    def match_named(self, slot: int, label: int, name: Any, weight: float, time: float) -> None:
+        """With classes, the label goes by its name. If that is no class, the hint waits on."""
+        x = self.teacher.recall(slot)
+        if not x.classes:
+            self.match(slot, label, weight, time)
+        elif event.fits(x, name, self.teacher.segment_of(slot).model):
+            self.match(slot, event.label_for(x, name), weight, time)
+        else:
+            self.counts[count.UNUSABLE_LABELS] += 1
+            self.counts[count.UNLISTED_LABELS] += 1
 
     def match(self, slot: int, label: int, weight: float, time: float) -> None:
         self.counts[count.JOINED] += 1
@@ -225,9 +236,8 @@ class Join:
         elif rows.marks(slot)[held.STATUS] & (held.EARLY | held.REPORTED | held.SEEN):
             self.counts[count.DUPLICATE_LABELS] += 1
         elif rows.marks(slot)[held.STATUS] & held.WAITING:
-            x = self.teacher.recall(slot)
-            label = event.label_for(x, one.label_class()) if x.classes else one.label
-            self.match(slot, label, one.weight, believed)
+            name = one.label_class() if self.has_classes else None
+            self.match_named(slot, one.label, name, one.weight, believed)
         else:
             self.counts[count.LATE_LABELS] += 1
             if not self.has_classes:

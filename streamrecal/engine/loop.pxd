@@ -32,6 +32,7 @@ cdef class Loop:
     @cython.locals(is_early=bint)
     cdef hold(self, event.Event one, Segment segment, double published, double time, double believed, bint is_scheduled)
     cdef queue(self, Py_ssize_t slot, event.Event one, Segment segment, double published)
+    cdef bint fits(self, event.Event one, Segment segment) except -1
     cdef Py_ssize_t label_of(self, event.Event one) except -2
     cdef learn_direct(self, event.Event one, Segment segment, double published)
     cdef bint teach_at_once(self, event.Event one, Segment segment, Py_ssize_t label) except -1

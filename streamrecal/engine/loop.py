@@ -58,6 +58,9 @@ class Loop:
         x = one.x
         segment = self.teacher.find(one)
         prediction = segment.model.predict(x)
+        is_unlisted = one.label != event.NO_LABEL and not self.fits(one, segment)
+        if is_unlisted:
+            one.label = event.NO_LABEL
         is_scheduled = self.is_scheduled(one)
         waits = is_scheduled or (one.id is not None and self.waits_for_label(one))
         time = believed = 0.0
@@ -83,6 +86,8 @@ class Loop:
             self.teacher.note_change(segment, False)
         one.out[one.row] = published
         self.counts[count.PREDICTED] += 1
+        if is_unlisted:
+            self.counts[count.UNLISTED_LABELS] += 1
         if self.delayed.size:
             self.release(self.counts[count.PREDICTED] - self.delay)
 
@@ -151,6 +156,9 @@ class Loop:
         self.teacher.store(slot, segment, one, published)
         self.turns.hold(slot, segment)
 
+    def fits(self, one: event.Event, segment: Segment) -> bool:
+        return not one.x.classes or event.fits(one.x, one.label_class(), segment.model)
+
     def label_of(self, one: event.Event) -> int:
         return event.label_for(one.x, one.label_class()) if one.x.classes else one.label
 
@@ -204,7 +212,10 @@ class Loop:
             raise InputError("the label has no id and no hint, so it cannot be learned.")
         # It brings its own hint, and none is held for it.
         segment = self.teacher.find(one)
-        self.teach_at_once(one, segment, self.label_of(one))
+        if self.fits(one, segment):
+            self.teach_at_once(one, segment, self.label_of(one))
+        else:
+            self.counts[count.UNLISTED_LABELS] += 1
         self.teacher.keep(segment)
         self.counts[count.LABELS] += 1
         self.counts[count.LABELS_WITH_HINT] += 1

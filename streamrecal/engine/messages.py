@@ -20,12 +20,17 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
+def leave_out(label: object) -> str:
+    """The option that leaves a label unlearned."""
+    quoted = shlex.quote(str(label)[:60].strip())
+    return f"--unknown {quoted if quoted.isprintable() else 'LABEL'}"
+
+
 def not_binary(value: object, field: str) -> InputError:
-    word, quoted = (word_of(value) or "").replace(",", "."), shlex.quote(str(value)[:60].strip())
-    leave_out = f"--unknown {quoted if quoted.isprintable() else 'LABEL'}"
+    word, option = (word_of(value) or "").replace(",", "."), leave_out(value)
     if word in TIES or (NUMBER.fullmatch(word) and float(word) == 0.5):
         advice = (
-            f"A tie is neither outcome: leave ties unlearned with {leave_out}, or write each as "
+            f"A tie is neither outcome: leave ties unlearned with {option}, or write each as "
             "two rows, a 1 and a 0, of weight 0.5."
         )
     elif NUMBER.fullmatch(word) and 0 < float(word) < 1:
@@ -34,7 +39,7 @@ def not_binary(value: object, field: str) -> InputError:
             "each as its weight."
         )
     elif word in UNDECIDED:
-        advice = f"If it means 'not known', add {leave_out}."
+        advice = f"If it means 'not known', add {option}."
     else:
         advice = "For other labels, name the positive one with --positive."
     return InputError(

@@ -10,7 +10,7 @@ cdef double _CURVE_DRIFT, _PIVOT, _KNEE, _NEGLIGIBLE, _TIMES_MEAN
 @cython.final
 cdef class ClassScaler:
     cdef readonly long long delay, count
-    cdef dict numbers
+    cdef readonly dict numbers
     cdef object memory
     cdef tuple names
     cdef bytearray buffer, index

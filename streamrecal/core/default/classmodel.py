@@ -32,6 +32,10 @@ class ClassModel(ChainModel):
     def like(self, units: list[Unit]) -> ChainModel:
         return ClassModel(units, self.order, self.delay)
 
+    def classes(self) -> list[Hashable]:
+        """Those that have corrections of their own."""
+        return [] if self.scaler is None else list(self.scaler.numbers)
+
     def load_classes(self, x: Inputs) -> None:
         if self.scaler is None:
             self.scaler = ClassScaler(self.delay)

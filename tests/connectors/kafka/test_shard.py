@@ -1,6 +1,7 @@
 """A shard must give what one record at a time gives."""
 
 import json
+import logging
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -42,8 +43,10 @@ def one_at_a_time(values):
     return outputs, refused, sorted(engine.snapshot())
 
 
-def through_a_shard(values, per_commit):
-    settings = Settings(bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out")
+def through_a_shard(values, per_commit, **options):
+    settings = Settings(
+        bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out", **options
+    )
     ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings), Records()
     ours.marks = {PLACE: Mark(*PLACE, 0)}
     ours.begin(Topics((TOPIC,), TOPIC, TOPIC, TOPIC))
@@ -105,3 +108,22 @@ def test_every_label_joins_however_the_partitions_lag_behind_each_other(arrivals
         ours.apply(shard.Work(lambda *_: None), 0, live, limit=1000)
     counts = engine.counts
     assert (counts.joined, counts.assumed_negative, counts.late_labels) == (600, 0, 0)
+
+
+def test_labels_that_may_be_misread_are_logged_once_and_can_be_left_out(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("streamrecal"), "propagate", True)
+    events = [{"hint": 0.5, "label": label} for label in ["fraud", "fine", "pending"] * 30]
+    through_a_shard(encoded(events), 10, positive="fraud")
+    assert caplog.text.count("read as negative: 'pending', 'fine'") == 1
+    caplog.clear()
+    told = through_a_shard(encoded(events), 10, positive="fraud", unknown=["pending"])
+    plain = [{"hint": 0.5, "label": label} for label in [1, 0, None] * 30]
+    assert told[2] == through_a_shard(encoded(plain), 10)[2] and not caplog.text
+
+
+def test_labels_that_match_no_class_teach_nothing_and_are_logged(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("streamrecal"), "propagate", True)
+    events = [{"probs": {"cat": 0.9, "dog": 0.1}, "label": 0}] * 100
+    outputs, refused, _ = through_a_shard(encoded(events), 10)
+    assert not refused and len(outputs) == 100 and len(set(outputs)) == 1
+    assert caplog.text.count("match no class") == 1
