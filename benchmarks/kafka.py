@@ -13,11 +13,13 @@ from tests.integration.broker import BrokerCluster, any_broker
 from tests.integration.faults import CLUSTER_KINDS, KINDS, Setup, run_faults
 from tests.integration.rig import Rig
 
-from . import kafka_speed, kafka_state
+from . import kafka_shards, kafka_speed, kafka_state
 
 MEASURES = {
     "throughput": kafka_speed.throughput,
     "latency": kafka_speed.latency,
+    "shard-rate": kafka_shards.shard_rate,
+    "shard-quality": kafka_shards.shard_quality,
     "resume": kafka_state.resume,
     "held": kafka_state.held,
     "segments": kafka_state.segments,
@@ -41,6 +43,7 @@ def main():
     parser.add_argument("--client", action="append", choices=CLIENTS, help="default: each")
     parser.add_argument("--brokers", type=int, choices=(1, 3), default=1, help="3 needs Java")
     parser.add_argument("--logs", type=Path, metavar="FOLDER", help="keep the workers' logs here")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="the real streams")
     add = parser.add_argument_group("a fault run").add_argument
     add("--faults", type=int, default=35, help="how many")
     add("--seed", type=int, default=0)
@@ -48,6 +51,9 @@ def main():
     add("--workers", type=int, default=Setup.workers)
     add("--shards", type=int, help="default: one for each partition")
     args = parser.parse_args()
+    if "shard-quality" in args.what and not args.data:
+        parser.error("shard-quality needs --data")
+    measures = MEASURES | {"shard-quality": partial(kafka_shards.shard_quality, folder=args.data)}
     logs.configure(level="warning")
     brokers = any_broker() if args.brokers == 1 else BrokerCluster(args.brokers)
     with brokers as broker, tempfile.TemporaryDirectory() as scratch:
@@ -63,7 +69,7 @@ def main():
                 print(f"{what}: exactly once, through {report}", flush=True)
                 continue
             for client in args.client or CLIENTS:
-                for line in MEASURES[what](lambda client=client: new_rig(client)):
+                for line in measures[what](lambda client=client: new_rig(client)):
                     print(f"{what}, {client}: {line}", flush=True)
 
 

@@ -90,9 +90,9 @@ COPY_LOOPS = {
 }
 
 
-def work(rig, name, count):
+def work(rig, name, count, **changes):
     """Seconds from having the partitions to the last commit."""
-    worker = Worker(Settings(**rig.options(group=name, output=name, exit_at_end=True)))
+    worker = Worker(Settings(**rig.options(group=name, output=name, exit_at_end=True, **changes)))
     monitor, times = worker._monitor, []
     assigned, committed = monitor.assigned, monitor.committed
     monitor.assigned = lambda *owned: (assigned(*owned), times.clear(), committed_now(0))
