@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from streamrecal import moved
 
 if TYPE_CHECKING:
+    from streamrecal.connectors.files.models import load  # type: ignore[import-not-found]
     from streamrecal.core.paper.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
     from streamrecal.errors import (
         InputError,
@@ -52,10 +53,12 @@ __all__ = [
     "StateError",
     "StreamrecalError",
     "TopLabel",
+    "load",
     "replay",
 ]
 
 _MODULES = {
+    "connectors.files.models": ["load"],
     "core.paper.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
     "steps.auto": ["AutoCalibrator"],

@@ -19,7 +19,8 @@ ALLOWED = {
     "metrics": BASE,
     "theory": BASE,
     "report": BASE | {"metrics"},
-    "connectors": BASE | {"metrics", "engine", "formats", "report"},
+    "serving": BASE | {"engine", "formats"},
+    "connectors": BASE | {"metrics", "engine", "formats", "report", "serving"},
 }
 IO = {"socket", "subprocess", "os", "pathlib", "shutil", "tempfile", "kafka", "confluent_kafka"}
 FORBIDDEN = {
@@ -27,6 +28,7 @@ FORBIDDEN = {
     "engine": IO | {"river", "pickle"},
     "formats": IO | {"pickle"},
     "steps": IO | {"pandas"},
+    "serving": (IO - {"os"}) | {"pickle"},  # It asks `os` to be told of a fork.
 }
 
 

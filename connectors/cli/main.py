@@ -16,7 +16,8 @@ COMMANDS = {
     "calibrate": "add calibrated probabilities to a file of scores",
     "report": "write an HTML page that says how well a file's scores are calibrated",
     "worker": "calibrate a Kafka topic, exactly once",
-    "state": "show what a state file or a worker's changelog holds",
+    "state": "show what a state file or a worker's changelog holds, or save it",
+    "export": "write what was learned as a lookup table, for any language",
 }
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 INTERRUPTED, CLOSED_PIPE = 130, 141

@@ -3,72 +3,53 @@
 import argparse
 import dataclasses
 import json
-import os
+import sys
 from typing import Any
 
+from streamrecal.engine.saved.records import to_file_bytes
 from streamrecal.engine.saved.summary import describe
-from streamrecal.errors import SettingError, StateError
+from streamrecal.serving import moving
 
-from ..files.state import read_state
-from ..kafka import logs
-from ..kafka.connection import Connection
-from ..kafka.settings import changelog_of, check_topic_name
-from .connection_options import add_connection_options
-from .worker import given_settings
+from ..files.atomic import AtomicFile
+from .state_input import Saved, add_state_input, open_all, read_saved
 
 SHOWN_SEGMENTS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "For a group, it reads the same variables and --config file as the worker."
-    parser.add_argument("file", nargs="?", metavar="FILE", help="made by calibrate --state")
-    parser.add_argument("--group", metavar="G", help="read this group's changelog instead")
-    parser.add_argument("--json", action="store_true", help="print JSON, with every segment")
-    add_connection_options(parser)
+    add = parser.add_argument
+    add("--json", action="store_true", help="print JSON, with every segment")
+    add("--save", metavar="FILE", help="also write the models to a state file, for --warm-start")
+    add_state_input(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.file is not None and (args.group or args.bootstrap_servers):
-        raise SettingError("Name a state file or a --group, not both.")
-    states = _of_group(args) if args.file is None else [_of_file(args.file)]
+    saved = read_saved(args)
+    states = list(map(_facts_of, saved))
+    if args.save is not None:
+        _save(saved, args.save)
     print(json.dumps(states, indent=2) if args.json else "\n\n".join(map(_as_text, states)))
     return 0
 
 
-def _of_file(path: str) -> dict[str, Any]:
-    records = read_state(path)
-    try:
-        summary = describe(records)
-    except StateError as error:
-        raise StateError(f"{path}: {error}") from None
-    return {"source": path, **(dataclasses.asdict(summary) if summary else {})}
+def _save(saved: list[Saved], path: str) -> None:
+    shards = open_all(saved, moving.unopened)
+    with AtomicFile(path) as file:
+        file.stream.writelines(to_file_bytes(moving.merged(shards)))
+    choice = f", with each segment's most trained model of {len(shards)} shards"
+    print(f"Saved {path}{choice if len(shards) > 1 else ''}.", file=sys.stderr)
 
 
-def _of_group(args: argparse.Namespace) -> list[dict[str, Any]]:
-    from ..kafka import bookmark, changelog
-
-    given = given_settings(args, os.environ, required=())
-    if "group" not in given or "bootstrap_servers" not in given:
-        raise SettingError("Name a state file, or give --bootstrap-servers and --group.")
-    topic = changelog_of(given["group"])
-    check_topic_name("--group", topic)
-    names = {field.name for field in dataclasses.fields(Connection)}
-    connection = Connection(**{name: given[name] for name in names & given.keys()})
-    logs.configure(secrets=connection.secrets)
-    states = []
-    for partition, stored in sorted(changelog.read_group(connection, given["group"]).items()):
-        try:
-            marks = bookmark.take(stored, partition).marks
-            summary = describe(stored.items())
-        except StateError as error:
-            raise changelog.located(error, (topic, partition)) from None
-        facts = dataclasses.asdict(summary) if summary else {}
-        facts["offsets"] = {m.topic: m.offset for m in marks if m.partition == partition}
-        facts["positions"] = [
-            {"topic": m.topic, "partition": m.partition, "offset": m.offset} for m in marks
-        ]
-        states.append({"source": topic, "partition": partition, **facts})
-    return states
+def _facts_of(saved: Saved) -> dict[str, Any]:
+    summary = saved.open(describe)
+    facts = dataclasses.asdict(summary) if summary else {}
+    if saved.partition is None:
+        return {"source": saved.source, **facts}
+    facts["offsets"] = {m.topic: m.offset for m in saved.marks if m.partition == saved.partition}
+    facts["positions"] = [
+        {"topic": m.topic, "partition": m.partition, "offset": m.offset} for m in saved.marks
+    ]
+    return {"source": saved.source, "partition": saved.partition, **facts}
 
 
 def _as_text(state: dict[str, Any]) -> str:

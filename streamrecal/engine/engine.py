@@ -1,7 +1,7 @@
 """The engine that files, Kafka and timed replays all drive."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import partial
 
@@ -114,6 +114,12 @@ class Engine:
         return {segment.name: turns.correction_of(segment) for segment in segments}
 
     @property
+    def traffic(self) -> dict[str, int]:
+        """The events that each segment has learned or queued here, and not before a warm start."""
+        segments = self._parts.teacher.by_code
+        return {one.name: one.model.learned() - one.warm + one.queue.size for one in segments}
+
+    @property
     def has_classes(self) -> bool:
         """Whether any event has had class probabilities."""
         return self._parts.join.has_classes
@@ -152,20 +158,27 @@ class Engine:
 
     def restore(self, records: Iterable[Record]) -> None:
         """Continue from a snapshot, or from all earlier changes, compacted or not."""
-        self._adopt(self._loaded(records))
+        store = Store(self._new_parts(), self.recipe)
+        store.load(records)
+        self._adopt(store)
 
     def warm_start(self, records: Iterable[Record]) -> None:
         """Begin a new history with the models of another. The next `changes` holds them all."""
-        old = self._loaded(records).parts
-        old.loop.release(math.inf)
-        store = Store(self._new_parts(), self.recipe)
-        store.start_with({segment.name: segment.model for segment in old.teacher.by_code})
-        self._adopt(store)
+        self.restore(records)
+        self.start_with(self.sound_models(), self.has_classes)
 
-    def _loaded(self, records: Iterable[Record]) -> Store:
+    def sound_models(self) -> dict[str, Model]:
+        """Learn the labels that `delay` holds back, and return the models that were not misled."""
+        self._parts.loop.release(math.inf)
+        corrections = self.corrections
+        return {name: model for name, model in self.models.items() if not corrections[name].misled}
+
+    def start_with(self, models: Mapping[str, Model], has_classes: bool) -> None:
+        """Begin a new history with these models, which it takes over."""
         store = Store(self._new_parts(), self.recipe)
-        store.load(records)
-        return store
+        store.start_with(models)
+        store.parts.join.has_classes = has_classes
+        self._adopt(store)
 
     def _adopt(self, store: Store) -> None:
         store.parts.teacher.scores.is_wanted = self._parts.teacher.scores.is_wanted

@@ -31,6 +31,7 @@ class Parts:
             raise SettingError(
                 f"The delay is {delay}. Make it from 0 to {limits.held:,} (--max-held)."
             )
+        self.rule = rule
         negative = rule.on_timeout == "negative"
         self.tallies = counts = array("q", astuple(Counts()))
         self.rows = rows = HeldEvents(tracked)

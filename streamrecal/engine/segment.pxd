@@ -13,7 +13,8 @@ cdef class Segment:
     cdef readonly Py_ssize_t code
     cdef readonly Model model
     cdef public Tracker tracker
-    cdef Line queue
+    cdef readonly Line queue
+    cdef public long long warm
     cdef Py_ssize_t reported
     cdef public int taught, direct
     cdef public double surprise, expected, unlabelled

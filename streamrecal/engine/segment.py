@@ -14,7 +14,7 @@ _FEW = 100
 
 
 class Segment:
-    """`taught` are the outcomes that the model has learned.
+    """`taught` are the outcomes that the model has learned. A `warm` start brought so many labels.
 
     Labels that come with their hint are learned at once. While those `direct` outcomes are not
     both, it keeps how unlikely that is (`surprise`, in nats), how many of the other outcome the
@@ -27,6 +27,7 @@ class Segment:
         self.model = model
         self.tracker: Any = None  # a `Tracker`, from its first held hint on
         self.queue = Line(rows)
+        self.warm = 0
         self.reported = 0
         self.taught = BOTH if model.learned() else 0
         self.direct = 0

@@ -6,7 +6,7 @@ from streamrecal.core.default cimport scaling
 cdef double _COARSE_PRIOR, _FINE_PRIOR, _DRIFT, _STRETCH, _REACH
 
 cpdef list initial_variances()
-cdef double place_of(double logit) noexcept nogil
+cpdef double place_of(double logit) noexcept nogil
 cdef double correction(double* state, Py_ssize_t knots, double place) noexcept nogil
 cdef double _between(double* state, Py_ssize_t first, double position) noexcept nogil
 cdef void track(double* state, Py_ssize_t knots, Py_ssize_t variances, double place, double p, double y, double w) noexcept nogil

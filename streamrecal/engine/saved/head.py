@@ -8,6 +8,7 @@ import numpy as np
 
 from streamrecal.engine.counts import Counts, ReportTimes
 from streamrecal.engine.saved import records
+from streamrecal.engine.settings import JoinRule
 
 KEY = b"head"
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
@@ -37,6 +38,8 @@ class Head(msgspec.Struct):
     delayed: Count
     report_times: dict[Count, float]
     """The numbers of `ReportTimes` that are not 0, by their place in its arrays laid end to end."""
+    rule: JoinRule = JoinRule()
+    """The writer's, for those who only predict. An engine that goes on has its own."""
 
     def to_record(self) -> records.Record:
         return records.seal(KEY, records.pack(self))

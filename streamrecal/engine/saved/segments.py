@@ -24,7 +24,7 @@ class _Part(msgspec.Struct, array_like=True):
 
 
 class Delays(msgspec.Struct, array_like=True):
-    """`Segment` explains the first five. The rest are its tracker's, as little-endian floats."""
+    """`Segment` explains all but its tracker's `first_bin` and parts: little-endian floats."""
 
     taught: _Outcomes
     direct: _Outcomes = 0
@@ -33,6 +33,7 @@ class Delays(msgspec.Struct, array_like=True):
     unlabelled: float = 0.0
     first_bin: Annotated[int, msgspec.Meta(ge=0, le=2**20)] = 0
     tracker: list[bytes] = []
+    warm: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0
 
     def to_record(self, segment: str) -> Record:
         return records.seal(_delays_key(segment), records.pack(self))
@@ -66,7 +67,7 @@ def delays_record(segment: Segment) -> Record:
     first_bin, parts = (0, []) if segment.tracker is None else segment.tracker.save()
     tracker = [np.array(part, "<f8").tobytes() for part in parts]
     seen = segment.taught, segment.direct, segment.surprise, segment.expected, segment.unlabelled
-    return Delays(*seen, first_bin, tracker).to_record(segment.name)
+    return Delays(*seen, first_bin, tracker, segment.warm).to_record(segment.name)
 
 
 def stored_models(stored: dict[bytes, bytes]) -> Iterator[tuple[str, int, bytes]]:
@@ -81,7 +82,11 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
     key = _delays_key(segment.name)
     saved = records.unseal(key, stored.get(key), Delays)
     segment.taught, segment.direct, segment.surprise = saved.taught, saved.direct, saved.surprise
-    segment.expected, segment.unlabelled = saved.expected, saved.unlabelled
+    segment.expected, segment.unlabelled, segment.warm = (
+        saved.expected,
+        saved.unlabelled,
+        saved.warm,
+    )
     try:
         parts = [np.frombuffer(part, "<f8").astype(float) for part in saved.tracker]
         if not all((np.abs(part) < 1e100).all() for part in parts):

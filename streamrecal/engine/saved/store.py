@@ -72,7 +72,9 @@ class Store:
     def start_with(self, models: Mapping[str, Model]) -> None:
         """Take these models, and write even the head of an engine that has none."""
         for name, model in models.items():
-            self._unwritten += segments.page_records(self._add(name, model), changed_only=False)
+            segment = self._add(name, model)
+            segment.warm = model.learned()
+            self._unwritten += segments.page_records(segment, changed_only=False)
         self._saved_head = None
 
     def _add(self, name: str, model: Model) -> Segment:
@@ -134,4 +136,5 @@ class Store:
             parts.turns.queued,
             parts.loop.delayed.size + parts.join.scheduled.size,
             head.sparse(parts.turns.report_times),
+            parts.rule,
         ).to_record()

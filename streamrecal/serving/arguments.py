@@ -1,0 +1,51 @@
+"""Read a caller's values as the engine reads a record's, so that both name the same things."""
+
+from collections.abc import Mapping
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+
+from streamrecal.core.paper import toplabel
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.context import context_text
+from streamrecal.errors import InputError
+from streamrecal.formats.values import read_name
+
+
+def name_of(value: Any, what: str) -> str:
+    """A segment, an id or a class, as text. It is "" if there is none."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    return read_name(str(value) if isinstance(value, UUID) else value, what) or ""
+
+
+def hints_of(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, float]:
+    """The hints that are present. Context `columns` may be among them, as in a River event."""
+    hints = {
+        str(name): checks.probability(value, "hint", name)
+        for name, value in named.items()
+        if value is not None and name not in columns
+    }
+    if not hints:
+        raise InputError("There is no hint. Give a probability, or a dict of them.")
+    return hints
+
+
+def classes_of(probs: Any) -> tuple[dict[Any, float], tuple[str, ...]]:
+    """The checked probabilities, and their classes' names as text."""
+    checked = toplabel.checked(probs)
+    names = tuple(name if type(name) is str else name_of(name, "a class") for name in checked)
+    if len(set(names)) < len(names):
+        raise InputError(f"Two of the classes {list(checked)} have the same name as text.")
+    return checked, names
+
+
+def context_of(context: Any, columns: tuple[str, ...]) -> tuple[str, ...]:
+    if not isinstance(context, Mapping):
+        raise InputError(f"context is a {type(context).__name__}. Give a dict, by column.")
+    return tuple([_text_of(context.get(column), column) for column in columns])
+
+
+def _text_of(value: Any, column: str) -> str:
+    return context_text(read_name(value, column) if isinstance(value, str) else value, column)

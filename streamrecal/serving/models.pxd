@@ -1,0 +1,40 @@
+cimport cython
+from streamrecal.core.model cimport Inputs, Model
+from streamrecal.core.runtime cimport checks
+from streamrecal.engine.correction cimport Correction
+
+cdef tuple _BARE
+cdef object _try_lock, _unlock
+
+cdef _take_lock()
+cdef unsigned long long _salt_of(id) except? 0
+
+@cython.final
+cdef class Served:
+    cdef readonly Model model
+    cdef readonly Correction correction
+    cdef readonly long long traffic
+    cdef readonly double weight
+    cdef readonly frozenset hints
+    cpdef double predict(self, Inputs x) except -1
+
+@cython.final
+cdef class Edition:
+    cdef readonly dict segments
+    cdef readonly frozenset hints
+    cdef readonly tuple context, bare
+    cdef readonly bint has_classes
+
+cdef class Models:
+    cdef public Edition edition
+    cdef readonly Py_ssize_t fallbacks
+    cdef Inputs x
+    cdef set warned
+    cdef tuple find(self, Edition edition, segment)
+    cdef tuple read_context(self, Edition edition, context)
+    cdef load(self, tuple names, list numbers, bint classes, texts, unsigned long long salt)
+    @cython.locals(one=Served)
+    cdef double combine(self, tuple shards) except -1
+    @cython.locals(one=Served)
+    cdef dict predict_classes(self, tuple shards, probs, texts, unsigned long long salt)
+    cdef warn(self, str kind, str message)

@@ -1,0 +1,219 @@
+"""Models that only predict, for a service's own process."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+from zlib import crc32
+
+from streamrecal.core.model import Inputs
+from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.engine.correction import Correction
+from streamrecal.errors import InputError
+from streamrecal.serving import arguments
+
+log = logging.getLogger("streamrecal.serving")
+
+_BARE = ("hint",)
+# A model predicts in scratch space, which this guards. Compiled code keeps the GIL while it has the
+# lock, so threads seldom meet there. A fork must not copy the lock while it is taken.
+_lock = threading.Lock()
+_try_lock, _unlock = _lock.acquire, _lock.release
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_unlock, after_in_child=_unlock)
+
+
+def _take_lock() -> None:
+    # A thread that slept on the lock would wake with it but without the GIL, and from then on busy
+    # threads would hand both to each other at every call.
+    while not _try_lock(False):
+        time.sleep(0)
+
+
+class Served:
+    """One shard's model of one segment. `hints` are the names that it reads or has learned."""
+
+    def __init__(self, model: ChainModel, correction: Correction, traffic: int) -> None:
+        self.model = model
+        self.correction = correction
+        self.traffic = traffic
+        self.weight = max(traffic, 1)
+        units = model.first_units()
+        self.hints = frozenset([name for unit in units for name in unit.on or unit.rows])
+
+    def predict(self, x: Inputs) -> float:
+        return self.correction.apply(x, self.model.predict(x))
+
+
+class Edition:
+    """All that a prediction reads. It never changes: a newer one takes its place.
+
+    Each of `shards` has its models by segment. They read the `context` columns, and know a bare
+    hint by the name in `bare`.
+    """
+
+    def __init__(
+        self,
+        shards: Iterable[Mapping[str, Served]] = (),
+        context: tuple[str, ...] = (),
+        has_classes: bool = False,
+    ) -> None:
+        found: dict[str, list[Served]] = {}
+        hints: set[Any] = set()
+        for shard in shards:
+            for name, served in shard.items():
+                found.setdefault(name, []).append(served)
+                hints.update(served.hints)
+        self.segments = {name: _in_use(models) for name, models in found.items()}
+        self.hints = frozenset(hints)
+        self.bare = tuple(hints) if len(hints) == 1 else _BARE
+        self.context = context
+        self.has_classes = has_classes
+
+
+def _in_use(models: list[Served]) -> tuple[Served, ...]:
+    """A warm start copies a segment to every shard. A copy with no traffic goes stale."""
+    return tuple([one for one in models if one.traffic] or models[:1])
+
+
+class Models:
+    """Predicts what the engine would publish next. It learns nothing, and threads may share it.
+
+    Where several shards have a model of a segment, their predictions are averaged, by the events
+    that each has taken. A segment with no model gets its hint back, and counts in `fallbacks`.
+
+    >>> models = Models(Edition())
+    >>> models.predict(0.93), models.predict({"a": 0.25, "b": 0.75}), models.fallbacks
+    (0.93, 0.5, 2)
+    """
+
+    def __init__(self, edition: Edition) -> None:
+        self.edition = edition
+        self.fallbacks = 0
+        self.x = Inputs()
+        self.warned: set[str] = set()
+
+    @property
+    def segments(self) -> dict[str, int]:
+        """The labels that each segment's models have learned. "" is for events with no segment."""
+        segments = self.edition.segments.items()
+        return {name: sum([one.model.learned() for one in shards]) for name, shards in segments}
+
+    def predict(
+        self,
+        hint: Any = None,
+        *,
+        segment: Any = None,
+        context: Mapping[str, Any] | None = None,
+        id: Any = None,
+        probs: Mapping[Any, float] | None = None,
+    ) -> Any:
+        """The calibrated probability of a `hint`, or of a dict of hints.
+
+        `probs` has class probabilities, and gets a dict back. So does a dict in the place of the
+        hint, once the models have learned classes. `context` is a dict by column. With the event's
+        `id`, the draw between two grid points is the one that the engine would make.
+        """
+        edition = self.edition
+        shards = self.find(edition, segment)
+        is_named = type(hint) is not float and isinstance(hint, (dict, Mapping))
+        texts = None
+        if edition.context:
+            texts = self.read_context(edition, hint if context is None and is_named else context)
+        salt = 0 if id is None else _salt_of(id)
+        if probs is not None:
+            if hint is not None:
+                raise InputError("There is both a hint and probs. Give only one of them.")
+            return self.predict_classes(shards, probs, texts, salt)
+        if is_named and edition.has_classes and edition.hints.isdisjoint(hint):
+            return self.predict_classes(shards, hint, texts, salt)
+        if is_named:
+            named = arguments.hints_of(hint, edition.context)
+            names, numbers = tuple(named), list(named.values())
+        else:
+            names, numbers = edition.bare, [checks.probability(hint, "hint", None)]
+        if shards is None:
+            self.fallbacks += 1
+            return sum(numbers) / len(numbers)
+        if names[0] not in edition.hints and edition.hints and edition.hints.isdisjoint(names):
+            self.fallbacks += 1
+            self.warn(
+                "hints", f"The models know the hints {sorted(edition.hints)}, not {names[0]!r}"
+            )
+        _take_lock()
+        try:
+            self.load(names, numbers, False, texts, salt)
+            return self.combine(shards)
+        finally:
+            _unlock()
+
+    def find(self, edition: Edition, segment: Any) -> Any:
+        """The segment's models, or None."""
+        name = "" if segment is None else segment
+        shards = edition.segments.get(name) if type(name) is str else None
+        if shards is None:
+            name = arguments.name_of(name, "segment")
+            shards = edition.segments.get(name)
+            if shards is None and edition.segments:
+                self.warn("segment", f"The segment {name!r} has no model, so it gets its hint back")
+        return shards
+
+    def read_context(self, edition: Edition, context: Any) -> tuple[str, ...]:
+        texts = arguments.context_of({} if context is None else context, edition.context)
+        for column in edition.context:
+            if context is None or column not in context:
+                self.warn("context", f"The context has no {column!r}, so that counts as missing")
+        return texts
+
+    def load(self, names: Any, numbers: list[float], classes: bool, texts: Any, salt: int) -> None:
+        self.x.fill(names, numbers)
+        self.x.classes = classes
+        self.x.context = texts
+        self.x.salt = salt
+
+    def combine(self, shards: tuple[Served, ...]) -> float:
+        total = weight = 0.0
+        for one in shards:
+            p = one.predict(self.x)
+            if len(shards) == 1:
+                return p
+            total += one.weight * p
+            weight += one.weight
+        return total / weight
+
+    def predict_classes(self, shards: Any, probs: Any, texts: Any, salt: int) -> dict[Any, float]:
+        checked, names = arguments.classes_of(probs)
+        if shards is None:
+            self.fallbacks += 1
+            return checked
+        vectors = []
+        _take_lock()
+        try:
+            self.load(names, list(checked.values()), True, texts, salt)
+            for one in shards:
+                vectors.append(one.model.spread(self.x, one.predict(self.x)))
+        finally:
+            _unlock()
+        weight = sum([one.weight for one in shards])
+        result = dict.fromkeys(checked, 0.0)
+        for one, vector in zip(shards, vectors, strict=True):
+            for key, name in zip(checked, names, strict=True):
+                result[key] += one.weight / weight * vector[name]
+        return result
+
+    def warn(self, kind: str, message: str) -> None:
+        if kind not in self.warned:
+            self.warned.add(kind)
+            log.warning("%s. This is said only once.", message)
+
+
+def _salt_of(id: Any) -> int:
+    """As `Event.read_hints` makes it. The common kinds take a short cut to the same text."""
+    if type(id) is int:
+        return crc32(str(id).encode())
+    if type(id) is str and id.isascii():
+        return crc32(id.strip().encode())
+    return crc32(arguments.name_of(id, "id").encode())
