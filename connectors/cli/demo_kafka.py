@@ -14,6 +14,7 @@ from streamrecal.report.summary import Summary
 
 from ..kafka import logs
 from ..kafka.cluster import Cluster
+from ..kafka.follower import Follower
 from ..kafka.libraries import load_client
 from ..kafka.settings import Settings
 from ..kafka.worker import Worker
@@ -27,6 +28,8 @@ def run(address: str) -> None:
         group=name,
         input=f"{name}-scores",
         output=f"{name}-calibrated",
+        models=f"{name}-models",
+        shards=1,
         exit_at_end=True,
     )
     logs.configure()
@@ -44,6 +47,9 @@ def run(address: str) -> None:
     )
     summary.add(Scored.from_columns(["hint"], hints[:, None], published, labels))
     print(f"\nRead back from {settings.output}:\n{summary.table()}")
+    with Follower(bootstrap_servers=address, topic=f"{name}-models") as models:
+        print(f"\nA Follower of {settings.models} predicts in this process:")
+        print(f"  models.predict(0.9) = {models.predict(0.9):.4f}")
 
 
 def _read_output(settings: Settings, cluster: Cluster) -> list[dict]:

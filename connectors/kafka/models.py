@@ -5,6 +5,7 @@ whole set comes to. Keys begin with the group and the shard, so none replaces an
 """
 
 import json
+import re
 import secrets
 import time
 import zlib
@@ -13,7 +14,6 @@ from typing import Any
 
 import msgspec
 
-from streamrecal.core.model import Model
 from streamrecal.engine.correction import Numbers
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved import records
@@ -30,7 +30,9 @@ TOPIC_CONFIG = {
     "segment.ms": "600000",
     "delete.retention.ms": "600000",
 }
-HEAD, PART = b"head", b"model"
+KEY = re.compile(
+    rb"(?P<group>[\w.-]+)/(?P<shard>\d{1,9})/(head|model/(?P<part>\d{1,9})/(?P<segment>.*))", re.S
+)
 
 
 class Head(msgspec.Struct):
@@ -40,17 +42,18 @@ class Head(msgspec.Struct):
     model: str
     """The recipe's description, as JSON."""
     has_classes: bool
+    learned: Count
     checksum: Count
     """The sum of those of the shard's models."""
-    changed_at: float
     sent_at: float
+    next_in: float
+    """Seconds until the next head is due. 0 if the worker is stopping."""
 
 
 class Part(msgspec.Struct, array_like=True):
-    """A slice of a packed `Body`. Its `checksum` is that of the whole."""
+    """A slice of a packed `Body`."""
 
     run: str
-    checksum: Count
     parts: Count
     data: bytes
 
@@ -59,6 +62,11 @@ class Body(msgspec.Struct, array_like=True):
     model: bytes
     pages: dict[int, bytes]
     correction: Numbers
+    traffic: Count
+
+
+def checksum_of(segment: str, body: bytes) -> int:
+    return zlib.crc32(body, zlib.crc32(segment.encode()))
 
 
 class ModelPublisher:
@@ -77,36 +85,36 @@ class ModelPublisher:
         self._prefix = b"%s/%d/" % (group.encode(), shard)
         self._now = now
         self._run = secrets.token_hex(8)
-        self._changed_at = now()
         self._versions: dict[str, Any] = {}
         self._checksums: dict[str, int] = {}
 
-    def changed(self) -> list[Record]:
+    def changed(self, next_in: float) -> list[Record]:
         """All models at first, then those that changed. A head always comes, as a sign of life."""
-        engine, now = self._engine, self._now()
-        corrections = engine.corrections
+        engine = self._engine
+        corrections, traffic = engine.corrections, engine.traffic
         written: list[Record] = []
         for name, model in engine.models.items():
-            version = model.learned(), corrections[name].numbers
-            if version != self._versions.get(name):
-                self._versions[name], self._changed_at = version, now
-                written += self._parts(name, model, corrections[name].numbers)
+            numbers = corrections[name].numbers
+            if (version := (model.learned(), numbers, traffic[name])) != self._versions.get(name):
+                self._versions[name] = version
+                body = Body(model.dump(), model.pages(False), numbers, traffic[name])
+                written += self._parts(name, records.pack(body))
         head = Head(
             self._run,
             self._shards,
             json.dumps(engine.recipe.description),
             engine.has_classes,
+            sum(learned for learned, *_ in self._versions.values()),
             sum(self._checksums.values()),
-            self._changed_at,
-            now,
+            self._now(),
+            next_in,
         )
-        return [*written, records.seal(self._prefix + HEAD, records.pack(head))]
+        return [*written, records.seal(self._prefix + b"head", records.pack(head))]
 
-    def _parts(self, name: str, model: Model, correction: Numbers) -> Iterator[Record]:
-        body = records.pack(Body(model.dump(), model.pages(False), correction))
-        checksum = self._checksums[name] = zlib.crc32(body, zlib.crc32(name.encode()))
+    def _parts(self, name: str, body: bytes) -> Iterator[Record]:
+        self._checksums[name] = checksum_of(name, body)
         starts = range(0, len(body), records.PART_BYTES)
         for number, start in enumerate(starts):
-            part = Part(self._run, checksum, len(starts), body[start : start + records.PART_BYTES])
-            key = b"%s%s/%d/%s" % (self._prefix, PART, number, name.encode())
+            part = Part(self._run, len(starts), body[start : start + records.PART_BYTES])
+            key = b"%smodel/%d/%s" % (self._prefix, number, name.encode())
             yield records.seal(key, records.pack(part))

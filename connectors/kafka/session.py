@@ -78,7 +78,7 @@ class Session:
                 if targets is not None and self._has_reached(targets):
                     break
             if self._assignment is self._member.assignment:
-                self._publish_models()
+                self._publish_models(is_last=True)
 
     def _step(self) -> None:
         self._monitor.alive()
@@ -222,14 +222,15 @@ class Session:
             self._batch = max(self._batch // 2, 100) if slow else min(self._batch * 2, MAX_BATCH)
             self._commit_due = time.monotonic() + self._settings.commit_interval
 
-    def _publish_models(self) -> None:
+    def _publish_models(self, is_last: bool = False) -> None:
         if not self._publishers:
             return
         self._models_due = time.monotonic() + self._settings.models_interval
         transaction = self._transaction()
         for shard, publisher in self._publishers.items():
             shard.note = None
-            transaction.send_models(publisher.changed())
+            next_in = 0.0 if is_last else self._settings.models_interval
+            transaction.send_models(publisher.changed(next_in))
             transaction.save(shard, transaction.new_work(), shard.marks)
         self._commit(transaction)
 

@@ -61,7 +61,9 @@ def test_the_demo(rig):
     command = [sys.executable, "-m", "streamrecal.connectors.cli.demo_kafka", rig.address]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=3 * PATIENCE)
     assert shown.returncode == 0, shown.stderr
-    header, before, after = (re.split(r"  +", row) for row in shown.stdout.splitlines()[-3:])
+    *_, scores, served = shown.stdout.split("\n\n")
+    assert re.search(r"models.predict\(0.9\) = 0\.\d{4}\n$", served)
+    header, before, after = (re.split(r"  +", row) for row in scores.splitlines()[-3:])
     assert before[1] == after[1] == "49,097"
     assert float(after[header.index("ECE")]) < float(before[header.index("ECE")]) / 2
 
