@@ -45,7 +45,7 @@ class HintReader:
         for name in (fields.hints, fields.probs):
             if name and name in present:
                 cells = self._unrivalled(source.column(name), name, found_in, hints, errors)
-                cells = self._only_hints(cells, name, errors)
+                cells = self._only_hints(source, cells, name, errors)
                 hints = hints.otherwise(self._from_objects(cells, name, errors))
         prefixed = [n for n in present if n.startswith(HINT_PREFIX) and n not in fields.names()]
         if prefixed and (wanting := hints.codes < 0).any():
@@ -97,7 +97,7 @@ class HintReader:
         return objects
 
     def _only_hints(
-        self, objects: list[dict[str, Any]], field: str, errors: Errors
+        self, source: ColumnSource, objects: list[dict[str, Any]], field: str, errors: Errors
     ) -> list[dict[str, Any]]:
         """Less the members that have another role. An object that is a table's row is refused."""
         fields, inside = self._fields, path_of(field).steps
@@ -108,8 +108,10 @@ class HintReader:
         if field == fields.probs:  # A class may have any name, and the sum is checked.
             return objects
         named = {path_of(getattr(fields, role)).steps[-1] for role in COLUMNS} - {""}
+        # Debezium's and Connect's rows. Java writes every float with a point.
+        is_row = inside[-1] in ("before", "after") or _is_envelope(source, objects, inside)
         for key in sorted(map(str, keys - taken)):
-            if key in named or key.lower() in COLUMNS or looks_like_id(key):
+            if is_row or key in named or key.lower() in COLUMNS or looks_like_id(key):
                 for row, one in enumerate(objects):
                     if row not in errors and _is_no_hint(key, one.get(key)):
                         errors[row] = InputError(
@@ -180,6 +182,11 @@ class HintReader:
                 toplabel.check_sum(total, "The")
             except InputError as error:
                 errors.setdefault(row, error.with_traceback(None))
+
+
+def _is_envelope(source: ColumnSource, objects: list[Any], steps: tuple[str, ...]) -> bool:
+    first = next((row for row, one in enumerate(objects) if one), None)
+    return steps == ("payload",) and first is not None and "schema" in source.keys(first)
 
 
 def _is_no_hint(key: str, value: object) -> bool:

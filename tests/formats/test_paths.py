@@ -120,6 +120,15 @@ def test_a_tables_row_is_not_an_object_of_hints(key):
         read({"after": {key: 1, "score": 0.9}}, hints="after", label="y")
 
 
+@pytest.mark.parametrize("field", ["after", "payload.before", "payload"])
+@pytest.mark.parametrize("value", [0, 1, "1"])
+def test_no_whole_number_in_a_captured_row_is_a_hint(field, value):
+    record = {"schema": {}} | nest(field.split("."), {"quantity": value, "score": 0.9})
+    with pytest.raises(InputError, match=rf"{field}.quantity is {value}, which is no hint"):
+        read(record, hints=field)
+    assert read({"payload": {"a": 1, "b": 0.9}}, hints="payload").hints == {"a": 1, "b": 0.9}
+
+
 def test_a_field_that_is_not_found_is_answered_with_the_paths_that_look_right():
     record = {"req": {"id": "a", "n": 3}, "out": {"p": [0.1, 0.9], "score": 0.9}, "truth": 1}
     with pytest.raises(InputError) as caught:
