@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypedDict
 
@@ -10,18 +11,20 @@ import msgspec
 from streamrecal.engine.batch import Batch, Prediction
 from streamrecal.engine.fields import HINT_PREFIX
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats import json_insertion
+from streamrecal.formats.added import Added, classes_of
+from streamrecal.formats.codec import MAX_NESTING, TOO_DEEP, parse_each, too_long
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.sources import Objects, roots_of
 
-MAX_NESTING = 32
-
 _to_json = msgspec.json.Encoder().encode
 _from_json = msgspec.json.Decoder(dict[str, Any]).decode
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-_TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep, which is the limit."
 _PREFIX = HINT_PREFIX.encode()
 _LONGEST_NUMBER = 24
+_EMPTY_OBJECT = re.compile(rb"\0\{\s*\}")
+_LEADING_COMMA = re.compile(rb"(\0\{\s*),")
 
 
 class JsonCodec:
@@ -40,19 +43,29 @@ class JsonCodec:
         self._limit = reader.limits.record_bytes
         self._is_wide = reader.fields.has_class_columns
         self._infix = b"," if self._is_wide else b"," + _to_json(reader.fields.calibrated) + b":"
+        self._is_nested = bool(Added.of(reader.fields, ()).parent)
         # Fields with no role are skipped, which is most of the work on a wide record.
         wanted = TypedDict("wanted", dict.fromkeys(roots_of(reader.fields), Any), total=False)  # type: ignore[misc]
         self._decode_roles: Callable[[bytes], Any] = msgspec.json.Decoder(wanted).decode
 
     def decode(self, records: Sequence[bytes], timestamps: Sequence[int] | None = None) -> Batch:
         errors: Errors = {}
-        objects = Objects(self._parse_all(records, errors), lambda row: self.parse(records[row]))
+        objects = Objects(self.parse_all(records, errors), lambda row: self.parse(records[row]))
         return self.reader.read(objects, errors, timestamps)
 
     def encode(self, records: Sequence[bytes], predictions: Sequence[Prediction]) -> list[bytes]:
         """No other byte of a record changes, but for spaces around it."""
-        if not records:
-            return []
+        if self._is_nested:
+            return list(map(self._insert, records, predictions))
+        return self._append(records, predictions) if records else []
+
+    def _insert(self, record: bytes, prediction: Prediction) -> bytes:
+        """Where the output's path leads to no object, it is the name of a top-level field."""
+        added = Added.of(self.reader.fields, classes_of(prediction))
+        inserted = json_insertion.insert(record, added, prediction)
+        return inserted or self._append([record], [prediction])[0]
+
+    def _append(self, records: Sequence[bytes], predictions: Sequence[Prediction]) -> list[bytes]:
         # JSON text holds no raw NUL, so one can stand between records.
         whole = b"\0".join([b"}", *records, b"{"])
         if whole.count(b"}\0{") <= len(records):
@@ -62,23 +75,26 @@ class JsonCodec:
         template = (whole.replace(b"%", b"%%") if b"%" in whole else whole)[2:-1].replace(
             b"}\0", slot
         )
-        return (template[:-1] % tuple(self._texts(predictions))).split(b"\0")
+        outputs = template[:-1] % tuple(self._texts(predictions))
+        if _EMPTY_OBJECT.search(whole):  # Its hint is in a header.
+            outputs = _LEADING_COMMA.sub(rb"\1", b"\0" + outputs)[1:]
+        return outputs.split(b"\0")
 
-    def growth(self, classes: Sequence[str]) -> int:
+    def growth(self, classes: Sequence[str], records: Sequence[bytes] = ()) -> int:
         names = len(self._texts([dict.fromkeys(classes, 0.0)])[0]) if classes else 0
+        if self._is_nested:
+            declared = json_insertion.declarations(Added.of(self.reader.fields, classes))
+            names += len(declared.encode())
         return len(self._infix) + names + _LONGEST_NUMBER * max(len(classes), 1)
 
     def parse(self, data: bytes) -> dict[str, Any]:
         """The JSON object in `data`, within the limits on size and nesting."""
         if len(data) > self._limit:
-            raise LimitError(
-                f"the record is {len(data):,} bytes long. "
-                f"The limit is {self._limit:,} (--max-record-bytes)."
-            )
+            raise too_long(len(data), self._limit)
         try:
             record = _parse(data)
         except RecursionError:
-            raise LimitError(_TOO_DEEP) from None
+            raise LimitError(TOO_DEEP) from None
         if not isinstance(record, dict):
             raise InputError('the record is JSON but not an object like {"hint": 0.8}.')
         if _brackets(data) > MAX_NESTING:
@@ -92,8 +108,7 @@ class JsonCodec:
         numbers = _to_json(predictions)
         return list(map(_to_json, predictions)) if b"{" in numbers else numbers[1:-1].split(b",")
 
-    def _parse_all(self, records: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
-        """What `parse` gives for each, less some fields with no role; `{}` for a bad one."""
+    def parse_all(self, records: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
         whole = b"\n".join(records)
         decode = _from_json if self._needs_all_fields(whole) else self._decode_roles
         with contextlib.suppress(ValueError, RecursionError, msgspec.DecodeError):
@@ -101,14 +116,7 @@ class JsonCodec:
                 if not whole.isascii():
                     whole.decode()
                 return list(map(decode, records))
-        objects = []
-        for row, record in enumerate(records):
-            try:
-                objects.append(self.parse(record))
-            except InputError as error:
-                errors[row] = error.with_traceback(None)
-                objects.append({})
-        return objects
+        return parse_each(self.parse, records, errors)
 
     def _needs_all_fields(self, whole: bytes) -> bool:
         """Whether hints may be in fields that are known only by a pattern."""
@@ -139,7 +147,7 @@ def _check_nesting(record: dict[str, Any]) -> None:
             if isinstance(child, dict | list)
         ]
     if level:
-        raise LimitError(_TOO_DEEP)
+        raise LimitError(TOO_DEEP)
 
 
 def _parse(data: bytes) -> Any:
