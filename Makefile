@@ -6,7 +6,7 @@ COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/*/lay
 # The demo imports few of the installed modules, so it does not wait for all to be byte-compiled.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
-.PHONY: demo demo-kafka test lint bench broker clean
+.PHONY: demo demo-kafka test lint bench broker registry clean
 
 demo: .venv/.plain
 	$(BIN)/streamrecal demo
@@ -28,6 +28,10 @@ bench: .venv/.dev
 
 broker: .venv/.dev
 	@exec $(BIN)/python -m tests.integration.broker --port $(PORT)
+
+registry: PORT = 8081
+registry: .venv/.dev
+	@exec $(BIN)/python -m tests.integration.registry --port $(PORT)
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -5,6 +5,7 @@ import pytest
 from streamrecal.connectors.kafka.connection import CLIENTS
 
 from .broker import NoBroker, any_broker
+from .registry import NoRegistry, any_registry
 from .rig import Rig
 
 
@@ -22,6 +23,17 @@ def broker():
         without_broker(str(error))
     with broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def registry():
+    """Its URL."""
+    try:
+        server = any_registry()
+    except NoRegistry as error:
+        without_broker(str(error))
+    with server:
+        yield server.url
 
 
 @pytest.fixture(params=CLIENTS)
