@@ -10,7 +10,7 @@ from typing import Any
 from streamrecal.errors import SettingError, StreamrecalError
 
 from ..kafka import logs
-from ..kafka.settings import Settings
+from ..kafka.settings import OUTPUT_FORMATS, Settings
 from . import layers
 from .connection_options import add_connection_options
 from .options import add_engine_options, duration
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dead-letters", metavar="TOPIC", help="refused records (default: G-dead-letters)")
     add("--models", metavar="TOPIC", help="publish the models here, for a Follower to serve")
     add_connection_options(parser)
+    _add_registry_options(parser)
     add_engine_options(parser)
 
     add = parser.add_argument_group("running").add_argument
@@ -58,6 +59,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--metrics-host", metavar="HOST", help="where to serve them (default: 127.0.0.1)")
     add("--log-format", choices=logs.FORMATS, help="default: text")
     add("--log-level", choices=logs.LEVELS, help="default: info")
+
+
+def _add_registry_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("schema registry (Avro, Protobuf and JSON Schema)")
+    add = group.add_argument
+    add("--schema-registry", metavar="URL", help="read records in the Confluent framing")
+    add("--output-format", choices=OUTPUT_FORMATS, help="default: input, each record's own")
+    add("--schema-registry-username", metavar="NAME", help="for basic authentication")
+    layers.add_secret(group, "schema_registry_password")
+    add("--schema-registry-ca-file", metavar="FILE", help="authorities to trust, in PEM")
+    add("--schema-registry-cert-file", metavar="FILE", help="this client's certificate, in PEM")
+    add("--schema-registry-key-file", metavar="FILE", help="this client's key, in PEM")
+    layers.add_secret(group, "schema_registry_key_password")
 
 
 def given_settings(

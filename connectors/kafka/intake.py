@@ -1,16 +1,17 @@
-"""Kafka records to a batch of events, less those that the output topic would refuse. No I/O."""
+"""Kafka records to a batch of events, less those that the output topic would refuse."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.engine import Source
 from streamrecal.errors import InputError, LimitError
-from streamrecal.formats.codec import Codec
 from streamrecal.formats.labels import LabelDoubts
 
 from .cluster import Topic
+from .codecs import Codecs, Part
 from .letters import size_of
 from .records import UNREADABLE, KafkaRecord, Records
 from .topics import room_in
@@ -19,50 +20,59 @@ log = logging.getLogger("streamrecal.worker")
 
 
 class Intake:
-    def __init__(self, codec: Codec, output: Topic, doubts: LabelDoubts) -> None:
+    def __init__(self, codecs: Codecs, output: Topic, doubts: LabelDoubts) -> None:
         self._doubts = doubts
-        self._codec = codec
+        self._codecs = codecs
         self._output = output
         self._room = room_in(output)
         self._needs_key = "compact" in output.cleanup_policy
 
     def decode(self, source: Source, records: Records) -> Batch:
-        values, has_headers = records.values, any(records.headers)
-        if all(values):
-            batch = self._codec.decode(values, records.timestamps)
-        else:
-            batch = self._codec.decode([value or b"" for value in values], records.timestamps)
+        batch, parts = self._codecs.decode(source, records)
+        if not all(records.values):
             tombstone = InputError("the record has no value (it is a tombstone).")
-            batch.errors.update({row: tombstone for row, v in enumerate(values) if v is None})
-        if has_headers and UNREADABLE in records.headers:
+            batch.errors.update({r: tombstone for r, v in enumerate(records.values) if v is None})
+        if any(records.headers) and UNREADABLE in records.headers:
             unreadable = InputError("the name of one of the record's headers is not UTF-8 text.")
             rows = (row for row, headers in enumerate(records.headers) if headers == UNREADABLE)
             batch.errors.update(dict.fromkeys(rows, unreadable))
         if source == Source.INPUT:
-            self._refuse_unpublishable(records, batch, has_headers)
+            for classes, part in _by_prediction(batch, parts):
+                self._refuse_unpublishable(records, classes, part, batch)
         if self._doubts.watch(batch) and (warning := self._doubts.warning()):
             log.warning("%s", warning[0].upper() + warning[1:])
         return batch
 
-    def _refuse_unpublishable(self, records: Records, batch: Batch, has_headers: bool) -> None:
+    def _refuse_unpublishable(
+        self, records: Records, classes: list[str], part: Part, batch: Batch
+    ) -> None:
         """An output that the broker refused would fail its transaction, after each restart too."""
-        growths = [
-            self._codec.growth(list(map(str, names)) if classes else [])
-            for names, classes in batch.hints.layouts
-        ]
-        if has_headers:
-            largest = max(map(size_of, records))
-        else:  # No record is larger than all of them together, and that is quick to find.
-            largest = len(b"".join(filter(None, records.values + records.keys)))
-            if largest > self._room // 2:
-                parts = records.values, records.keys
-                largest = sum(max(map(len, filter(None, part)), default=0) for part in parts)
-        is_keyed = not self._needs_key or None not in records.keys
-        if is_keyed and largest + max(growths, default=0) <= self._room:
+        try:
+            growth = part.codec.growth(classes, part.payloads)
+        except InputError as error:
+            if len(part.rows) == 1:
+                batch.errors[part.rows[0]] = error.with_traceback(None)
+                return
+            for index in range(len(part.rows)):
+                self._refuse_unpublishable(records, classes, part.only([index]), batch)
             return
-        for row in np.flatnonzero(batch.hints.codes >= 0).tolist():
-            if error := self._fault(records.at(row), growths[batch.hints.codes[row]]):
-                batch.errors.setdefault(row, error)
+        own = records.only(part.rows).with_values(list(part.payloads))
+        is_keyed = not self._needs_key or None not in own.keys
+        if not is_keyed or self._largest(own) + growth > self._room:
+            for row, record in zip(part.rows, own, strict=True):
+                if fault := self._fault(record, growth):
+                    batch.errors[row] = fault
+
+    def _largest(self, records: Records) -> int:
+        """No less than the size of any."""
+        if any(records.headers):
+            return max(map(size_of, records))
+        # No record is larger than all of them together, and that is quick to find.
+        total = len(b"".join(filter(None, records.values + records.keys)))
+        if total <= self._room // 2:
+            return total
+        columns = records.values, records.keys
+        return sum(max(map(len, filter(None, column)), default=0) for column in columns)
 
     def _fault(self, record: KafkaRecord, growth: int) -> InputError | None:
         name, size = self._output.name, size_of(record) + growth
@@ -74,3 +84,17 @@ class Intake:
                 f"room for {self._room:,}. Raise that topic's max.message.bytes."
             )
         return None
+
+
+def _by_prediction(batch: Batch, parts: list[Part]) -> Iterator[tuple[list[str], Part]]:
+    """The records that will be published, by their schema and their prediction's classes."""
+    layouts = batch.hints.layouts
+    kinds = [names if classes else () for names, classes in layouts]
+    numbers = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
+    codes = np.array([*map(numbers.__getitem__, kinds), -1])[batch.hints.codes]
+    codes[list(batch.errors)] = -1
+    for part in parts:
+        own = codes if len(part.rows) == len(codes) else codes[list(part.rows)]
+        for kind, number in numbers.items():
+            if chosen := np.flatnonzero(own == number).tolist():
+                yield list(map(str, kind)), part.only(chosen)

@@ -5,14 +5,18 @@ import re
 from dataclasses import dataclass
 
 from streamrecal.engine.fields import MEANINGS, Fields
-from streamrecal.engine.settings import JoinRule, Limits
+from streamrecal.engine.settings import JoinRule, Limits, check_choice
 from streamrecal.errors import SettingError
-from streamrecal.formats.codec import Codec
 from streamrecal.formats.events import EventReader
-from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.spelling import OPTIONS, Spelling
 
+from .codecs import Codecs
 from .connection import Connection
+from .registry.access import RegistryAccess
+from .registry.client import Registry
+from .registry.schemas import Schemas
+
+OUTPUT_FORMATS = ("input", "json")
 
 _TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 
@@ -30,7 +34,7 @@ def check_topic_name(flag: str, name: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Connection, Fields):
+class Settings(Connection, RegistryAccess, Fields):
     """Everything that `streamrecal worker` can be told. Durations are in seconds.
 
     >>> Settings(bootstrap_servers="127.0.0.1:9092", group="g", input="in", output="out").owned
@@ -42,6 +46,7 @@ class Settings(Connection, Fields):
     output: str
     labels: str | None = None
     dead_letters: str | None = None
+    output_format: str = "input"
     shards: int | None = None
     models: str | None = None
     models_interval: float = 5.0
@@ -76,7 +81,9 @@ class Settings(Connection, Fields):
 
     def __post_init__(self) -> None:
         Connection.__post_init__(self)
+        RegistryAccess.__post_init__(self)
         Fields.__post_init__(self)
+        check_choice("output format", self.output_format, OUTPUT_FORMATS)
         if not self.group:
             raise SettingError("--group is empty. Name the consumer group.")
         topics = {
@@ -128,11 +135,20 @@ class Settings(Connection, Fields):
         always = self.output, self.changelog, self.dead_letter_topic
         return always if self.models is None else (*always, self.models)
 
+    @property
+    def secrets(self) -> list[str]:
+        return super().secrets + self.registry_secrets
+
     def fields(self) -> Fields:
         return Fields(**{role: getattr(self, role) for role in MEANINGS})
 
-    def codec(self) -> Codec:
-        return JsonCodec(EventReader(self.fields(), self.limits(), self.spelling()))
+    def codecs(self) -> Codecs:
+        reader = EventReader(self.fields(), self.limits(), self.spelling())
+        if not self.schema_registry:
+            return Codecs(reader)
+        registry = Registry(self, self.broker_timeout)
+        schemas = Schemas(registry, f"{self.output}-value", reader, self.labels is not None)
+        return Codecs(reader, schemas, self.output_format == "json")
 
     def spelling(self) -> Spelling:
         return Spelling(**{name: getattr(self, name) for name in OPTIONS})

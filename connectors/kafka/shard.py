@@ -13,6 +13,7 @@ from streamrecal.formats.labels import LabelDoubts
 
 from .bookmark import Mark
 from .client import Place
+from .codecs import Codecs
 from .intake import Intake
 from .letters import dead_letter
 from .merge import Merge
@@ -63,7 +64,7 @@ class Work:
 class Shard:
     """An engine, and the records that have been read for it but not yet applied."""
 
-    def __init__(self, number: int, engine: Engine, settings: Settings) -> None:
+    def __init__(self, number: int, engine: Engine, settings: Settings, codecs: Codecs) -> None:
         self.number = number
         self.engine = engine
         self.marks: dict[Place, Mark] = {}
@@ -72,7 +73,7 @@ class Shard:
         """What the last commit wrote beside its offsets. None while the engine is ahead of it."""
         self.partitions: dict[Place, Partition] = {}
         self._settings = settings
-        self._codec = settings.codec()
+        self._codecs = codecs
 
     def begin(self, layout: Topics, empty: Collection[Place] = ()) -> None:
         """Forget what was read but not applied: reading starts again from `marks`.
@@ -80,7 +81,7 @@ class Shard:
         A partition that is `empty` beside others of its topic that are not holds no window open.
         """
         self._layout = layout
-        self._intake = Intake(self._codec, layout.output, LabelDoubts(self._settings.spelling()))
+        self._intake = Intake(self._codecs, layout.output, LabelDoubts(self._settings.spelling()))
         sources = self._settings.sources
         self.partitions = {
             place: Partition(place, Source(sources.index(place[0])), self.marks[place].time)
@@ -171,6 +172,4 @@ class Shard:
             work.refusals.append(refusal)
         rows, predictions = results.published()
         if predictions:
-            published = records.only(rows)
-            values = self._codec.encode(published.values, predictions)
-            work.publish(queue.place[1], published.with_values(values))
+            work.publish(queue.place[1], self._codecs.encode(records.only(rows), predictions))

@@ -37,6 +37,7 @@ class Shards:
         self._model_mark = hashlib.sha256(description).hexdigest()[:12]
         self._note_start = f"{self._model_mark}{f'/{settings.shards}' if settings.shards else ''}:"
         self._settings = settings
+        self._codecs = settings.codecs()
         self._blueprint = blueprint
         self._history = history
         self._monitor = monitor
@@ -121,7 +122,7 @@ class Shards:
 
     def _restore(self, number: int, stored: changelog.Stored, layout: Topics) -> Shard:
         settings = self._settings
-        shard = Shard(number, self.new_engine(), settings)
+        shard = Shard(number, self.new_engine(), settings, self._codecs)
         try:
             saved = bookmark.take(stored, number)
             if saved.shards not in (None, settings.shards or layout.sources[0].partitions):

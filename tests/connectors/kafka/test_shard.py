@@ -47,7 +47,7 @@ def through_a_shard(values, per_commit, **options):
     settings = Settings(
         bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out", **options
     )
-    ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings), Records()
+    ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings, settings.codecs()), Records()
     ours.marks = {PLACE: Mark(*PLACE, 0)}
     ours.begin(Topics((TOPIC,), TOPIC, TOPIC, TOPIC))
     records = Records.of((offset, 5, None, value, None) for offset, value in enumerate(values))
@@ -95,7 +95,7 @@ def test_every_label_joins_however_the_partitions_lag_behind_each_other(arrivals
     unread = {("in", k): encoded(hints[k::3]) for k in range(3)}
     unread |= {("labels", k): encoded(labels[k::2]) for k in range(2)}
     engine = Engine(BLUEPRINT, settings.join_rule(), two_sources=True)
-    ours = shard.Shard(0, engine, settings)
+    ours = shard.Shard(0, engine, settings, settings.codecs())
     ours.marks = {place: Mark(*place, 0) for place in unread}
     sources = replace(TOPIC, partitions=3), replace(TOPIC, name="labels", partitions=2)
     ours.begin(Topics(sources, TOPIC, TOPIC, TOPIC))

@@ -1,0 +1,1 @@
+"""Records whose schemas are in a schema registry: Avro, Protobuf and JSON Schema."""

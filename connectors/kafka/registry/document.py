@@ -1,0 +1,86 @@
+"""A schema as the registry keeps it, and what each of the three formats must do with one."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple, Protocol
+
+from streamrecal.engine.batch import Prediction
+from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.added import Added
+from streamrecal.formats.columns import Errors
+from streamrecal.formats.paths import spell
+
+Writer = Callable[[Sequence[bytes], Sequence[Prediction]], list[bytes]]
+
+
+class Reference(NamedTuple):
+    name: str
+    subject: str
+    version: int
+    document: "Document"
+
+
+class Document(NamedTuple):
+    kind: str
+    """AVRO, PROTOBUF or JSON."""
+    text: str
+    references: tuple[Reference, ...] = ()
+
+    def all_references(self) -> list[Reference]:
+        """Those of its references too, once each, and each after those that it needs."""
+        found: dict[str, Reference] = {}
+
+        def visit(document: Document) -> None:
+            for reference in document.references:
+                if reference.name not in found:
+                    visit(reference.document)
+                    found[reference.name] = reference
+
+        visit(self)
+        return list(found.values())
+
+
+class Schema(Protocol):
+    """Reads and writes payloads, which are records less their framing. Faults are `InputError`s."""
+
+    def parse_all(self, payloads: Sequence[bytes], errors: Errors, /) -> list[dict[str, Any]]:
+        """As a `Codec` does."""
+
+    def as_json(self, payload: bytes, /) -> bytes: ...
+
+    def extended(self, added: Added, /) -> tuple[Document, Writer]:
+        """This schema with more fields, and what turns its payloads into the new one's."""
+
+
+def from_decimal(unscaled: bytes, scale: int) -> int | float | str:
+    """As a number if that loses nothing, and otherwise as text.
+
+    >>> from_decimal(bytes([83]), 2), from_decimal(bytes([100]), 2), from_decimal(b"z" * 9, 20)
+    (0.83, 1, '22.59337925121522891386')
+    """
+    if len(unscaled) > 1000 or abs(scale) > 1000:
+        raise LimitError("the record holds a number with thousands of digits.")
+    number = Decimal(f"{int.from_bytes(unscaled, signed=True)}e{-scale}")
+    if number == int(number):
+        return int(number)
+    return float(number) if Decimal(repr(float(number))) == number else f"{number:f}"
+
+
+def expands(limit: int) -> LimitError:
+    return LimitError(f"the record expands past the limit of {limit:,} bytes (--max-record-bytes).")
+
+
+def no_place(added: Added) -> InputError:
+    return InputError(
+        f"the record has no object at {spell(added.parent)} that can take the prediction. "
+        "Give --calibrated another path."
+    )
+
+
+def check_names(added: Added, kind: str) -> None:
+    for name in added.names:
+        if not (name.isascii() and name.isidentifier()):
+            raise InputError(
+                f"{name!r} cannot be a field's name in {kind}. Give --calibrated a name of "
+                "letters, digits and underscores, or add --output-format json."
+            )
