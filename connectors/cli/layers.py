@@ -7,7 +7,7 @@ import argparse
 import difflib
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,10 @@ class RefuseSecret(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
         flag = self.option_strings[0]
         parser.error(f"{flag} would show in ps. Set {PREFIX}{self.dest.upper()}, or {flag}-file.")
+
+
+class AppendPair(argparse._AppendAction):
+    """NAME=VALUE, repeated. In the file it may be a table."""
 
 
 def add_secret(group: argparse._ArgumentGroup, name: str) -> None:
@@ -64,7 +68,8 @@ def _from_environment(
         if variable not in known:
             raise SettingError(f"{variable} is not a setting.{_suggestion(variable, known)}")
         action = known[variable]
-        value = [part.strip() for part in text.split(",")] if _repeats(action) else text
+        comma = r",(?=\s*[\w.-]+\s*=)" if isinstance(action, AppendPair) else ","
+        value = [part.strip() for part in re.split(comma, text)] if _repeats(action) else text
         found[action.dest] = _convert(action, value, variable)
     return found
 
@@ -81,6 +86,8 @@ def _from_file(actions: Mapping[str, argparse.Action], path: str) -> dict[str, A
     found = {}
     for key, value in table.items():
         name = key.replace("-", "_")
+        if isinstance(value, dict) and isinstance(actions.get(name), AppendPair):
+            value = list(_pairs(value))
         if isinstance(value, dict):
             raise SettingError(f"{path}: [{key}] is a table. Put every key at the top level.")
         if name not in actions:
@@ -89,6 +96,19 @@ def _from_file(actions: Mapping[str, argparse.Action], path: str) -> dict[str, A
             value = ",".join(map(str, value))
         found[name] = _convert(actions[name], value, f"{path}: {key}")
     return found
+
+
+def _pairs(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """TOML reads a dotted key, such as client.rack, as tables within tables."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _pairs(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}={_as_text(value)}"
+
+
+def _as_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _convert(action: argparse.Action, value: Any, place: str) -> Any:
@@ -100,7 +120,7 @@ def _convert(action: argparse.Action, value: Any, place: str) -> Any:
 def _convert_one(action: argparse.Action, value: Any, place: str) -> Any:
     if not isinstance(value, str | int | float):
         raise SettingError(f"{place} takes one text or number.")
-    text = str(value).lower() if isinstance(value, bool) else str(value)
+    text = _as_text(value)
     if action.nargs == 0:
         if text.lower() not in _SWITCH:
             raise SettingError(f"{place} is {text!r}. Write true or false.")

@@ -10,6 +10,7 @@ from typing import Any
 from streamrecal.errors import SettingError, StreamrecalError
 
 from ..kafka import logs
+from ..kafka.connection import COMPRESSIONS
 from ..kafka.settings import OUTPUT_FORMATS, Settings
 from . import layers
 from .connection_options import add_connection_options
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--labels", metavar="TOPIC", help="labels; with several shards, keyed like their hints")
     add("--dead-letters", metavar="TOPIC", help="refused records (default: G-dead-letters)")
     add("--models", metavar="TOPIC", help="publish the models here, for a Follower to serve")
+    add("--compression", choices=COMPRESSIONS, help="of all that it writes (default: gzip)")
     add_connection_options(parser)
     _add_registry_options(parser)
     add_engine_options(parser)

@@ -79,6 +79,7 @@ def _log_waits(cluster: Cluster, positions: Mapping[Place, int]) -> bool:
 def read_group(connection: Connection, group: str) -> dict[int, Stored]:
     """What a group has committed so far, by partition. Its workers may be running."""
     with closing(Cluster(connection)) as cluster:
+        cluster.check_access([changelog_of(group)])
         topic = cluster.topic(changelog_of(group))
         if topic is None:
             raise StateError(

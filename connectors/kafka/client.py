@@ -17,6 +17,15 @@ BATCH_BYTES = 512 * 1024
 
 MAX_REQUEST_BYTES = 8 * 1024 * 1024
 
+GZIP_LEVEL = 1
+"""The libraries' own levels take several times as long, for a little less data."""
+
+_NEEDED = {
+    "topic": "Read on a topic that it reads, and Write on one that it writes",
+    "group": "Read on the group",
+    "transactional id": "Write on the transactional ids with the prefix GROUP-",
+}
+
 
 class BrokerError(StreamrecalError):
     """Kafka refused something, and will refuse it again until a person steps in."""
@@ -28,6 +37,13 @@ class Interrupted(StreamrecalError):
 
 class RecordRefused(Interrupted):
     """A topic refused a record. Its settings may have changed since they were read."""
+
+
+def denied(doing: str, resource: str, cause: str) -> BrokerError:
+    return BrokerError(
+        f"Kafka refused to {doing}: {cause.rstrip('.')}. This login lacks an ACL. "
+        f"It needs {_NEEDED[resource]}."
+    )
 
 
 class Committed(NamedTuple):
@@ -103,6 +119,9 @@ class Producer(Protocol):
 
 
 class Client(Protocol):
+    def check_settings(self, connection: Connection) -> None:
+        """Raise `SettingError` for a client setting that the library does not take."""
+
     def member(
         self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
     ) -> Member: ...

@@ -13,12 +13,21 @@ from typing import Any
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource, OffsetSpec
 
+from . import access
 from .client import BrokerError, Committed, Interrupted, Place, note_in
 from .connection import Connection
-from .guards import forget_coordinators, within
-from .kafka_python import common_config, producer, translated
+from .guards import find_coordinator, forget_coordinators, within
+from .kafka_python import producer, translated
+from .kafka_python_config import admin_config
+from .libraries import load_client
+from .tokens import tokens_for
 
 _BOOTSTRAP_FAILURE = re.compile(r"Bootstrap connection to \S+ failed: (.*) \(backoff")
+_HANG_UP = re.compile("disconnected|reset|broken pipe|alert|eof", re.IGNORECASE)
+_CREDENTIALS = {
+    "OAUTHBEARER": "and tokens of this issuer, audience and scope",
+    "AWS_MSK_IAM": "this region, and a role that may kafka-cluster:Connect",
+}
 
 
 @dataclass(frozen=True)
@@ -46,12 +55,15 @@ class Cluster:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._timeout = connection.broker_timeout
-        config = common_config(connection)
+        load_client(connection.client).check_settings(connection)
+        config = admin_config(connection)
+        if tokens := tokens_for(connection):
+            tokens.current()  # Within a library, the reason for a failure would be lost.
         with _bootstrap_failures() as causes:
             try:
                 self._admin = KafkaAdminClient(**config)
             except errors.KafkaError as error:
-                raise _unreachable(connection, causes[0] if causes else str(error)) from None
+                raise _unreachable(connection, causes or [str(error)]) from None
 
     def close(self) -> None:
         with suppress(Exception):
@@ -59,6 +71,17 @@ class Cluster:
 
     def topic(self, name: str) -> Topic | None:
         return self._ask(f"describe the topic {name}", self._describe, name)
+
+    def check_access(self, read: Iterable[str], written: Iterable[str] = ()) -> None:
+        """Raise if ACLs on these topics are missing. One that does not exist may pass."""
+        needed = access.needs(read, written)
+        found = self._ask("describe the topics", self._admin.describe_topics, list(needed))
+        access.check(needed, _allowed(found))
+
+    def check_transactional_ids(self, names: Iterable[str]) -> None:
+        """Raise if one is closed to this login. It fences nobody, so a standby can ask too."""
+        for name in names:
+            self._ask(f"start transactions as {name}", find_coordinator, self._admin, name)
 
     def identities(self, names: list[str]) -> dict[str, tuple[str, int]]:
         """The id and the number of partitions of each that exists."""
@@ -75,10 +98,12 @@ class Cluster:
             if error not in (errors.NoError, errors.TopicAlreadyExistsError):
                 if issubclass(error, errors.RetriableError):
                     raise error()
+                reason = response["error_message"] or error.__name__
+                if issubclass(error, errors.AuthorizationError):
+                    reason = "this login lacks an ACL. It needs Create on the topic."
                 raise BrokerError(
-                    f"Kafka refused to create the topic {name}: "
-                    f"{response['error_message'] or error.__name__} Create it yourself, with "
-                    f"{partitions} partitions{f' and {dict(config)}' if config else ''}."
+                    f"Kafka refused to create the topic {name}: {reason} Or create it yourself, "
+                    f"with {partitions} partitions{f' and {dict(config)}' if config else ''}."
                 )
             topic = self._describe(name)
             if topic is None:
@@ -99,7 +124,9 @@ class Cluster:
         return self._offsets(places, OffsetSpec.LATEST, "read_committed")
 
     def committed(self, group: str) -> dict[Place, Committed]:
-        found = self._ask("read the group's offsets", self._admin.list_group_offsets, group)
+        found = self._ask(
+            f"read the offsets of the group {group}", self._admin.list_group_offsets, group
+        )
         return {
             place: Committed(entry.offset, note_in(entry.metadata))
             for place, entry in found[group].items()
@@ -129,6 +156,8 @@ class Cluster:
     def _describe(self, name: str) -> Topic | None:
         if (found := self._metadata([name]).get(name)) is None:
             return None
+        # The library drops the error of a refused request for settings.
+        access.check({name: [access.DESCRIBE_CONFIGS]}, _allowed([found]))
         resource = ConfigResource("topic", name)
         config = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
         if not config:
@@ -158,6 +187,18 @@ class Cluster:
                     time.sleep(0.1)
 
 
+def _allowed(metadata: Iterable[Mapping[str, Any]]) -> dict[str, frozenset[str]]:
+    """The operations on each topic for which the broker tells them."""
+    allowed: dict[str, frozenset[str]] = {}
+    for topic in metadata:
+        operations = topic.get("authorized_operations") or ()
+        if topic["error_code"] == errors.TopicAuthorizationFailedError.errno:
+            allowed[topic["name"]] = frozenset()
+        elif "DESCRIBE" in operations:  # It was just described, so a list without that is untrue.
+            allowed[topic["name"]] = frozenset(one.title().replace("_", "") for one in operations)
+    return allowed
+
+
 def _id_of(metadata: Mapping[str, Any]) -> str:
     return str(metadata.get("topic_id") or "")
 
@@ -180,12 +221,20 @@ def _bootstrap_failures() -> Iterator[list[str]]:
         logger.removeHandler(collector)
 
 
-def _unreachable(connection: Connection, cause: str) -> Interrupted:
-    advice = "Check the address, and that the broker is up."
+def _unreachable(connection: Connection, causes: list[str]) -> BrokerError | Interrupted:
+    login = _CREDENTIALS.get(connection.sasl_mechanism, "username and password")
+    credentials = f", this mechanism, {login}" if connection.uses_sasl else ""
+    if connection.security_protocol == "SSL":
+        credentials = ", and trusts this --ssl-cert-file if it wants one"
+    check_login = f"Check that this port takes {connection.security_protocol}{credentials}."
     # A broker that turns a client away hangs up, often before its reason has been read.
-    if "Authentication" in cause or "disconnected" in cause or "RESET" in cause.upper():
-        credentials = ", this mechanism, username and password" if connection.uses_sasl else ""
-        advice = f"Check that this port takes {connection.security_protocol}{credentials}."
+    reasons = [cause for cause in causes if not _HANG_UP.search(cause)]
+    if reasons and all("Sasl" in reason for reason in reasons):
+        reason = re.sub(r"^(\[Error \d+\] |\w+Error: )+", "", reasons[0]).rstrip(".")
+        return BrokerError(f"Kafka refused the login: {reason}. {check_login}")
+    cause, advice = causes[0], "Check the address, and that the broker is up."
+    if "Sasl" in cause or _HANG_UP.search(cause):
+        advice = check_login
     elif "certificate" in cause:
         advice = "Check --ssl-ca-file, and that the certificate names this host."
     return Interrupted(

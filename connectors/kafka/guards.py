@@ -4,16 +4,20 @@
 release mends one, its test fails, and the guard can go. `test_worker.py` covers the headers.
 """
 
+import functools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from kafka import codec
 from kafka.consumer.fetcher import Fetcher
+from kafka.protocol.metadata import CoordinatorType
+from kafka.record import default_records
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 from kafka.record.util import decode_varint
 
-from .client import Interrupted
+from .client import GZIP_LEVEL, Interrupted
 from .records import UNREADABLE, Headers
 
 T = TypeVar("T")
@@ -132,6 +136,11 @@ def forget_coordinators(admin: Any) -> None:
     admin._controller_id = None
 
 
+def find_coordinator(admin: Any, transactional_id: str) -> None:
+    """The library's public calls about a transactional id need Kafka 3, or fence its producer."""
+    admin._manager.run(admin._find_coordinator_id, transactional_id, CoordinatorType.TRANSACTION)
+
+
 def tolerate_empty_control_batches() -> None:
     """Compaction can leave a transaction marker's batch with no record, and the fetcher raises.
 
@@ -175,6 +184,14 @@ def _read_without_headers(batch: Any) -> Any:
     appended = kind == batch.LOG_APPEND_TIME
     time = batch.max_timestamp if appended else batch.first_timestamp + time_delta
     return DefaultRecord(length, offset, time, kind, *key_and_value, UNREADABLE)
+
+
+def gzip_quickly() -> None:
+    """The library has no setting for the level, and uses the slowest.
+
+    This patches it for the whole process.
+    """
+    default_records.gzip_encode = functools.partial(codec.gzip_encode, compresslevel=GZIP_LEVEL)
 
 
 def without_null_values(headers: Headers) -> Headers:

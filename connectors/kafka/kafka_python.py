@@ -7,7 +7,6 @@ from typing import Any
 
 import kafka
 from kafka import errors
-from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from streamrecal.errors import StreamrecalError
@@ -23,17 +22,24 @@ from .client import (
     Interrupted,
     Place,
     RecordRefused,
-    heartbeat_ms,
+    denied,
     note_in,
-    transaction_timeout_ms,
 )
 from .connection import Connection
+from .kafka_python_config import check_settings as check_settings
+from .kafka_python_config import consumer_config, producer_config
 from .records import Records
 
 _COLUMNS = [attrgetter(name) for name in ("offset", "timestamp", "key", "value", "headers")]
+_DENIALS = {
+    errors.TopicAuthorizationFailedError: "topic",
+    errors.GroupAuthorizationFailedError: "group",
+    errors.TransactionalIdAuthorizationFailedError: "transactional id",
+}
 _REFUSALS = (
     errors.AuthorizationError,
-    errors.SaslAuthenticationFailedError,
+    errors.KafkaConfigurationError,
+    errors.UnsupportedCodecError,
     errors.UnsupportedVersionError,
     errors.InconsistentGroupProtocolError,
     errors.InvalidSessionTimeoutError,
@@ -62,72 +68,14 @@ def translated(doing: str) -> Iterator[None]:
         raise type(error)(f"Could not {doing}: {error}") from None
     except StreamrecalError:
         raise
-    except errors.UnsupportedCodecError as error:
-        raise BrokerError(
-            f"Could not {doing}: {error}. Install the codec (pip install lz4 python-snappy "
-            "zstandard), or use --client librdkafka, which has them all."
-        ) from None
     except Exception as error:
         # A producer in an error state wraps the first error in a general one.
         cause = next((arg for arg in error.args if isinstance(arg, _REFUSALS)), error)
+        if resource := _DENIALS.get(type(cause)):
+            raise denied(doing, resource, str(cause)) from None
         if isinstance(cause, _REFUSALS):
             raise BrokerError(f"Kafka refused to {doing}: {cause}") from None
         raise Interrupted(f"Could not {doing}: {error!r}") from None
-
-
-def common_config(connection: Connection) -> dict[str, Any]:
-    timeout_ms = round(connection.broker_timeout * 1000)
-    return {
-        "bootstrap_servers": connection.servers,
-        "client_id": "streamrecal",
-        "bootstrap_timeout_ms": timeout_ms,
-        "request_timeout_ms": timeout_ms,
-        "reconnect_backoff_max_ms": 1000,
-        "security_protocol": connection.security_protocol,
-        "ssl_context": connection.tls_context() if connection.uses_tls else None,
-        "sasl_mechanism": connection.sasl_mechanism if connection.uses_sasl else None,
-        "sasl_plain_username": connection.sasl_username,
-        "sasl_plain_password": connection.sasl_password,
-    }
-
-
-def consumer_config(
-    connection: Connection, group: str | None, session_timeout: float = 10.0
-) -> dict[str, Any]:
-    return {
-        **common_config(connection),
-        **guards.RAW_BYTES,
-        "group_id": group,
-        "enable_auto_commit": False,
-        "isolation_level": "read_committed",
-        # An offset out of range must be seen and reported, not quietly replaced.
-        "auto_offset_reset": "none",
-        "allow_auto_create_topics": False,
-        # The range assignor keeps partition n of both topics on one worker.
-        "partition_assignment_strategy": [RangePartitionAssignor],
-        "session_timeout_ms": round(session_timeout * 1000),
-        "heartbeat_interval_ms": heartbeat_ms(session_timeout),
-        "metadata_max_age_ms": 30_000,
-        "fetch_max_wait_ms": 100,
-        "metrics_enabled": False,
-    }
-
-
-def producer_config(
-    connection: Connection, transactional_id: str, batch_bytes: int
-) -> dict[str, Any]:
-    return {
-        **common_config(connection),
-        "transactional_id": transactional_id,
-        "transaction_timeout_ms": transaction_timeout_ms(connection),
-        "max_block_ms": round(connection.broker_timeout * 1000),
-        "allow_auto_create_topics": False,
-        "batch_size": batch_bytes,
-        "max_request_size": MAX_REQUEST_BYTES,
-        "linger_ms": 100,  # Each commit flushes, so this adds no latency.
-        "retry_backoff_ms": 10,
-        "metrics_enabled": False,
-    }
 
 
 class _Consumer:
@@ -146,9 +94,9 @@ class _Member(_Consumer, kafka.ConsumerRebalanceListener):
     ) -> None:
         super().__init__(consumer_config(connection, group, session_timeout))
         self.assignment: Assignment | None = None
-        self._timeout = connection.broker_timeout
+        self._timeout, self._group = connection.broker_timeout, group
         try:
-            with translated("join the group"):
+            with translated(f"join the group {group}"):
                 self._raw.subscribe(list(topics), listener=self)
                 guards.learn_topics(self._raw, topics, self._timeout)
         except StreamrecalError:
@@ -166,7 +114,7 @@ class _Member(_Consumer, kafka.ConsumerRebalanceListener):
         self.assignment = Assignment(frozenset(map(tuple, assigned)), self._raw.group_metadata())
 
     def poll(self, seconds: float) -> None:
-        with translated("take part in the group"):
+        with translated(f"take part in the group {self._group}"):
             self._raw.poll(timeout_ms=seconds * 1000)
             guards.poll_through_rebalance(self._raw, lambda: self.assignment is not None)
 
@@ -228,7 +176,7 @@ class _Producer:
             self._raw = kafka.KafkaProducer(**config)
         self._transactions = guards.BoundedTransactions(self._raw)
         try:
-            with translated("start transactions"):
+            with translated(f"start transactions as {transactional_id}"):
                 self._raw.init_transactions()
         except StreamrecalError:
             self.close()
@@ -258,9 +206,13 @@ class _Producer:
                 yield
             except errors.KafkaError as error:
                 # A refused record's batch-mates, and all later calls, fail with a bare error.
-                causes = [*(sent.exception for sent in self._sent), error]
-                if cause := next((c for c in causes if isinstance(c, _RECORD_REFUSALS)), None):
-                    raise RecordRefused(str(cause)) from None
+                for sent in self._sent:
+                    if isinstance(sent.exception, _RECORD_REFUSALS):
+                        topic = sent._produce_future.topic_partition.topic
+                        raise RecordRefused(f"{topic} refused a record: {sent.exception}") from None
+                if isinstance(error, _RECORD_REFUSALS):
+                    raise RecordRefused(str(error)) from None
+                causes = (sent.exception for sent in self._sent)
                 raise next((c for c in causes if isinstance(c, _REFUSALS)), error) from None
 
     def _flush(self) -> None:

@@ -1,7 +1,7 @@
 """The client interface on librdkafka, through confluent-kafka."""
 
-import logging
 import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import compress, groupby, islice, repeat
@@ -15,29 +15,31 @@ from streamrecal.errors import StreamrecalError
 
 from .client import (
     BATCH_BYTES,
-    MAX_REQUEST_BYTES,
     Assignment,
     BrokerError,
     Committed,
     Interrupted,
     Place,
     RecordRefused,
-    heartbeat_ms,
-    transaction_timeout_ms,
+    denied,
 )
 from .connection import Connection
 from .guards import within
+from .librdkafka_config import check_settings as check_settings
+from .librdkafka_config import consumer_config, producer_config
 from .records import UNREADABLE, Records
 
 Message: Any = confluent_kafka.Message
+_DENIALS = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: "topic",
+    KafkaError.GROUP_AUTHORIZATION_FAILED: "group",
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: "transactional id",
+}
 _REFUSALS = {
-    KafkaError._AUTHENTICATION,
+    KafkaError._BAD_COMPRESSION,
     KafkaError._INVALID_ARG,
     KafkaError._UNSUPPORTED_FEATURE,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
     KafkaError.INCONSISTENT_GROUP_PROTOCOL,
     KafkaError.INVALID_SESSION_TIMEOUT,
     KafkaError.INVALID_TRANSACTION_TIMEOUT,
@@ -70,68 +72,12 @@ def _translated(doing: str) -> Iterator[None]:
         if found is None:
             raise Interrupted(f"Could not {doing}: {exception!r}") from None
         cause = found.args[0]
+        if resource := _DENIALS.get(cause.code()):
+            raise denied(doing, resource, cause.str()) from None
         if cause.code() in _REFUSALS:
             raise BrokerError(f"Kafka refused to {doing}: {cause.str()}") from None
         kind = RecordRefused if cause.code() in _RECORD_REFUSALS else Interrupted
         raise kind(f"Could not {doing}: {cause.str()}") from None
-
-
-def _common_config(connection: Connection) -> dict[str, Any]:
-    config = {
-        "bootstrap.servers": ",".join(connection.servers),
-        "client.id": "streamrecal",
-        "logger": logging.getLogger("kafka.librdkafka"),
-        "enable.metrics.push": False,
-        "allow.auto.create.topics": False,
-        "reconnect.backoff.max.ms": 1000,
-        "socket.nagle.disable": True,
-        "security.protocol": connection.security_protocol,
-        "ssl.ca.location": connection.ssl_ca_file,
-        "ssl.certificate.location": connection.ssl_cert_file,
-        "ssl.key.location": connection.ssl_key_file or connection.ssl_cert_file,
-        "ssl.key.password": connection.ssl_key_password,
-        "sasl.mechanism": connection.sasl_mechanism if connection.uses_sasl else None,
-        "sasl.username": connection.sasl_username,
-        "sasl.password": connection.sasl_password,
-    }
-    return {name: value for name, value in config.items() if value is not None}
-
-
-def consumer_config(
-    connection: Connection, group: str, session_timeout: float = 10.0
-) -> dict[str, Any]:
-    return {
-        **_common_config(connection),
-        "group.id": group,
-        "enable.auto.commit": False,
-        "enable.auto.offset.store": False,
-        "enable.partition.eof": True,
-        "isolation.level": "read_committed",
-        "auto.offset.reset": "error",
-        "partition.assignment.strategy": "range",
-        "session.timeout.ms": round(session_timeout * 1000),
-        "heartbeat.interval.ms": heartbeat_ms(session_timeout),
-        "topic.metadata.refresh.interval.ms": 30_000,
-        "fetch.wait.max.ms": 100,
-        "fetch.queue.backoff.ms": 10,
-    }
-
-
-def producer_config(
-    connection: Connection, transactional_id: str, batch_bytes: int
-) -> dict[str, Any]:
-    return {
-        **_common_config(connection),
-        "transactional.id": transactional_id,
-        "transaction.timeout.ms": transaction_timeout_ms(connection),
-        "partitioner": "murmur2_random",
-        "batch.size": batch_bytes,
-        "message.max.bytes": MAX_REQUEST_BYTES,
-        "linger.ms": 5,
-        "retry.backoff.ms": 10,
-        "queue.buffering.max.kbytes": 64 * 1024,
-        "delivery.report.only.error": True,
-    }
 
 
 def _note_of(entry: Any) -> str:
@@ -179,7 +125,7 @@ class _Member(_Consumer):
     ) -> None:
         super().__init__(consumer_config(connection, group, session_timeout))
         self.assignment: Assignment | None = None
-        self._timeout = connection.broker_timeout
+        self._timeout, self._group = connection.broker_timeout, group
         self._raw.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._revoked)
 
     def _revoked(self, raw: Any, _: Any) -> None:
@@ -193,7 +139,7 @@ class _Member(_Consumer):
         )
 
     def poll(self, seconds: float) -> None:
-        with _translated("take part in the group"):
+        with _translated(f"take part in the group {self._group}"):
             for failure in self._raw.consume(1, seconds):
                 raise KafkaException(failure.error())
 
@@ -226,11 +172,11 @@ class _Reader(_Consumer):
         with _translated("read"):
             # `consume` waits for its whole count, so the wait is for one message only.
             messages = self._raw.consume(limit, 0) or self._raw.consume(1, seconds)
-            errors = list(map(Message.error, messages))
-            if any(errors):
-                for message in compress(messages, errors):
-                    self._note(message)
-                messages = list(compress(messages, map(not_, errors)))
+        errors = list(map(Message.error, messages))
+        if any(errors):
+            for message in compress(messages, errors):
+                self._note(message)
+            messages = list(compress(messages, map(not_, errors)))
         batches: dict[Place, Records] = {}
         for topic, of_topic in groupby(messages, Message.topic):
             for partition, run in groupby(of_topic, Message.partition):
@@ -241,9 +187,13 @@ class _Reader(_Consumer):
         return batches
 
     def _note(self, message: Any) -> None:
-        if message.error().code() != KafkaError._PARTITION_EOF:
-            raise KafkaException(message.error())
-        self._advance((message.topic(), message.partition()), message.offset())
+        code = message.error().code()
+        if code == KafkaError._PARTITION_EOF:
+            self._advance((message.topic(), message.partition()), message.offset())
+        # The library looks for the group's coordinator, which a reader never uses.
+        elif code != KafkaError.GROUP_AUTHORIZATION_FAILED:
+            with _translated(f"read {message.topic() or 'records'}"):
+                raise KafkaException(message.error())
 
     def _advance(self, place: Place, offset: int) -> None:
         self._positions[place] = max(offset, self._positions.get(place, 0))
@@ -271,7 +221,7 @@ class _Producer:
             config = producer_config(connection, transactional_id, batch_bytes)
             self._raw: Any = confluent_kafka.Producer(config)
         try:
-            with _translated("start transactions"):
+            with _translated(f"start transactions as {transactional_id}"):
                 # Before a connection is up, the next call would sleep for half a second.
                 self._raw.cluster_id(self._timeout)
                 self._raw.init_transactions(self._timeout)
@@ -308,11 +258,28 @@ class _Producer:
                     )
                 except BufferError:
                     self._flush()
+                except KafkaException:
+                    self._raise_any_failure()
+                    raise
                 start += len(sent)
 
     def _flush(self) -> None:
-        if self._raw.flush(self._timeout):
-            raise Interrupted(f"the broker took no records within {self._timeout:g} s")
+        deadline = time.monotonic() + self._timeout
+        while self._raw.flush(0.1):
+            self._raise_any_failure()
+            if time.monotonic() > deadline:
+                raise Interrupted(f"the broker took no records within {self._timeout:g} s")
+
+    def _raise_any_failure(self) -> None:
+        """Behind a refused batch the others wait for ever, and `produce` gives no reason.
+
+        Any call about the transaction does give it. This one changes nothing while one is open.
+        """
+        try:
+            self._raw.begin_transaction()
+        except KafkaException as exception:
+            if exception.args[0].code() != KafkaError._STATE:
+                raise
 
     def commit(self, offsets: Mapping[Place, Committed], assignment: Assignment) -> None:
         entries = [TopicPartition(*place, *entry) for place, entry in offsets.items()]

@@ -79,6 +79,8 @@ def prepare(cluster: Cluster, settings: Settings, familiar: Collection[str]) -> 
 
     The group has read the `familiar` topics before, so they may have grown since it began.
     """
+    read = *settings.sources, settings.changelog
+    cluster.check_access(read, settings.owned)
     flags = zip(settings.sources, ("--input", "--labels"), strict=False)
     source, *labels = sources = tuple(_existing(cluster, name, flag) for name, flag in flags)
     found = {name: cluster.topic(name) for name in settings.owned}
@@ -95,6 +97,8 @@ def prepare(cluster: Cluster, settings: Settings, familiar: Collection[str]) -> 
         return topic
 
     layout = Topics(sources, *(found[name] or create(name) for name in settings.owned))
+    cluster.check_access(read, settings.owned)  # Now of the new topics too.
+    cluster.check_transactional_ids(f"{settings.group}-{number}" for number in range(shards))
     if layout.shards != shards:  # Another worker was quicker, and has other settings.
         _shard_count(settings, source, layout.changelog, False)
     return layout

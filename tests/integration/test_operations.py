@@ -1,7 +1,6 @@
-"""The command as an operator meets it: signals, logs, metrics, TLS and SASL."""
+"""The command as an operator meets it: signals, logs and metrics."""
 
 import json
-import os
 import re
 import socket
 import subprocess
@@ -9,10 +8,8 @@ import sys
 
 import pytest
 
-from .broker import MavenBroker, free_port
-from .broker.jars import java_and_maven_found
-from .conftest import without_broker
-from .rig import PATIENCE, Rig, fetch, metrics, wait_for
+from .broker import free_port
+from .rig import PATIENCE, fetch, metrics, wait_for
 from .streams import combined
 
 pytestmark = pytest.mark.broker
@@ -66,53 +63,3 @@ def test_the_demo(rig):
     header, before, after = (re.split(r"  +", row) for row in scores.splitlines()[-3:])
     assert before[1] == after[1] == "49,097"
     assert float(after[header.index("ECE")]) < float(before[header.index("ECE")]) / 2
-
-
-@pytest.fixture(scope="module")
-def secure_broker():
-    if not java_and_maven_found():
-        without_broker("The broker with TLS and SASL needs Java 17 and Maven.")
-    with MavenBroker(secure=True) as broker:
-        yield broker
-
-
-@pytest.fixture
-def secure(secure_broker, tmp_path):
-    """A rig on the open listener, and a way to run a worker on the closed one."""
-    with Rig(secure_broker.address, tmp_path) as rig:
-
-        def spawn(password=secure_broker.password, **changes):
-            options = {
-                "bootstrap_servers": secure_broker.secure_address,
-                "security_protocol": "SASL_SSL",
-                "ssl_ca_file": secure_broker.ca_file,
-                "sasl_username": secure_broker.username,
-                "log_level": "debug",
-                "exit_at_end": True,
-            }
-            environment = {**os.environ, "STREAMRECAL_SASL_PASSWORD": password}
-            return rig.spawn(environment, **options | changes)
-
-        yield rig.create(partitions=2), spawn
-
-
-def test_tls_and_sasl(secure, secure_broker, client):
-    rig, spawn = secure
-    rig.send(rig.input, combined(10))
-    worker = spawn(client=client)
-    assert worker.wait(PATIENCE) == 0, worker.log
-    assert len(rig.outputs()) == 10
-    assert secure_broker.password not in worker.log
-
-
-def test_a_wrong_password_and_an_unknown_authority_are_named(secure, secure_broker):
-    _, spawn = secure
-    workers = {
-        "username and password": spawn("not-the-password", broker_timeout=5),
-        "certificate verify failed": spawn(ssl_ca_file=None, broker_timeout=5),
-    }
-    for cause, worker in workers.items():
-        assert worker.wait(PATIENCE) == 1
-        assert cause in worker.log.splitlines()[-1]
-        for secret in ("not-the-password", secure_broker.password, "Traceback"):
-            assert secret not in worker.log

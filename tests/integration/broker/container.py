@@ -18,8 +18,6 @@ def docker_runs():
 
 
 class ContainerBroker:
-    secure_address = None
-
     def __init__(self, port=None):
         self._port = port or free_port()
         self.address = f"127.0.0.1:{self._port}"

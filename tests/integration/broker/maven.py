@@ -1,7 +1,6 @@
 """Apache Kafka run from its Maven artifacts, for machines with Java and no Docker."""
 
 import os
-import secrets
 import shutil
 import subprocess
 import tempfile
@@ -16,15 +15,10 @@ STARTED = b"Kafka Server started"
 
 
 class MavenBroker:
-    """One node, which is broker and controller. It is the whole quorum unless `settings` say not.
+    """One node, which is broker and controller. It is the whole quorum unless told otherwise."""
 
-    With `secure=True` it has a second listener, with TLS and SASL/PLAIN.
-    """
-
-    def __init__(self, port=None, *, version=VERSION, number=1, secure=False):
+    def __init__(self, port=None, *, version=VERSION, number=1):
         self.address = f"127.0.0.1:{port or free_port()}"
-        self.secure_address = f"127.0.0.1:{free_port()}" if secure else None
-        self.username, self.password = "worker", secrets.token_hex(12)
         self.listeners = {"PLAINTEXT": self.address, "CONTROLLER": f"127.0.0.1:{free_port()}"}
         self.voter = f"{number}@{self.listeners['CONTROLLER']}"
         self.settings = {
@@ -34,7 +28,7 @@ class MavenBroker:
             "controller.quorum.voters": self.voter,
             "controller.listener.names": "CONTROLLER",
             "listener.security.protocol.map": (
-                "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL"
+                "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL"
             ),
         }
         self.java_options = []
@@ -59,10 +53,6 @@ class MavenBroker:
         self._jars = fetch_jars(self._version)
         self._home = Path(tempfile.mkdtemp(prefix="streamrecal-broker-"))
         self._properties, self._log = self._home / "server.properties", self._home / "broker.log"
-        self.ca_file = self._home / "ca.pem"
-        if self.secure_address:
-            self.listeners["SASL_SSL"] = self.secure_address
-            self.settings |= self._security()
         listeners = {name: f"{name}://{address}" for name, address in self.listeners.items()}
         settings = self.settings | {
             "listeners": ",".join(listeners.values()),
@@ -108,20 +98,3 @@ class MavenBroker:
         tuning = ["-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
         options = ["-Dorg.slf4j.simpleLogger.showDateTime=true", *self.java_options]
         return ["java", *tuning, *options, "-cp", f"{self._jars}{os.sep}*", main]
-
-    def _security(self):
-        store = self._home / "broker.p12"
-        key = ["-alias", "broker", "-keystore", store, "-storepass", self.password]
-        subject = ["-dname", "CN=127.0.0.1", "-ext", "SAN=ip:127.0.0.1"]
-        run("keytool", "-genkeypair", "-keyalg", "EC", *subject, *key)
-        run("keytool", "-exportcert", "-rfc", "-file", self.ca_file, *key)
-        return {
-            "ssl.keystore.type": "PKCS12",
-            "ssl.keystore.location": store.as_posix(),
-            "ssl.keystore.password": self.password,
-            "sasl.enabled.mechanisms": "PLAIN",
-            "listener.name.sasl_ssl.plain.sasl.jaas.config": (
-                "org.apache.kafka.common.security.plain.PlainLoginModule required "
-                f'user_{self.username}="{self.password}";'
-            ),
-        }
