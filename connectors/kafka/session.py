@@ -12,14 +12,16 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from . import first_records, memory
+from . import memory
 from .client import Assignment, Interrupted, Place
 from .cluster import Cluster
+from .feed import Feed
+from .first_records import ASSORTED
 from .libraries import load_client
 from .models import ModelPublisher
 from .monitor import Monitor
 from .settings import Settings
-from .shard import Progress, Shard
+from .shard import Shard
 from .takeover import Shards
 from .topics import Topics
 from .transaction import Transaction
@@ -28,9 +30,6 @@ log = logging.getLogger("streamrecal.worker")
 
 MAX_BATCH = 20_000
 """The most records that one transaction reads. Fewer are taken while transactions are slow."""
-MAX_QUEUED = 50_000
-"""A partition is paused while this many of its records wait for other partitions."""
-_MOST_QUEUED_IN_ALL = 600_000
 _SLOW_TRANSACTION = 3.0
 _ENDS_INTERVAL = 1.0
 _MEMBER_INTERVAL = 0.2
@@ -55,12 +54,10 @@ class Session:
         self._client = load_client(settings.client)
         self._assignment: Assignment | None = None
         self._assignments_clients = ExitStack()
-        self._places: dict[Place, Shard] = {}
+        self._feed: Feed | None = None
+        """None for a standby."""
         self._publishers: dict[Shard, ModelPublisher] = {}
-        self._paused: set[Place] = set()
-        self._ends: dict[Place, int] = {}
-        self._stable_ends: dict[Place, int] = {}
-        self._ends_asked = self._ends_due = self._commit_due = self._group_check_due = 0.0
+        self._ends_due = self._commit_due = self._group_check_due = 0.0
         self._models_due = math.inf
         self._batch = MAX_BATCH // 8
         self._has_more = False
@@ -82,7 +79,7 @@ class Session:
 
     def _step(self) -> None:
         self._monitor.alive()
-        is_working = self._places and self._member.assignment is self._assignment
+        is_working = self._feed and self._member.assignment is self._assignment
         self._member.poll(0 if is_working else 0.1)
         assignment = self._member.assignment
         if assignment is None:
@@ -91,17 +88,17 @@ class Session:
             self._take_over(assignment)
         else:
             self._refresh_ends()
-            if self._places:
-                self._gather()
-            if self._places and self._member.assignment is assignment:
-                self._apply()
+            if self._feed:
+                self._gather(self._feed)
+            if self._feed and self._member.assignment is assignment:
+                self._apply(self._feed)
                 if time.monotonic() >= self._models_due:
                     self._publish_models()
 
     def _take_over(self, assignment: Assignment) -> None:
         self._monitor.ready = False
         self._assignments_clients.close()
-        self._places, self._publishers = {}, {}
+        self._feed, self._publishers = None, {}
         self._check_topics()
         settings, layout, shards = self._settings, self._layout, self._shards
         numbers = layout.shards_for(assignment.places)
@@ -113,7 +110,7 @@ class Session:
 
         if numbers:
             keep = self._assignments_clients.enter_context
-            self._reader = keep(closing(self._client.reader(settings, settings.group, True)))
+            reader = keep(closing(self._client.reader(settings, settings.group, True)))
             # Each worker writes under the id of its first shard, and fences the ids of all its
             # shards. Between them the workers thus abort whatever a dead one left open.
             own, *others = (f"{settings.group}-{number}" for number in numbers)
@@ -121,12 +118,10 @@ class Session:
             self._cluster.fence(others)
             if not shards.take_over(numbers, layout, self._member, self._cluster, carry_on):
                 return
+            self._feed = Feed(reader, self._cluster, shards.owned.values())
         else:
             shards.owned = {}
-        self._assignment, self._paused, self._ends_due = assignment, set(), 0.0
-        self._places = {place: one for one in shards.owned.values() for place in one.partitions}
-        if self._places:
-            self._reader.read_from({p: one.marks[p].offset for p, one in self._places.items()})
+        self._assignment, self._ends_due = assignment, 0.0
         for shard in shards.owned.values():
             self._monitor.adopt(shard)
             if shard.note is None:  # One at a time: a warm start writes every model.
@@ -141,7 +136,7 @@ class Session:
         self._publish_models()
         memory.give_back()
         self._monitor.assigned(shards.owned.values(), layout.shards)
-        partitions = sorted(number for topic, number in self._places if topic == settings.input)
+        partitions = sorted(number for topic, number in self._offsets() if topic == settings.input)
         role = f"shards {numbers} of {layout.shards}" if numbers else "a standby"
         log.info("Working on partitions %s, as %s", partitions, role)
 
@@ -157,55 +152,42 @@ class Session:
         if time.monotonic() < self._ends_due:
             return
         self._check_topics()
-        if self._places:
-            self._stable_ends = self._cluster.stable_ends(self._places)
-        if self._merges:
-            self._ends = self._cluster.ends(self._places)
-        self._ends_asked = time.monotonic()
-        self._ends_due = self._ends_asked + _ENDS_INTERVAL
-        self._monitor.progress(self._shards.owned.values(), self._stable_ends)
+        if self._feed:
+            self._feed.ask_for_ends()
+            self._monitor.progress(self._shards.owned.values(), self._feed.stable_ends)
+        self._ends_due = time.monotonic() + _ENDS_INTERVAL
 
-    @property
-    def _merges(self) -> bool:
-        return len(self._places) > len(self._shards.owned)
-
-    def _gather(self) -> None:
+    def _gather(self, feed: Feed) -> None:
         """Read until a commit is due, a batch is full, or the group rebalances."""
         count, began = 0, time.monotonic()
         polled = began
         while count < self._batch and not self._has_more:
-            due = began + _SLOW_TRANSACTION if self._is_too_few(count) else self._commit_due
-            wait = due - time.monotonic()
+            # A topic is judged by its first records, and a client's first poll may give only one.
+            is_too_few = self._monitor.records == 0 and count < ASSORTED and feed.has_more()
+            wait = (
+                began + _SLOW_TRANSACTION if is_too_few else self._commit_due
+            ) - time.monotonic()
             if count and wait <= 0:
                 break
-            batches = self._reader.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
-            for place, records in batches.items():
-                self._places[place].partitions[place].records.extend(records)
-                count += len(records)
+            count += feed.poll(min(wait, 0.1) if wait > 0 else 0.1, self._batch - count)
             if time.monotonic() > polled + _MEMBER_INTERVAL:
                 self._member.poll(0)
                 polled = time.monotonic()
             if wait <= 0 or self._stopping() or self._member.assignment is not self._assignment:
                 break
-        if count >= self._batch and self._merges:
+        if count >= self._batch and feed.merges:
             # A backlog has come. Soon the merge must know which other partitions have one too.
-            self._ends_due = min(self._ends_due, self._ends_asked + _ENDS_INTERVAL / 4)
+            self._ends_due = min(self._ends_due, feed.ends_asked + _ENDS_INTERVAL / 4)
         self._read_since_lull += count
         if self._read_since_lull > MAX_BATCH and count < MAX_BATCH // 100 and not self._has_more:
             self._read_since_lull = 0
             memory.give_back()
 
-    def _is_too_few(self, count: int) -> bool:
-        """A topic is judged by its first records, and a client's first poll may give only one."""
-        if self._monitor.records or count >= first_records.ASSORTED:
-            return False
-        return any(self._progress(place).is_behind for place in self._places.keys() - self._paused)
-
-    def _apply(self) -> None:
+    def _apply(self, feed: Feed) -> None:
         began, transaction = time.monotonic(), self._transaction()
         limit, self._has_more = 2 * self._batch, False
         for shard in self._shards.owned.values():
-            progress = {place: self._progress(place) for place in shard.partitions}
+            progress = {place: feed.progress(place) for place in shard.partitions}
             note, shard.note = shard.note, None
             work = transaction.new_work()
             shard.apply(work, began, progress, limit)
@@ -215,7 +197,7 @@ class Session:
                 transaction.save(shard, work, marks)
             else:
                 shard.note = note
-        self._throttle()
+        feed.throttle()
         if transaction.saved:
             self._commit(transaction)
             slow = time.monotonic() - began > _SLOW_TRANSACTION
@@ -234,10 +216,6 @@ class Session:
             transaction.save(shard, transaction.new_work(), shard.marks)
         self._commit(transaction)
 
-    def _progress(self, place: Place) -> Progress:
-        at = self._reader.position(place)
-        return Progress(at, at < self._stable_ends[place], at >= self._ends.get(place, 0))
-
     def _transaction(self) -> Transaction:
         assert self._assignment is not None
         shards = self._settings.shards
@@ -249,23 +227,17 @@ class Session:
         shards.first_records.check(shards.owned.values(), (w for _, w, _ in transaction.saved))
         transaction.commit(shards.new_note())
 
-    def _throttle(self) -> None:
-        most = min(MAX_QUEUED, max(_MOST_QUEUED_IN_ALL // len(self._places), MAX_QUEUED // 10))
-        for place, shard in self._places.items():
-            queued = len(shard.partitions[place].records)
-            if queued >= most and place not in self._paused:
-                self._reader.pause(place)
-                self._paused.add(place)
-            elif queued < most // 2 and place in self._paused:
-                self._reader.resume(place)
-                self._paused.remove(place)
+    def _offsets(self) -> dict[Place, int]:
+        shards = self._shards.owned.values()
+        return {place: one.marks[place].offset for one in shards for place in one.partitions}
 
     def _has_reached(self, targets: dict[Place, int]) -> bool:
         if self._assignment is None or self._assignment is not self._member.assignment:
             return False
-        if any(one.marks[p].offset < targets.get(p, 0) for p, one in self._places.items()):
+        own = self._offsets()
+        if any(offset < targets.get(place, 0) for place, offset in own.items()):
             return False
-        others = {place: end for place, end in targets.items() if place not in self._places}
+        others = {place: end for place, end in targets.items() if place not in own}
         if not others:
             return True
         if time.monotonic() < self._group_check_due:

@@ -5,7 +5,7 @@ import statistics
 
 import pytest
 
-from streamrecal.connectors.kafka import session
+from streamrecal.connectors.kafka import feed, session
 
 from .broker import free_port
 from .rig import metrics, wait_for
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.broker
 def test_catching_up_gives_the_predictions_of_keeping_up(rig, client, monkeypatch):
     # Small batches and queues, so that the merge must wait, pause and resume.
     monkeypatch.setattr(session, "MAX_BATCH", 800)
-    monkeypatch.setattr(session, "MAX_QUEUED", 400)
+    monkeypatch.setattr(feed, "MAX_QUEUED", 400)
     hints, labels = apart(combined(4000), delay=50)
     rig.create(labels=True)
     rig.send(rig.labels, labels)

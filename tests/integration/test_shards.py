@@ -6,7 +6,7 @@ import statistics
 
 import pytest
 
-from streamrecal.connectors.kafka import session
+from streamrecal.connectors.kafka import feed, session
 from streamrecal.errors import SettingError
 
 from .broker import free_port
@@ -35,7 +35,7 @@ def by_id(outputs):
 
 def test_one_shard_gives_a_backlog_the_predictions_of_one_file(rig, client, monkeypatch):
     monkeypatch.setattr(session, "MAX_BATCH", 800)
-    monkeypatch.setattr(session, "MAX_QUEUED", 100)
+    monkeypatch.setattr(feed, "MAX_QUEUED", 100)
     hints, labels = apart(combined(4000), delay=50.5)
     create(rig, hints=12, labels=5)
     rig.send(rig.input, hints)
