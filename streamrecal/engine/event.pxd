@@ -11,6 +11,7 @@ cdef Py_ssize_t label_for(Inputs x, name) except -2
 cdef bint fits(Inputs x, name, Model model) except -1
 @cython.locals(rank=Py_ssize_t)
 cdef Py_ssize_t half_of(Inputs x, Py_ssize_t y) except -2
+cpdef salt_of(bytes name)
 cpdef double summary_of(Inputs x) noexcept
 @cython.locals(word=cython.ulonglong, filled=int, byte=cython.uchar)
 cpdef double hash_of(bytes data, unsigned long long seed) except -1

@@ -132,7 +132,7 @@ class Event:
         if self.contexts is not None:
             self.context = self.contexts[self.row]
             x.context = self.context if self.reads_context else None
-        x.salt = 0 if self.id is None else crc32(self.id)
+        x.salt = 0 if self.id is None else salt_of(self.id)
 
     def segment_name(self) -> str:
         return "" if self.segments is None else self.segments[self.row]
@@ -159,6 +159,11 @@ class Event:
         """Set `key` and `key_rest`."""
         self.key = hash_of(self.id, 1)
         self.key_rest = hash_of(self.id, 2)
+
+
+def salt_of(name: bytes) -> int:
+    """What varies an event's draw. It is the same for 7 and for 7.0, as pandas may write that."""
+    return crc32(name.removesuffix(b".0"))
 
 
 def hash_of(data: bytes, seed: int) -> float:

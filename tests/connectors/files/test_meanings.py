@@ -265,3 +265,8 @@ def test_nested_values_are_named_by_their_path(kind):
     mistyped = calibrate(content, "--hint", "out.scor", *label)
     assert mistyped.status == 2 and "out.scor" in mistyped.err
     assert "60 learned" in calibrate(content, "--probs", "out.p", *label).err
+
+
+def test_ids_written_as_floats_change_no_value():
+    whole, floats = ([row | {"id": kind(k)} for k, row in enumerate(ROWS)] for kind in (int, float))
+    assert calibrate(as_csv(floats)).calibrated == calibrate(as_csv(whole)).calibrated
