@@ -1,6 +1,6 @@
 """Speed and memory of `streamrecal calibrate`, and of the engine with many held events.
 
-python -m benchmarks.files [speed] [memory] [join] [segments]
+python -m benchmarks.files [speed] [memory] [scaling] [join] [segments]
 """
 
 import argparse
@@ -40,7 +40,7 @@ with open(sys.argv[1]) as source, open(sys.argv[2], "w") as target:
 CALIBRATE = """
 import re, sys
 from streamrecal.connectors.cli.main import main
-sys.argv[1:] = ["calibrate", sys.argv[1], "-o", sys.argv[2]]
+sys.argv[1:] = ["calibrate", sys.argv[1], "-o", *sys.argv[2:]]
 assert main() == 0
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
@@ -76,10 +76,10 @@ def write_scores(path: Path, layout: str, rows: int) -> None:
                 file.write(line.format(i=i, s=i % 20, many=i % 10_000, p=p, y=y, **others) + "\n")
 
 
-def run_script(script: str, scores: Path) -> tuple[float, float, str]:
+def run_script(script: str, scores: Path, *options: str) -> tuple[float, float, str]:
     """A whole process's seconds on the clock and on the CPU, and what it printed."""
     start, before = time.perf_counter(), os.times()
-    command = [sys.executable, "-c", script, scores, scores.with_name("out")]
+    command = [sys.executable, "-c", script, scores, scores.with_name("out"), *options]
     done = subprocess.run(command, check=True, capture_output=True, text=True)
     after = os.times()
     cpu = sum(after[2:4]) - sum(before[2:4])
@@ -104,6 +104,45 @@ def memory(scores: Path, rows: int) -> None:
     for count in (1_000_000, 10_000_000):
         write_scores(scores, "with id, time, 20 segments", count)
         print(f"  {count:>10,} rows: {int(run_script(CALIBRATE, scores)[2]) / 1000:.0f} MB")
+
+
+def write_pair(scores: Path, rows: int) -> list[str]:
+    """The labels are in a file of their own, in another order."""
+    labels, rng = scores.with_name("labels.csv"), np.random.default_rng(0)
+    write_scores(scores, "ids, no labels yet", rows)
+    lines = (f"e{i},{i % 2}\n" for i in rng.permutation(rows).tolist())
+    labels.write_text("id,outcome\n" + "".join(lines))
+    return ["--labels", str(labels), "--label", "outcome"]
+
+
+def write_workbook(scores: Path, rows: int) -> list[str]:
+    import openpyxl
+
+    book, rng = openpyxl.Workbook(write_only=True), np.random.default_rng(0)
+    sheet = book.create_sheet()
+    sheet.append(["id", "hint", "label"])
+    for i, (p, draw) in enumerate(rng.random((rows, 2)).tolist()):
+        sheet.append([f"e{i}", p, int(draw < p)])
+    book.save(scores)
+    return []
+
+
+def write_array(scores: Path, rows: int) -> list[str]:
+    write_scores(scores, "JSON lines", rows)
+    scores.write_text(f"[{','.join(scores.read_text().splitlines())}]")
+    return []
+
+
+def scaling(scores: Path, rows: int) -> None:
+    print("CPU time and peak memory as the rows grow, start included")
+    for name, write, most in (
+        ("--labels", write_pair, 2 * rows),
+        ("a JSON array", write_array, 2 * rows),
+        ("a workbook", write_workbook, rows // 5),
+    ):
+        for count in (10, most // 4, most // 2, most):
+            _, cpu, peak = run_script(CALIBRATE, scores, *write(scores, count))
+            print(f"  {name:14} {count:>10,} rows: {cpu:5.1f} s, {int(peak) / 1000:4.0f} MB")
 
 
 def new_engine() -> Engine:
@@ -147,10 +186,10 @@ def segments(scores: Path, rows: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (segments, join, speed, memory)}
+    parts = {part.__name__: part for part in (segments, join, speed, memory, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--rows", type=int, default=1_000_000, help="for the speed part")
+    parser.add_argument("--rows", type=int, default=1_000_000, help="for speed and scaling")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in args.parts or parts:
