@@ -14,7 +14,7 @@ from streamrecal.formats.events import EventReader
 
 from ..files import columns
 from ..files.blanks import BlankCheck
-from ..files.doubts import LabelCheck, OrderCheck, TimeUnitCheck
+from ..files.doubts import LabelCheck, OrderCheck, TimeCheck
 from ..files.labels import LabelledReader, LabelReader, Labels, MatchCheck
 from ..files.opening import Opening
 from ..files.rejects import Rejects
@@ -91,7 +91,7 @@ class FileInput:
             BlankCheck(source, is_all=not self._args.state),
             LabelCheck(reader.spelling),
             OrderCheck(reader),
-            TimeUnitCheck(reader.spelling),
+            TimeCheck(reader.spelling),
         ]
         return source
 

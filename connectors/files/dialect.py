@@ -18,6 +18,7 @@ DELIMITERS = ",\t;|"
 # With no names to go by, commas come late, as they may be decimal marks.
 _DELIMITERS_OF_VALUES = "\t;|, "
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_JSON_MEMBER = re.compile(r'[\s\[{]*"[^"]*" ?:')
 _COMMENT = re.compile(r"#+ +(?=\S)")
 
 
@@ -127,6 +128,8 @@ def _no_header(lines: list[str], opening: Opening) -> InputError:
         return EmptyFileError("the file is empty. It needs a header and rows, or JSON lines.")
     if any("\0" in line for line in lines[:5]) or has_stray_bytes(lines[0]):
         return InputError(f"line 1: {NOT_TEXT}")
+    if any(map(_JSON_MEMBER.match, lines[:10])):
+        return InputError("line 1: this is not JSON, though what follows is. Remove it.")
     rows = list(_readings(lines, DELIMITERS, opening))
     if all(len(row.cells) < 2 for row in rows):
         rows = [*_readings(lines[:1], " ", opening), *rows]

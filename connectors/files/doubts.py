@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
-from streamrecal.engine.batch import Unread
+import numpy as np
+
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.labels import LabelDoubts
@@ -17,6 +18,7 @@ from streamrecal.formats.times import SPREADSHEET_DAYS, read_time
 
 from .chunk import Chunk
 
+_DAY = 86_400_000
 _SAMPLED_ROWS = 32
 _MOST_FOLLOWED = 20
 _TIME_NAME = re.compile(
@@ -36,27 +38,35 @@ class LabelCheck(LabelDoubts):
             yield warning
 
 
-class TimeUnitCheck:
-    """Numbers that the join took for seconds, and that look like dates."""
+class TimeCheck:
+    """Numbers that the join took for seconds and that look like dates, and labels before events."""
 
     def __init__(self, spelling: Spelling) -> None:
         self._is_settled = spelling.time_unit is not None
-        self._seconds: int | None = None
+        self._seconds: dict[str, int] = {}
+        self._labels = self._early = 0
 
     def see(self, chunk: Chunk) -> None:
-        times = chunk.batch().columns.get("time")
-        if self._seconds is None and not (times is None or isinstance(times, Unread)):
-            self._seconds = next((int(t // 1000) for t in times if not math.isnan(t)), None)
+        read = {role: chunk.batch().columns.get(role) for role in ("time", "label_time")}
+        times = {role: cells for role, cells in read.items() if isinstance(cells, np.ndarray)}
+        for role in times.keys() - self._seconds.keys():
+            for first in times[role][~np.isnan(times[role])][:1]:
+                self._seconds[role] = int(first // 1000)
+        if len(times) == 2:
+            waits = times["label_time"] - times["time"]
+            self._labels += int((~np.isnan(waits)).sum())
+            self._early += int((waits < -_DAY).sum())
 
     def finish(self) -> Iterator[str]:
-        if self._is_settled or (number := self._seconds) is None:
-            return
-        taken = f"times such as {number} were read as seconds."
-        if number in SPREADSHEET_DAYS:
-            yield f"{taken} If they are a spreadsheet's day numbers, add --time-unit days."
-        with contextlib.suppress(ValueError):
-            if number < 21_000_000 and date.fromisoformat(str(number)).year >= 1970:
-                yield f"{taken} If they are dates, add --date-order ymd."
+        for _, number in sorted(self._seconds.items(), reverse=True):
+            if not self._is_settled and (advice := _date_advice(number)):
+                yield f"times such as {number} were read as seconds. {advice}"
+                return
+        if 2 * self._early > self._labels:
+            yield (
+                "most label times are long before their rows' times, so those labels were learned "
+                "at once. Give times, not delays."
+            )
 
 
 class OrderCheck:
@@ -143,3 +153,12 @@ def _time_of(cell: object, date_order: str) -> int | None:
         return read_time(cell, "", date_order)
     except InputError:
         return None
+
+
+def _date_advice(number: int) -> str | None:
+    if number in SPREADSHEET_DAYS:
+        return "If they are a spreadsheet's day numbers, add --time-unit days."
+    with contextlib.suppress(ValueError):
+        if number < 21_000_000 and date.fromisoformat(str(number)).year >= 1970:
+            return "If they are dates, add --date-order ymd."
+    return None

@@ -26,7 +26,7 @@ ROUNDING = 1e-6
 
 _USUAL_ODDS = 15
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)")
+_GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 
 
 def is_blank(value: object) -> bool:
@@ -73,6 +73,9 @@ def scale_advice(cells: Iterable[object]) -> str:
         with contextlib.suppress(InputError):
             numbers.append(_read_number(cell, ""))
     low, middle, high = min(numbers), statistics.median(numbers), max(numbers)
+    *others, last = numbers
+    if others and 0 <= low <= max(others) <= 1 and math.isclose(sum(others), last, rel_tol=1e-3):
+        return "It is the sum of those above it. If this row is a total, remove it."
     if low < -ROUNDING and min(map(abs, numbers)) >= 100:
         return "If they are American odds, convert them to decimal odds, and add --scale odds."
     if low < -ROUNDING:
@@ -96,8 +99,11 @@ def read_weight(value: object, field: str, spelling: Spelling) -> float | None:
             f"{field} is {shown(value)}, where {grouped[1]!r} may mark thousands or decimals. "
             "Write it with no thousands separator, and with the hints' decimal mark."
         )
-    groups = isinstance(value, str) and _GROUPS_AND_DECIMALS.fullmatch(value.strip())
-    number = _read_number(groups[1].replace(groups[2], "") + groups[3] if groups else value, field)
+    groups = (
+        isinstance(value, str) and not grouped and _GROUPS_AND_DECIMALS.fullmatch(value.strip())
+    )
+    plain = groups[1].replace(groups[2], "") + (groups[3] or "") if groups else value
+    number = _read_number(plain, field)
     if number < 0:
         raise InputError(f"{field} is {shown(value)}. A weight cannot be negative.")
     if number > MAX_WEIGHT:

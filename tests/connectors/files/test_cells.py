@@ -48,3 +48,6 @@ def test_columns_read_as_their_rows_do(data, hints, scale):
 def test_grouped_digits_in_a_weight():
     for written in ("1,500.5", "1.500,5", "1\xa0500,5", "1'500.5", "1500,5"):
         assert read_weight(written, "weight", Spelling()) == 1500.5
+    for written in ("1,500,000", "1.500.000", "1\xa0500\xa0000", "1500000.000"):
+        assert read_weight(written, "weight", Spelling()) == 1_500_000
+    assert read_weight("1.500", "weight", Spelling()) == 1.5

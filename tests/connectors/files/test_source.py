@@ -62,6 +62,7 @@ SAME_VALUES = {
     "R row names": lines(HEADER, [f'"{k + 1}",{line}' for k, line in enumerate(LINES)]),
     "percent signs": respelled("hint", lambda hint: f"{100 * hint:.1f}%"),
     "exponents": respelled("hint", lambda hint: f"{hint:.2E}"),
+    "labels in exponents": respelled("label", "{:.18e}".format),
     "labels 1.0": respelled("label", float),
     "labels TRUE": respelled("label", ["FALSE", "TRUE"].__getitem__),
     "labels yes": respelled("label", ["no", "Yes"].__getitem__),
@@ -130,6 +131,8 @@ def test_several_hints_in_any_order_and_case():
         ("", "the file is empty"),
         ("0.5,1,7\n0.2,0,8\n", "there is no header"),
         ("score,label\n0.5,1\n", "no column 'hint'. The columns are 'score', 'label'"),
+        ("hint,label\n0.9,1\n0.8,0\n1.7,1\n", "line 4: .* If this row is a total"),
+        ('// scores\n[\n{"hint": 0.5}\n]\n', "line 1: this is not JSON"),
         ("hint,y\n0.5,1\n", "no column 'label'"),
         ("hint,label,hint\n0.5,1,0.2\n", "columns 1 and 3 are both called 'hint'"),
         ("hint_a,hint_a,label\n0.5,0.2,1\n", "both called 'hint_a'"),
@@ -179,8 +182,10 @@ def test_a_bad_file_gets_one_line_that_names_the_cause(content, message):
         ("id,hint,label,time\na,0.5,,20240102\na,,1,\n", [], "--date-order ymd"),
         ("id,hint,label,time\na,0.5,,45293.5\na,,1,\n", [], "spreadsheet"),
         ("hint,label,time\n0.5,1,2024-02-01\n0.5,1,2024-01-01\n", [], "newest first"),
+        ("hint,label,time,label_time\n0.5,1,2024-02-01,45400\n", [], "--time-unit days"),
+        ("hint,label,time,label_time\n0.5,1,2024-02-01,300\n", [], "times, not delays"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_likely_misreading_is_not_silent(content, options, warning):
     assert "warning" not in calibrate(CSV).err
