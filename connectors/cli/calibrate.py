@@ -6,6 +6,7 @@ import os
 import sys
 
 from streamrecal.engine.saved.records import to_file_bytes
+from streamrecal.report.order import Leak
 
 from ..files.atomic import AtomicFile
 from ..files.output import format_of, writing
@@ -39,12 +40,31 @@ def run(args: argparse.Namespace) -> int:
         output = closer.enter_context(AtomicFile(path)) if path else None
         with writing(path, output and output.stream, source.rows, fields) as writer:
             for step, _ in job.steps(show_progress=bool(path) or not sys.stdout.isatty()):
-                writer.write(step.chunk, step.keep, step.predictions)
-                sys.stdout.flush()
+                if step is not None:
+                    writer.write(step.chunk, step.keep, step.predictions)
+                    sys.stdout.flush()
         sys.stdout.flush()
         if state is not None:
             state.stream.writelines(to_file_bytes(job.engine.snapshot()))
             state.sync()
         job.finish(keeps_state=state is not None)
-    job.print_summary()
+    if leak := job.order.leak():
+        job.print_summary(warnings=[_leak_warning(leak, saved=state is not None)])
+    else:
+        is_best_case = job.order.is_sticky and not job.has_late_labels
+        job.print_summary(notes=[_BEST_CASE] if is_best_case else [])
     return 0
+
+
+_BEST_CASE = (
+    "Neighbouring rows tend to share their outcome, so this gain needs each label at once. "
+    "If yours come later, add --delay."
+)
+
+
+def _leak_warning(leak: Leak, saved: bool) -> str:
+    state = " The state was saved, and has learned that echo too." if saved else ""
+    return (
+        f"the order of the rows gives the labels away: {leak.finding} The calibrated values echo "
+        f"the labels before them, so no gain is claimed.{state} {leak.advice}"
+    )

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import math
 import signal
 import sys
 import threading
@@ -12,17 +13,20 @@ from streamrecal.engine.diagnosis import since
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.fields import Fields
 from streamrecal.engine.saved.records import Record
-from streamrecal.errors import SettingError, StateError
+from streamrecal.errors import InputError, SettingError, StateError
+from streamrecal.report.order import Order
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary, counted, printable
 
 from ..files.run import Processed, Run
+from ..files.sequence import SequenceCheck
 from . import options
 from .file_input import FileInput, add_input_options, segment_warning
 from .join_account import JoinAccount
 from .progress import Progress
 
 _FEWEST_SCORED = 30
+_HEAVY_ROW = 10
 
 
 def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
@@ -30,6 +34,17 @@ def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
     add = parser.add_argument
     add("--state", metavar="FILE", help=state_help)
     add("--delay", type=int, default=0, metavar="N", help="learn each label N events late")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--shuffle",
+        action="store_true",
+        help="learn in a random order, for rows with no time order; the output keeps the input's",
+    )
+    add(
+        "--keep-order",
+        action="store_true",
+        help="the rows' order is how events really come, even if it looks sorted by label",
+    )
     options.add_engine_options(parser)
 
 
@@ -51,18 +66,22 @@ class FileJob:
             raise SettingError("Give --delay or --label-time, not both.")
         if args.delay:
             fields = dataclasses.replace(fields, label_time="")
+        if args.shuffle and args.on_timeout == "negative":
+            raise SettingError("--on-timeout negative goes by time, so --shuffle does not fit.")
+        self.order = Order(fields.context, args.delay, is_trusted=args.keep_order)
+        self._sequence = SequenceCheck(self.order)
         self.input = FileInput(args, fields, closer, guesses_context)
         self.engine = self.new_engine()
         self._before = self.engine.counts, self.engine.report_times.copy()
         closer.enter_context(_ending_cleanly())
 
-    def new_engine(self, method: str | None = None) -> Engine:
+    def new_engine(self, method: str | None = None, delay: int | None = None) -> Engine:
         args = self._args
         return Engine(
             options.blueprint_from(args, method),
             options.rule_from(args),
             options.limits_from(args),
-            delay=args.delay,
+            delay=args.delay if delay is None else delay,
             incremental=False,
         )
 
@@ -79,17 +98,25 @@ class FileJob:
         *,
         small_steps: bool = False,
         show_progress: bool = True,
-    ) -> Iterator[tuple[Processed, list[Scored]]]:
-        """Each step's rows and, for the engine and each rival, what can now be scored."""
+    ) -> Iterator[tuple[Processed | None, list[Scored]]]:
+        """Each step's rows to write and, for the engine and each rival, what can now be scored."""
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
         self._engines = [self.engine, *rivals]
-        self._run = run = Run(
-            self.input.source, self._engines, self.input.rejects, not self._args.state
-        )
-        for step in run.steps(small_steps):
+        args, source = self._args, self.input.source
+        source.checks.append(self._sequence)
+        self._run = run = Run(source, self._engines, self.input.rejects, not args.state)
+        steps: Iterator[Processed | None] = run.steps(small_steps)
+        if args.shuffle:
+            if {"time", "label_time"} <= source.rows.used.keys():
+                raise SettingError(
+                    "The rows say when their labels became known, so --shuffle does not fit. "
+                    "Sort them by time, or add --label-time ''."
+                )
+            steps = run.shuffled_steps(args.seed or 0, options.limits_from(args).held, small_steps)
+        for step in steps:
             self.rows = run.rows
-            progress.show(self.rows, self.input.source.share_read())
+            progress.show(self.rows, run.share_done())
             yield step, self._take_scored()
         if self.input.rejects is not None:
             self.input.rejects.finish()
@@ -100,11 +127,27 @@ class FileJob:
         for engine in self._engines:
             engine.deliver_all()
         self._result = tally if keeps_state else self._tally()
-        return self._take_scored()
+        scored = self._take_scored()
+        if self.has_late_labels and self._sequence.is_in_time_order():
+            self.order.delay = math.inf  # Each label came when it really did.
+        if keeps_state:
+            self._check_state()
+        return scored
+
+    def _check_state(self) -> None:
+        """Sorted rows ruin a model. Repeats only sway it, and rising times show a real order."""
+        leak = self.order.leak()
+        if not (leak is None or leak.are_copies or self._sequence.is_in_time_order()):
+            raise InputError(
+                f"{self.input.source.name}: the order of the rows gives the labels away: "
+                f"{leak.finding} That would ruin the model, so the state was not saved. "
+                f"{leak.advice} If events really come like this, add --keep-order."
+            )
 
     def _take_scored(self) -> list[Scored]:
         scored = self._run.take_scored()
         self.summary.add(scored[0])
+        self.order.add(scored[0])
         return scored
 
     def _tally(self) -> JoinAccount:
@@ -123,6 +166,11 @@ class FileJob:
         )
 
     @property
+    def has_late_labels(self) -> bool:
+        """Whether any label of this run came apart from its prediction."""
+        return self.engine.counts.labels > self._before[0].labels
+
+    @property
     def hint_name(self) -> str:
         hints = self.input.source.rows.used.get("hint", [])
         return hints[0] if len(hints) == 1 else "hint"
@@ -137,6 +185,8 @@ class FileJob:
         if result.delayed:
             first += f"; {result.delayed:,} labels are still delayed"
         facts = [f"{first}."]
+        if self._args.shuffle:
+            facts.append(f"They were learned in a random order, from seed {self._args.seed or 0}.")
         if used:
             roles = (f"{role} = {_listed(used[role])}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
@@ -144,15 +194,26 @@ class FileJob:
 
     def warnings(self) -> list[str]:
         found = [*self.input.warnings(), *self._result.warnings(), self._label_warning()]
-        found.append(segment_warning(list(self.engine.models)))
+        found += [segment_warning(list(self.engine.models)), self._totals_warning()]
         return [warning for warning in found if warning]
 
-    def print_summary(self) -> None:
+    def print_summary(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
         lines = self.facts()
         if self.summary.published.weight > 0 and self.can_be_scored:
-            lines += ["", self.summary.table(self.hint_name)]
-        lines += [f"streamrecal: warning: {warning}" for warning in self.warnings()]
+            table = self.summary.table(self.hint_name, with_after=self.order.leak() is None)
+            lines += ["", table, *notes]
+        lines += [f"streamrecal: warning: {one}" for one in [*self.warnings(), *warnings]]
         print("\n".join(lines), file=sys.stderr)
+
+    def _totals_warning(self) -> str | None:
+        after, hints = self.summary.published, self.summary.hints.values()
+        is_worse = all(after.brier > 1.02 * hint.brier for hint in hints)
+        if not (is_worse and after.weight > _HEAVY_ROW * after.count and self.can_be_scored):
+            return None
+        return (
+            "the calibrated values score worse than the hint. A row of great weight is learned as "
+            "a long run of one outcome. If the rows are totals, give single events instead."
+        )
 
     def _label_warning(self) -> str | None:
         tally, positive = self.summary.published, self._args.positive

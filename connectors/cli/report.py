@@ -11,7 +11,9 @@ from pathlib import Path
 
 from streamrecal import report
 from streamrecal.engine.engine import Engine
+from streamrecal.engine.saved.records import Record
 from streamrecal.errors import SettingError
+from streamrecal.report.gain import Gain
 from streamrecal.report.profile import Profile
 from streamrecal.report.scored import Scored
 from streamrecal.steps.methods import METHODS
@@ -22,11 +24,17 @@ from . import options
 from .file_job import FileJob, add_file_options
 
 _SEGMENTS_AVERAGED = 20
+_A_LITTLE_LATE = (10, 100)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", default="report.html", metavar="OUT", help="default: report.html"
+    )
+    parser.add_argument(
+        "--counts",
+        action=argparse.BooleanOptionalAction,
+        help="each weight is a number of separate events (default: if the rows look like totals)",
     )
     add_file_options(parser, "start from this state; it is not changed, and no other method is run")
 
@@ -38,43 +46,54 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
     method = args.method or options.DEFAULT_METHOD
     with contextlib.ExitStack() as closer:
         job = FileJob(args, fields, closer, guesses_context=not fields.context)
-        if args.state:
-            job.restore(read_state(args.state))
+        records = read_state(args.state) if args.state else None
+        if records is not None:
+            job.restore(records)
         rivals = {} if args.state else _rivals(job, method)
         profiles = {name: Profile() for name in rivals}
         source = job.input.open()
-        evidence = report.Evidence(source.rows.context, is_corrected=bool(fields.context))
+        late = _late_engines(job, args, records)
+        gains = {delay: Gain() for delay in late}
+        evidence = report.Evidence(
+            source.rows.context, bool(fields.context), counts=args.counts, order=job.order
+        )
+        evidence.is_shuffled = args.shuffle
         stream = sys.stdout.buffer
         if args.output != "-":
             stream = closer.enter_context(AtomicFile(args.output)).stream
 
         def add(ours: Scored, *others: Scored) -> None:
             evidence.add(ours)
-            for profile, scored in zip(profiles.values(), others, strict=True):
+            for profile, scored in zip(profiles.values(), others, strict=False):
                 profile.add(scored.published, scored.labels, scored.weights)
+            for gain, scored in zip(gains.values(), others[len(profiles) :], strict=True):
+                gain.add(scored)
             if len(evidence.hints) > 1:
                 evidence.add_shares(_mean_shares(job.engine))
 
-        for _, scored in job.steps(list(rivals.values()), small_steps=True):
+        for _, scored in job.steps([*rivals.values(), *late.values()], small_steps=True):
             add(*scored)
         add(*job.finish(keeps_state=False))
         if not job.can_be_scored:
             evidence = report.Evidence()
-        late = f"Labels were learned {args.delay:,} events late." if args.delay else _NO_DELAY
+        facts = job.facts()
+        if not job.has_late_labels:
+            facts.append(_timing(args))
+            evidence.late_gains = {n: gain for n, gain in gains.items() if 5 * n <= job.rows}
         page = report.to_html(
             evidence,
             title=title or f"Calibration report: {Path(source.name).name}",
             method=method,
             rivals=profiles,
             hint_name=job.hint_name,
-            facts=job.facts() + ([] if job.engine.counts.labels else [late]),
+            facts=facts,
             warnings=job.warnings(),
         )
         stream.write(page.encode())
     job.print_summary()
     answer = str(report.verdict(evidence, hint_name=job.hint_name))
     width = min(shutil.get_terminal_size().columns, 100)
-    print(f"\n{textwrap.fill(answer, width)}", file=sys.stderr)
+    print(f"\n{textwrap.fill(answer, width, break_on_hyphens=False)}", file=sys.stderr)
     if advice := report.context_advice(evidence):
         print(f"\n{textwrap.fill(advice, width, break_on_hyphens=False)}", file=sys.stderr)
     if args.output != "-":
@@ -82,10 +101,27 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
     return 0
 
 
-_NO_DELAY = (
-    "Each label was learned right after its prediction. If yours come later, add --delay with "
-    "the number of events in between, or the gain shown here may be too large."
-)
+def _timing(args: argparse.Namespace) -> str:
+    if args.delay:
+        return f"Labels were learned {args.delay:,} events late."
+    return (
+        "Each label was learned right after its prediction. If yours come later, add --delay with "
+        "the number of events in between."
+    )
+
+
+def _late_engines(
+    job: FileJob, args: argparse.Namespace, records: list[Record] | None
+) -> dict[int, Engine]:
+    """The same method with labels a little late, unless their timing is given or means nothing."""
+    if args.delay or args.shuffle or {"time", "label_time"} <= job.input.source.rows.used.keys():
+        return {}
+    held = options.limits_from(args).held
+    engines = {n: job.new_engine(delay=n) for n in _A_LITTLE_LATE if n <= held}
+    if records is not None:
+        for engine in engines.values():
+            engine.restore(records)
+    return engines
 
 
 def _rivals(job: FileJob, method: str) -> dict[str, Engine]:

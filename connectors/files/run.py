@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrecal.engine.batch import Batch, Prediction
+from streamrecal.engine.batch import Batch, Prediction, Results
 from streamrecal.engine.engine import Engine
 from streamrecal.errors import InputError
 from streamrecal.report.scored import Scored
 
 from .chunk import Chunk
 from .rejects import Rejects, settle
+from .shuffle import Shuffled
 from .source import InputFile
+
+_LARGEST_PART = 1 << 17
 
 
 class Processed(NamedTuple):
@@ -38,6 +41,8 @@ class Run:
         self._source = source
         self._engines = engines
         self._rejects = rejects
+        self._share = 0.0
+        self._is_all = is_all
         self._may_skip_join = is_all and not source.is_pipe
         for engine in engines:
             engine.take_outcomes()
@@ -46,26 +51,53 @@ class Run:
 
     def steps(self, small: bool = False) -> Iterator[Processed]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
-        source, rejects = self._source, self._rejects
-        for chunk in source.chunks():
+        for chunk in self._source.chunks():
             batch = chunk.batch()
             self._look_for_labels(batch)
-            start = 0
-            while start < len(batch):
-                stop = min(start + max(8, self.rows // 32), len(batch)) if small else len(batch)
-                yield self._process(chunk, batch.part(start, stop), start)
-                start = stop
-        if rejects is not None and 0 < self.rows == rejects.count:
-            raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
+            for start, stop in self._parts(len(batch), small):
+                results = self._process(batch.part(start, stop))
+                yield Processed(chunk, *settle(chunk, start, results, self._rejects))
+        self._check_some_good()
+
+    def shuffled_steps(self, seed: int, limit: int, small: bool) -> Iterator[Processed | None]:
+        """None for each step of learning in a random order. Then each chunk, in the input's."""
+        rows = Shuffled(self._source.chunks(), seed, limit)
+        if self._is_all:
+            for engine in self._engines:
+                engine.expect_no_labels()
+        for start, stop in self._parts(len(rows), small):
+            rows.put(start, self._process(rows.part(start, stop)))
+            self._share = stop / len(rows)
+            yield None
+        self.rows = 0
+        for chunk, results in rows.in_place():
+            self.rows += len(chunk.numbers)
+            yield Processed(chunk, *settle(chunk, 0, results, self._rejects))
+        self._check_some_good()
+
+    def share_done(self) -> float | None:
+        return self._share or self._source.share_read()
 
     def take_scored(self) -> list[Scored]:
         """For each engine, the predictions that have become a fair sample since the last call."""
         return [Scored(*engine.take_outcomes()) for engine in self._engines]
 
-    def _process(self, chunk: Chunk, batch: Batch, start: int) -> Processed:
+    def _parts(self, rows: int, small: bool) -> Iterator[tuple[int, int]]:
+        start = 0
+        while start < rows:
+            size = min(max(8, self.rows // 32), _LARGEST_PART) if small else _LARGEST_PART
+            yield start, min(start + size, rows)
+            start += size
+
+    def _process(self, batch: Batch) -> Results:
         results, *_ = [engine.process(batch) for engine in self._engines]
         self.rows += len(batch)
-        return Processed(chunk, *settle(chunk, start, results, self._rejects))
+        return results
+
+    def _check_some_good(self) -> None:
+        source, rejects = self._source, self._rejects
+        if rejects is not None and 0 < self.rows == rejects.count:
+            raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
 
     def _look_for_labels(self, batch: Batch) -> None:
         """Before the first hint is held, read ahead. Holding in vain costs time and memory."""

@@ -62,36 +62,40 @@ class ContextSums:
             sums[: len(self._sums[k])] += self._sums[k]
             self._sums[k] = sums
 
-    def gaps(self) -> list[GroupGap]:
-        """Every group that is large enough to judge, the furthest out before first."""
-        judged = [np.flatnonzero(self._is_large(sums)) for sums in self._sums]
+    def gaps(self, inflation: float = 1.0, counts: bool = False) -> list[GroupGap]:
+        """Every group that is large enough to judge, the furthest out before first.
+
+        `inflation` is how many rows count as one event. With `counts`, a weight is so many events.
+        """
+        tables = self._tables(counts)
+        judged = [np.flatnonzero(_is_large(sums, inflation)) for sums in tables]
         looks = max(sum(map(len, judged)), 1)
         reach = NormalDist().inv_cdf(1 - (1 - CONFIDENCE) / (2 * looks))
         found = []
         for column, codes, all_sums, large in zip(
-            self.columns, self._codes, self._sums, judged, strict=True
+            self.columns, self._codes, tables, judged, strict=True
         ):
             sums, values = all_sums[large], list(codes)
             parts = [sums[:, _LABELS]]
             for side in (_BEFORE, _AFTER):
-                parts += [sums[:, side], reach * self._noise(sums, side)]
+                parts += [sums[:, side], reach * _noise(sums, side, inflation)]
             rates = (np.array(parts) / sums[:, _WEIGHT]).T.tolist()
             for code, events, row in zip(large, sums[:, _EVENTS], rates, strict=True):
                 found.append(GroupGap(column, values[code], round(events), *row))
         return sorted(found, key=lambda gap: -abs(gap.gap_before) / gap.margin_before)
 
-    def promising(self) -> dict[str, float]:
+    def promising(self, inflation: float = 1.0, counts: bool = False) -> dict[str, float]:
         """The columns whose groups are still out after recalibration, beyond doubt.
 
         With each comes how much correcting them would take off the sum of squared errors.
         """
         gains = {}
         bar = NormalDist().inv_cdf(1 - 0.01 / max(len(self.columns), 1))
-        for column, all_sums in zip(self.columns, self._sums, strict=True):
-            sums = all_sums[self._is_large(all_sums)]
+        for column, all_sums in zip(self.columns, self._tables(counts), strict=True):
+            sums = all_sums[_is_large(all_sums, inflation)]
             if len(sums) < 2:
                 continue
-            noise = self._noise(sums, _AFTER)
+            noise = _noise(sums, _AFTER, inflation)
             # An error that all the groups share is not this column's doing.
             gaps = sums[:, _AFTER] - noise**2 * sums[:, _AFTER].sum() / (noise**2).sum()
             # Wilson and Hilferty's form of the chi-square test.
@@ -101,11 +105,25 @@ class ContextSums:
                 gains[column] = float(((gaps**2 - noise**2) / sums[:, _WEIGHT]).sum())
         return dict(sorted(gains.items(), key=lambda item: -item[1]))
 
-    def _is_large(self, sums: np.ndarray) -> np.ndarray:
-        variance = np.maximum(sums[:, _BEFORE + 2], sums[:, _AFTER + 2]) / self._lightest
-        return (sums[:, _EVENTS] >= FEWEST_EVENTS) & (variance >= FEWEST_EXPECTED)
+    def _tables(self, counts: bool) -> list[np.ndarray]:
+        """The sums. Each side then has its gap, that gap's variance, and Σ p(1 − p) by events."""
+        tables = [sums.copy() for sums in self._sums]
+        for sums in tables:
+            if counts:
+                sums[:, _EVENTS] = sums[:, _WEIGHT]
+            for side in (_BEFORE, _AFTER):
+                # The errors' own variance, but no less than is implied, as luck may make it.
+                implied = sums[:, side + 2]
+                own = np.maximum(sums[:, side + 1], self._lightest * implied)
+                sums[:, side + 1] = implied if counts else own
+                implied /= 1.0 if counts else self._lightest
+        return tables
 
-    def _noise(self, sums: np.ndarray, side: int) -> np.ndarray:
-        """The errors' own variance, but no less than the predictions imply, as luck may make it."""
-        variance = np.maximum(sums[:, side + 1], self._lightest * sums[:, side + 2])
-        return np.sqrt(variance + 1e-300)
+
+def _is_large(sums: np.ndarray, inflation: float) -> np.ndarray:
+    expected = np.maximum(sums[:, _BEFORE + 2], sums[:, _AFTER + 2]) / inflation
+    return (sums[:, _EVENTS] >= FEWEST_EVENTS * inflation) & (expected >= FEWEST_EXPECTED)
+
+
+def _noise(sums: np.ndarray, side: int, inflation: float) -> np.ndarray:
+    return np.sqrt(inflation * sums[:, side + 1] + 1e-300)

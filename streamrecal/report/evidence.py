@@ -10,8 +10,12 @@ from streamrecal.core.model import context_text
 from streamrecal.errors import InputError
 from streamrecal.report.classes import ClassScores
 from streamrecal.report.context import ContextSums, GroupGap
+from streamrecal.report.dependence import Dependence
+from streamrecal.report.gain import Gain
 from streamrecal.report.groups import Groups, GroupScores
-from streamrecal.report.profile import Profile
+from streamrecal.report.order import Order
+from streamrecal.report.profile import Profile, Reliability
+from streamrecal.report.recent import Lately, Recent
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import MAX_HINTS_SHOWN
 
@@ -19,6 +23,7 @@ RARE = 0.05
 """Below this rate of positives, reliability is judged on log axes."""
 _MOST_WINDOWS = 512
 _MOST_SHARE_SAMPLES = 256
+_NEAR_SCALES = 5
 
 
 class Evidence:
@@ -26,9 +31,25 @@ class Evidence:
 
     With several hints, "before" is their mean, and `hints` has each on its own. `context` names
     the columns whose groups are followed, and `is_corrected` says that the model read them.
+    `counts` says whether a weight is a number of separate events; by default, that is so if the
+    rows look like a table of counts. An `order` that is given is kept up by the caller.
     """
 
-    def __init__(self, context: Sequence[str] = (), is_corrected: bool = True) -> None:
+    def __init__(
+        self,
+        context: Sequence[str] = (),
+        is_corrected: bool = True,
+        *,
+        counts: bool | None = None,
+        order: Order | None = None,
+    ) -> None:
+        self.counts = counts
+        self.order = order or Order(context if is_corrected else ())
+        self._keeps_order = order is None
+        self.is_shuffled = False
+        self.gain = Gain()
+        self.late_gains: dict[int, Gain] = {}
+        """What the same method gained when each label came so many events late."""
         self.context = ContextSums(context)
         self.is_corrected = is_corrected
         self.classes = ClassScores()
@@ -41,8 +62,8 @@ class Evidence:
         self._segments = Groups()
         self._windows = Groups()
         self._window_size = 1
-        self._gain = 0.0
-        self._gain_variance = 0.0
+        self._dependence = Dependence()
+        self._recent = Recent()
 
     def add(self, scored: Scored) -> None:
         if not len(scored.labels):
@@ -71,9 +92,11 @@ class Evidence:
         codes = np.fromiter(map(self.segment_names.__getitem__, segments), np.intp, len(y))
         self._segments.add(codes, before, after, y, w)
 
-        gain = w * ((before - y) ** 2 - (after - y) ** 2)
-        self._gain += float(gain.sum())
-        self._gain_variance += float((gain * gain).sum())
+        self.gain.add(scored)
+        self._dependence.add(w * (y - before))
+        self._recent.add(before, y, w)
+        if self._keeps_order:
+            self.order.add(scored)
 
     def add_shares(self, shares: Mapping[str, float], events: int | None = None) -> None:
         """Note the hints' weights after so many events; by default, those added so far."""
@@ -91,7 +114,42 @@ class Evidence:
     @property
     def gain_z(self) -> float:
         """By how many standard errors the Brier score is lower after than before."""
-        return self._gain / math.sqrt(self._gain_variance) if self._gain_variance else 0.0
+        return self.gain.z / math.sqrt(self.inflation(near=True))
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether each weight is taken for a number of separate events."""
+        return self.before.is_table_of_counts if self.counts is None else self.counts
+
+    def inflation(self, near: bool = False) -> float:
+        """How many rows count as one independent event. `near` looks only 16 rows apart."""
+        if self.has_counts:
+            return 1.0
+        found = self.before.roughness()
+        pattern, leak = self.order.pattern(), self.order.leak()
+        if leak is not None and leak.is_sorted:
+            return found  # The events may well be independent, however they were put in order.
+        if pattern is not None:
+            found = max(found, 1.4 * pattern.repeats)  # Uneven repeats count for more than even.
+        return max(
+            found,
+            self._dependence.inflation(_NEAR_SCALES) if near else self._dependence.inflation(),
+        )
+
+    def events(self, side: str = "before") -> Profile:
+        """The predictions "before" or "after", by events rather than by rows."""
+        profile: Profile = getattr(self, side)
+        return profile.as_counts() if self.has_counts else profile
+
+    def curve(self, side: str = "before", log: bool | None = None) -> Reliability:
+        """With bands and noise that allow for counts, and for rows that depend on each other."""
+        return self.events(side).curve(self.is_rare if log is None else log, self.inflation())
+
+    def lately(self) -> Lately | None:
+        """The rows at the end, if they are off in a way that those before are not."""
+        if self.is_shuffled or self.has_counts or self.order.leak() is not None:
+            return None
+        return self._recent.finding(self.inflation(), self.before.lightest)
 
     def segments(self) -> GroupScores:
         """In the order of `segment_names`."""
@@ -112,11 +170,13 @@ def compare(
     weights: Any = None,
     segments: Iterable[object] | None = None,
     context: Any = None,
+    counts: bool | None = None,
 ) -> Evidence:
     """Evidence from arrays in stream order, for `verdict`, the plots and `to_html`.
 
     `hints` has shape (n,) or (n, m), or maps names to columns, as a data frame does.
     A NaN is an absent hint, or an unknown label. `context` maps names to columns of groups.
+    `counts` says whether each weight is a number of separate events.
 
     >>> evidence = compare([0.9, 0.9], [0.5, 0.5], [1, 0])
     >>> round(evidence.before.ece, 2), evidence.after.ece
@@ -150,7 +210,7 @@ def compare(
         raise InputError(f"Each argument needs one entry for each of the {len(y):,} labels.")
     if (empty := np.isnan(matrix).all(axis=1)).any():
         raise InputError(f"Row {int(empty.argmax())} has no hint.")
-    evidence = Evidence(list(map(str, columns)))
+    evidence = Evidence(list(map(str, columns)), counts=counts)
     rows = list(zip(*texts, strict=True))
     evidence.add(Scored.from_columns(names, matrix, after, y, w, groups, rows))
     return evidence
@@ -164,7 +224,7 @@ def worst_groups(evidence: Evidence, most: int | None = 15) -> list[GroupGap]:
     >>> [(group.value, group.gap_before) for group in worst_groups(evidence)]
     [('new', 0.5), ('old', 0.0)]
     """
-    gaps = evidence.context.gaps()
+    gaps = evidence.context.gaps(evidence.inflation(), evidence.has_counts)
     if most is None:
         return gaps
     others = [gap for gap in gaps[most:] if abs(gap.gap_after) > gap.margin_after]

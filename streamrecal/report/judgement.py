@@ -1,13 +1,17 @@
 """The plain answer to "is my model miscalibrated, and what would this fix?"."""
 
+import math
 import shlex
 from typing import NamedTuple
 
-import numpy as np
-
+from streamrecal.report import wording
 from streamrecal.report.evidence import Evidence
-from streamrecal.report.profile import Profile, Reliability
-from streamrecal.report.summary import counted, printable, two_digits
+from streamrecal.report.order import Leak
+from streamrecal.report.profile import Profile
+from streamrecal.report.summary import printable
+from streamrecal.report.wording import percent, points
+
+__all__ = ["Verdict", "context_advice", "judge", "percent", "verdict"]
 
 SIGNIFICANCE = 0.01
 CLEAR_GAIN_Z = 3.0
@@ -21,7 +25,7 @@ _WORTH_TRYING = 0.001
 
 class Verdict(NamedTuple):
     kind: str
-    """One of "miscalibrated", "calibrated" or "too few"."""
+    """One of "miscalibrated", "calibrated" or "too few", which is any lack of an answer."""
     headline: str
     details: list[str]
 
@@ -31,42 +35,26 @@ class Verdict(NamedTuple):
 
 def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
     """Judge the hints, and say what recalibrating them changed."""
-    before, several = evidence.before, len(evidence.hints) > 1
-    negatives, positives = before.outcomes
-    seen = f"{counted(negatives + positives, 'labelled event')}, {positives:,} of them positive"
-    kind = judge(before, evidence.is_rare)
-    drifts = kind != "miscalibrated" and _has_enough(before) and _gains_clearly(evidence)
-    if kind == "too few" and not drifts:
-        return Verdict(kind, "There are too few data to tell.", [_too_few(evidence, seen)])
-
-    subject = f"The mean of the {len(evidence.hints)} hints" if several else "The model"
-    curve = before.curve(evidence.is_rare)
-    if drifts:
-        kind, headline = "miscalibrated", f"{subject} can be improved."
-        finding = (
-            f"Over all {seen}, its probabilities match the outcomes on average. But "
-            f"{'some hints are better than others, or ' if several else ''}"
-            "its errors change over time or differ between segments."
-        )
-    elif kind == "miscalibrated":
-        headline = f"{subject} is miscalibrated."
-        finding = f"{_worst_gap(curve)} That is more than chance explains, over {seen}."
-    else:
-        headline = f"{subject} is already calibrated."
-        finding = (
-            f"Over {seen}, its probabilities are {_points(curve.error())} from the observed rates "
-            f"on average. Chance alone would give about {_points(curve.chance_error())}."
-        )
-    details = [finding, _effect(evidence, kind)]
-    if several:
-        details.append(_best_hint(evidence, hint_name))
-    return Verdict(kind, headline, list(filter(None, details)))
+    kind, headline, findings = _of_the_hints(evidence)
+    if (leak := evidence.order.leak()) is not None:
+        kind, headline, findings = _despite(leak, evidence, Verdict(kind, headline, findings))
+    elif kind != "too few" or evidence.order.is_sticky:
+        findings += [wording.effect(evidence), wording.ranking(evidence)]
+        if kind == "calibrated" and not evidence.order.is_sticky:
+            findings.append(
+                "There is nothing to fix today; recalibrating would only guard against drift."
+            )
+    if kind != "too few":
+        findings.append(wording.best_hint(evidence, hint_name, with_after=leak is None))
+    return Verdict(kind, headline, list(filter(None, findings)))
 
 
 def context_advice(evidence: Evidence) -> str:
     """Which columns look worth giving to the model as context. Empty if none does."""
+    if evidence.is_corrected or evidence.order.leak() is not None:
+        return ""
     errors = evidence.after.brier * evidence.after.weight
-    gains = {} if evidence.is_corrected else evidence.context.promising()
+    gains = evidence.context.promising(evidence.inflation(near=True), evidence.has_counts)
     names = [name for name, gain in gains.items() if gain > _WORTH_TRYING * errors][:5]
     if not names:
         return ""
@@ -79,92 +67,111 @@ def context_advice(evidence: Evidence) -> str:
     )
 
 
-def judge(profile: Profile, rare: bool) -> str:
+def judge(profile: Profile, rare: bool, inflation: float = 1.0) -> str:
+    """The kind of verdict over all rows, of which `inflation` count as one event."""
     if sum(profile.outcomes) < FEWEST_EVENTS:
         return "too few"
-    curve = profile.curve(rare)
+    curve, has_enough = profile.curve(rare, inflation), _has_enough(profile, inflation)
     scale = min(profile.observed, 1 - profile.observed)
     # With hardly any of one outcome the test is rough, so it must be all the more certain.
-    level = SIGNIFICANCE if _has_enough(profile) else SIGNIFICANCE**2
+    level = SIGNIFICANCE if has_enough else SIGNIFICANCE**2
     if curve.p_value() < level and curve.error() > NEGLIGIBLE * scale:
         return "miscalibrated"
-    if _has_enough(profile) and curve.chance_error() <= PRECISE_ENOUGH * scale:
+    if has_enough and curve.chance_error() <= PRECISE_ENOUGH * scale:
         return "calibrated"
     return "too few"
 
 
-def percent(p: float) -> str:
-    """With two digits that count, however near it is to 0 or 1."""
-    edge = min(p, 1 - p)
-    decimals = 0 if edge < 1e-9 else int(np.clip(-np.floor(np.log10(edge)) - 1, 0, 7))
-    return f"{p:.{decimals}%}"
+def _of_the_hints(evidence: Evidence) -> Verdict:
+    several, seen = len(evidence.hints) > 1, wording.seen(evidence)
+    subject = f"The mean of the {len(evidence.hints)} hints" if several else "The model"
+    kind = judge(evidence.events(), evidence.is_rare, evidence.inflation())
+    lately = evidence.lately()
+    if lately and kind == "miscalibrated" and lately.gap < 1.5 * lately.earlier_gap:
+        lately = None
+    findings = [wording.recent_rows(lately)] if lately else []
+    if lately and lately.is_only:
+        kind, headline = "miscalibrated", f"{subject} is miscalibrated in the recent rows."
+    elif kind == "miscalibrated":
+        headline = f"{subject} is miscalibrated."
+        gap = wording.worst_gap(evidence.curve())
+        findings.insert(0, f"{gap} That is more than chance explains, over {seen}.")
+    elif lately or _gains_clearly(evidence):
+        kind, headline = "miscalibrated", f"{subject} can be improved."
+        findings.insert(
+            0,
+            f"Over all {seen}, its probabilities match the outcomes on average. But "
+            f"{'some hints are better than others, or ' if several else ''}"
+            "its errors change over time or differ between segments.",
+        )
+    elif kind == "calibrated":
+        headline, curve = f"{subject} is already calibrated.", evidence.curve()
+        findings.append(
+            f"Over {seen}, its probabilities are {points(curve.error())} from the observed rates "
+            f"on average. Chance alone would give about {points(curve.chance_error())}."
+        )
+    else:
+        headline, findings = "There are too few data to tell.", [_too_few(evidence, seen)]
+    findings += [wording.basis(evidence), _if_counts(evidence, kind)]
+    return Verdict(kind, headline, list(filter(None, findings)))
 
 
-def _points(gap: float) -> str:
-    return f"{two_digits(100 * gap)} percentage points"
+def _despite(leak: Leak, evidence: Evidence, plain: Verdict) -> Verdict:
+    """What can still be said of the hints, when the order gives the labels away."""
+    headline = "The order of the rows gives the labels away."
+    finding = (
+        f"{leak.finding[0].upper()}{leak.finding[1:]} A model that learns in this order can echo "
+        "the last label, so no gain is claimed."
+    )
+    if plain.kind != "too few" and (evidence.has_counts or not leak.is_sorted):
+        return plain._replace(details=[*plain.details, f"{headline} {finding}", leak.advice])
+    details = [finding, leak.advice]
+    if leak.are_copies:
+        details += plain.details
+    elif judge(evidence.before, evidence.is_rare) == "miscalibrated":
+        gap = wording.worst_gap(evidence.before.curve(evidence.is_rare))
+        details.append(f"If each row is a separate event, the model is off too. {gap}")
+    return Verdict("too few", headline, details)
 
 
-def _has_enough(profile: Profile) -> bool:
-    outcomes = profile.outcomes
+def _has_enough(profile: Profile, inflation: float = 1.0) -> bool:
+    outcomes = [count / inflation for count in profile.outcomes]
     return sum(outcomes) >= FEWEST_EVENTS and min(outcomes) >= FEWEST_OF_EACH_OUTCOME
 
 
 def _gains_clearly(evidence: Evidence) -> bool:
-    return evidence.gain_z > CLEAR_GAIN_Z and evidence.after.brier < 0.999 * evidence.before.brier
+    """A gain shows errors that cancel over time, unless it comes from echoing the last labels."""
+    inflation, gain = evidence.inflation(near=True), evidence.gain
+    if evidence.order.leak() is not None or not _has_enough(evidence.before, inflation):
+        return False
+    if evidence.order.is_sticky:
+        if not evidence.late_gains:
+            return False
+        gain = evidence.late_gains[min(evidence.late_gains)]
+    return gain.z > CLEAR_GAIN_Z * math.sqrt(inflation) and gain.share > 0.001
 
 
 def _too_few(evidence: Evidence, seen: str) -> str:
-    if not _has_enough(evidence.before):
+    if not _has_enough(evidence.events()):
         return (
             f"The data hold {seen}. A verdict needs at least {FEWEST_EVENTS} events and "
             f"{FEWEST_OF_EACH_OUTCOME} of each outcome, and usually thousands of events."
         )
-    chance = evidence.before.curve(evidence.is_rare).chance_error()
     return (
         f"No miscalibration shows in {seen}. But with so few, even a perfect model would be off by "
-        f"about {_points(chance)}, so an error that matters could be hiding. Try a longer history."
+        f"about {points(evidence.curve().chance_error())}, so an error that matters could be "
+        "hiding. Try a longer history."
     )
 
 
-def _worst_gap(curve: Reliability) -> str:
-    """Of the gaps that are beyond doubt, the one that costs most."""
-    gap = curve.observed - curve.predicted
-    z = np.abs(gap) / np.maximum(curve.noise, 1e-150)
-    k = int(np.argmax(np.where(z >= min(z.max(), 3), curve.weight * gap**2, -1)))
-    return (
-        f"When it says about {percent(curve.predicted[k])}, the outcome happens "
-        f"{percent(curve.observed[k])} of the time."
-    )
-
-
-def _effect(evidence: Evidence, kind: str) -> str:
-    before, after = evidence.before, evidence.after
-    change = after.brier / before.brier - 1 if before.brier else 0.0
-    brier = f"the Brier score {'rises' if change > 0 else 'falls'} by {abs(change):.1%}"
-    if abs(change) < 0.0005:
-        brier = "the Brier score stays the same"
-    elif abs(evidence.gain_z) < 2:
-        brier += ", which is within chance"
-    effect = (
-        f"Recalibrated online, with no look ahead, the calibration error (ECE) goes from "
-        f"{two_digits(before.ece)} to {two_digits(after.ece)}, and {brier}."
-    )
-    if kind == "calibrated":
-        effect += " There is nothing to fix today; recalibrating would only guard against drift."
-    return effect
-
-
-def _best_hint(evidence: Evidence, hint_name: str) -> str:
-    """Only a hint that is in nearly every event can be compared with the whole."""
-    whole = {
-        name: profile.brier
-        for name, profile in evidence.hints.items()
-        if profile.weight > 0.95 * evidence.before.weight
-    }
-    if not whole:
+def _if_counts(evidence: Evidence, kind: str) -> str:
+    """Name the option, if it would change the verdict."""
+    before = evidence.before
+    if evidence.counts is not None or evidence.has_counts or not before.may_be_counts:
         return ""
-    best = min(whole, key=whole.__getitem__)
+    if kind == "miscalibrated" or judge(before.as_counts(), evidence.is_rare) == kind:
+        return ""
     return (
-        f"The best single hint is {printable(hint_name if best == 'hint' else best)}, with a Brier "
-        f"score of {whole[best]:.4g}; recalibrated together, they score {evidence.after.brier:.4g}."
+        "Each row was taken as one event. If its weight is a count of separate events, add "
+        f"--counts: they are then {before.weight:,.0f}, and the verdict differs."
     )

@@ -12,11 +12,13 @@ from matplotlib.figure import Figure
 import streamrecal
 from streamrecal.report import plots
 from streamrecal.report.evidence import Evidence, worst_groups
-from streamrecal.report.judgement import context_advice, percent, verdict
+from streamrecal.report.judgement import context_advice, verdict
 from streamrecal.report.profile import Profile
 from streamrecal.report.summary import printable
+from streamrecal.report.wording import percent
 
 MOST_SEGMENTS_SHOWN = 30
+_BETTER = "Lower is better, except for AUC and average precision. The best of a column is in bold."
 
 
 def to_html(
@@ -32,9 +34,12 @@ def to_html(
     """The report. `method` names what gave "after", and `rivals` are other methods' scores."""
     answer = verdict(evidence, hint_name=hint_name)
     sections = []
-    if evidence.before.weight:
+    if evidence.before.weight and evidence.order.leak() is not None:
+        sections = [_reliability(evidence, ["before"]), _hints_alone(evidence, hint_name)]
+    elif evidence.before.weight:
         sections = [
-            _reliability(evidence),
+            _reliability(evidence, plots.SIDES),
+            _late_labels(evidence),
             _over_time(evidence),
             _methods(evidence, method, rivals or {}, hint_name),
             _groups(evidence),
@@ -55,24 +60,41 @@ def to_html(
     )
 
 
-def _reliability(evidence: Evidence) -> str:
+def _reliability(evidence: Evidence, sides: Sequence[str]) -> str:
     note = (
         "Events are grouped by their prediction. Calibrated groups lie on the dashed line, "
         "within their band. Above the line the prediction is too low; below it, too high."
     )
     if evidence.is_rare:
         note += " Positives are rare, so the axes are logarithmic; a rate of 0 sits on the floor."
-    figures = {
-        f"reliability-{side}": plots.plot_reliability(evidence, [side]) for side in plots.SIDES
-    }
+    figures = {f"reliability-{side}": plots.plot_reliability(evidence, [side]) for side in sides}
     return _section("Reliability", note, _figures(figures))
 
 
-def _over_time(evidence: Evidence) -> str:
+def _late_labels(evidence: Evidence) -> str:
+    if not evidence.late_gains or evidence.has_counts:
+        return ""
+    gains = {"at once (the best case)": evidence.gain}
+    gains |= {f"{n:,} events late": gain for n, gain in evidence.late_gains.items()}
+    scores = _scores(evidence.before.brier * (1 - np.array([[g.share] for g in gains.values()])))
+    cells = [
+        [name, *score, f"{-gain.share:+.1%}".replace("-", "−")]
+        for (name, gain), score in zip(gains.items(), scores, strict=True)
+    ]
     note = (
-        f"Each point covers {evidence.over_time().events[0]:,.0f} events, in the order in "
-        "which their labels became known. Lower is better. Over so short a stretch, chance makes "
-        "the ECE higher than it is for the whole."
+        "The same method, with each label held back. A gain that goes with the delay comes from "
+        "following the latest outcomes. The other sections show the best case."
+    )
+    return _section("If labels come late", note, _table(["", "Brier score", "Change"], cells))
+
+
+def _over_time(evidence: Evidence) -> str:
+    if evidence.has_counts:
+        return ""
+    order = "a random order" if evidence.is_shuffled else "the order in which they were learned"
+    note = (
+        f"Each point covers {evidence.over_time().events[0]:,.0f} events, in {order}. Lower is "
+        "better. Over so short a stretch, chance makes the ECE higher than it is for the whole."
     )
     figures = {
         f"{one}-over-time": plots.plot_over_time(evidence, [one]) for one in ("brier", "ece")
@@ -81,17 +103,30 @@ def _over_time(evidence: Evidence) -> str:
 
 
 def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hint_name: str) -> str:
+    hints = _hints(evidence, hint_name)
+    rows = [*hints, (f"{method} (after)", evidence.after), *rivals.items()]
+    note = f"Each method ran online, and predicted every event before it saw that label. {_BETTER}"
+    return _section("Methods on this data", note, _profiles(evidence, rows, marked=len(hints)))
+
+
+def _hints_alone(evidence: Evidence, hint_name: str) -> str:
+    note = f"These do not depend on the order. Recalibrated ones do, so none is shown. {_BETTER}"
+    return _section("Scores", note, _profiles(evidence, _hints(evidence, hint_name)))
+
+
+def _hints(evidence: Evidence, hint_name: str) -> list[tuple[str, Profile]]:
     rows = [
         (f"{hint_name if name == 'hint' else name} (raw)", profile)
         for name, profile in sorted(evidence.hints.items())
     ]
-    if len(rows) > 1:
-        rows.append(("mean of the hints (before)", evidence.before))
-    chosen = len(rows)
-    rows += [(f"{method} (after)", evidence.after), *rivals.items()]
-    scores = np.array([[p.brier, p.log_loss, p.ece, p.auc] for _, p in rows])
+    return [*rows, ("mean of the hints (before)", evidence.before)] if len(rows) > 1 else rows
+
+
+def _profiles(evidence: Evidence, rows: Sequence[tuple[str, Profile]], marked: int = -1) -> str:
+    scores = np.array([[p.brier, p.log_loss, p.ece, p.auc, p.average_precision] for _, p in rows])
     whole = np.array([profile.count == evidence.after.count for _, profile in rows])
-    best = np.fmin.reduce(scores[whole] * [1, 1, 1, -1]) * [1, 1, 1, -1]
+    signs = [1, 1, 1, -1, -1]
+    best = np.fmin.reduce(scores[whole] * signs) * signs if len(rows) > 1 else math.nan
     cells = []
     for index, ((name, profile), texts) in enumerate(zip(rows, _scores(scores), strict=True)):
         comparable = whole[index]
@@ -99,12 +134,7 @@ def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hin
             texts[k] = f"<strong>{texts[k]}</strong>"
         partly = "" if comparable else f", in {profile.count:,} events"
         cells.append([_text(name + partly), *texts])
-    note = (
-        "Each method ran online, and predicted every event before it saw that label. Lower is "
-        "better, except for AUC. The best of each column is in bold."
-    )
-    table = _table(["", "Brier score", "Log loss", "ECE", "AUC"], cells, marked=chosen)
-    return _section("Methods on this data", note, table)
+    return _table(["", "Brier score", "Log loss", "ECE", "AUC", "Average precision"], cells, marked)
 
 
 def _groups(evidence: Evidence) -> str:

@@ -38,7 +38,7 @@ def plot_reliability(
     """Observed against predicted rates, with 95% bands and counts. Rare events get log axes."""
     _check(evidence, sides, SIDES)
     log = evidence.is_rare if log is None else log
-    curves = {side: getattr(evidence, side).curve(log) for side in SIDES}
+    curves = {side: evidence.curve(side, log) for side in SIDES}
     limits = _log_limits(list(curves.values())) if log else (-0.02, 1.02)
     most = max(curve.events.max() for curve in curves.values())
     figure = Plot(figsize=(_PANEL_INCHES * len(sides), 4.9), layout="constrained")

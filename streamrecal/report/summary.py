@@ -28,14 +28,15 @@ class Summary:
                 rows = ~absent if absent.any() else slice(None)
                 self.hints[name].add(column[rows], scored.labels[rows], scored.weights[rows])
 
-    def table(self, hint_name: str = "hint") -> str:
+    def table(self, hint_name: str = "hint", with_after: bool = True) -> str:
         """Plain text. `hint_name` stands for a hint that came without a name."""
         rows = [
             (f"before ({printable(hint_name if name == 'hint' else name)})", tally)
             for name, tally in sorted(self.hints.items())
             if tally.weight > 0
         ]
-        rows.append(("after (calibrated)", self.published))
+        if with_after:
+            rows.append(("after (calibrated)", self.published))
         cells = [["", "events", "Brier", "log loss", "ECE", "predicted", "observed"]]
         for name, t in rows:
             scores = (t.brier, t.log_loss, t.ece, t.predicted, t.observed)
@@ -45,7 +46,7 @@ class Summary:
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
             for row in cells
         )
-        classes = self.classes.line()
+        classes = self.classes.line() if with_after else ""
         return f"{table}\nThose are of the hint's top class. {classes}" if classes else table
 
 

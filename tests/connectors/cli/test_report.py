@@ -90,7 +90,7 @@ def test_the_page_in_a_browser(browser):
 
         assert (requests, complaints) == ([address], [])
         assert page.locator("h1").bounding_box()["y"] < 150
-        assert page.locator("h2").count() == 5
+        assert page.locator("h2").count() == 6
         assert page.locator("img, script, i").count() == 0
         assert {MARKUP, f"{MARKUP} (raw)"} <= set(page.locator("th").all_inner_texts())
         assert "<i>a</i>" in page.locator("#weights-of-hints text").all_text_contents()
