@@ -8,7 +8,7 @@ COPY pyproject.toml setup.py constraints.txt MANIFEST.in README.md ./
 COPY streamrecal streamrecal
 COPY connectors connectors
 RUN python -m venv /opt/streamrecal \
- && /opt/streamrecal/bin/pip install --no-cache-dir -c constraints.txt ".[librdkafka,crc32c]" \
+ && /opt/streamrecal/bin/pip install --no-cache-dir -c constraints.txt ".[librdkafka,crc32c,registry,msk]" \
  && /opt/streamrecal/bin/streamrecal --version | grep -F "(compiled core)"
 
 FROM python:3.11-slim

@@ -3,16 +3,20 @@ groups:
   - name: streamrecal
     rules:
       - alert: StreamrecalDown
-        expr: absent(streamrecal_ready)
+        # Name your job here, with one `absent` for each group. The second line also notices any
+        # other job, for a day after its last worker has gone.
+        expr: >-
+          absent(streamrecal_ready{job="streamrecal"})
+          or (group by (job) (max_over_time(streamrecal_ready[1d])) unless on (job) streamrecal_ready)
         for: 2m
         labels: { severity: critical }
-        annotations: { summary: No worker is being scraped. }
+        annotations: { summary: "No worker of {{ $labels.job }} is being scraped." }
 
       - alert: StreamrecalNotReady
         expr: streamrecal_ready == 0
         for: 5m
         labels: { severity: critical }
-        annotations: { summary: "{{ $labels.instance }} is not working on its partitions." }
+        annotations: { summary: "{{ $labels.instance }} is not working in its group." }
 
       - alert: StreamrecalLagging
         expr: >-
@@ -41,13 +45,24 @@ groups:
         labels: { severity: critical }
         annotations: { summary: "Records of {{ $labels.topic }} were deleted before they were read." }
 
-      - alert: StreamrecalLabelsUnmatched
+      - alert: StreamrecalTopicRemade
         expr: >-
-          sum by (job) (increase(streamrecal_events_total{outcome=~"early_labels|late_labels"}[30m]))
-          > 20 + sum by (job) (increase(streamrecal_events_total{outcome="joined"}[30m]))
+          increase(streamrecal_remade_topics_total[1h]) > 0
+          or (streamrecal_remade_topics_total > 0 unless streamrecal_remade_topics_total offset 1h)
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.topic }} was deleted and made again." }
+
+      - alert: StreamrecalLabelsUnmatched
+        # Of the labels that look for a hint, under nine tenths find one.
+        expr: >-
+          10 + sum by (job) (increase(streamrecal_events_total{outcome="joined"}[30m]))
+          < 0.9 * (
+            sum by (job) (increase(streamrecal_events_total{outcome="labels"}[30m]))
+            - sum by (job) (increase(streamrecal_events_total{outcome=~"duplicate_labels|labels_with_hint|unusable_labels"}[30m]))
+          )
         for: 15m
         labels: { severity: warning }
-        annotations: { summary: Most labels find no hint. }
+        annotations: { summary: Over a tenth of the labels find no hint. }
 
       - alert: StreamrecalOneOutcome
         expr: streamrecal_one_outcome == 1
@@ -66,7 +81,7 @@ groups:
         expr: streamrecal_limit_used_ratio > 0.8
         for: 5m
         labels: { severity: warning }
-        annotations: { summary: "A partition is above 80% of --max-{{ $labels.limit }}." }
+        annotations: { summary: "A shard is above 80% of --max-{{ $labels.limit }}." }
 
       - alert: StreamrecalWorseThanHint
         expr: >-

@@ -49,6 +49,7 @@ services:
       - --input=hints
       - --labels=labels
       - --output=calibrated
+      - --shards=1
       - --client=librdkafka
       - --metrics-port=9464
       - --metrics-host=0.0.0.0

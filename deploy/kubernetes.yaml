@@ -1,7 +1,9 @@
 # Set the image and the settings, then:
 #   kubectl create secret generic streamrecal --from-file=password=FILE   (with no newline in FILE)
+#   kubectl create configmap streamrecal-ca --from-file=ca.pem=FILE       (for a private authority)
 #   kubectl apply -f deploy/kubernetes.yaml
 # State lives in Kafka, so a worker needs no volume and no stable name.
+# Have Prometheus scrape the pods as the job `streamrecal`, or change that name in alerts.yaml.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -10,6 +12,8 @@ data:
   worker.toml: |
     bootstrap_servers = "kafka:9093"
     security_protocol = "SASL_SSL"
+    # Leave this out if a public authority signed the brokers' certificates.
+    ssl_ca_file = "/etc/streamrecal-ca/ca.pem"
     sasl_mechanism = "SCRAM-SHA-512"
     sasl_username = "streamrecal"
     client = "librdkafka"
@@ -17,6 +21,9 @@ data:
     input = "hints"
     labels = "labels"
     output = "calibrated"
+    # One model learns from every label, and the second replica stands by. A group that
+    # already has state keeps its number of shards.
+    shards = 1
     label_timeout = "1d"
     log_format = "json"
 ---
@@ -71,7 +78,9 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: { cpu: 500m, memory: 512Mi }
+            # For one shard at the default max_held and max_segments. One pod may get every shard,
+            # and the standby needs as much once it takes over.
+            requests: { cpu: 500m, memory: 2Gi }
             limits: { memory: 2Gi }
           securityContext:
             allowPrivilegeEscalation: false
@@ -79,6 +88,9 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: settings, mountPath: /etc/streamrecal, readOnly: true }
+            - { name: authority, mountPath: /etc/streamrecal-ca, readOnly: true }
       volumes:
         - name: settings
           configMap: { name: streamrecal }
+        - name: authority
+          configMap: { name: streamrecal-ca, optional: true }

@@ -24,6 +24,7 @@ DEPLOY = ROOT / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 CONFIG_MAP, DEPLOYMENT = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
 POD = DEPLOYMENT["spec"]["template"]["spec"]
+(JOB,) = yaml.safe_load((DEPLOY / "prometheus.yaml").read_text())["scrape_configs"]
 RULES = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"][0]["rules"]
 PANELS = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())["panels"]
 QUERIES = [item["expr"] for item in RULES + [t for panel in PANELS for t in panel["targets"]]]
@@ -66,8 +67,8 @@ def test_the_compose_worker_has_real_settings_and_is_scraped():
         settings.bootstrap_servers in COMPOSE["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     )
     assert " ".join(settings.sources) in COMPOSE["topics"]["command"][-1]
-    (job,) = yaml.safe_load((DEPLOY / "prometheus.yaml").read_text())["scrape_configs"]
-    (target,) = job["dns_sd_configs"]
+    assert settings.shards == 1
+    (target,) = JOB["dns_sd_configs"]
     assert (target["names"], target["port"]) == (["worker"], settings.metrics_port)
 
 
@@ -77,14 +78,37 @@ def test_compose_publishes_on_loopback_and_mounts_files_that_exist():
         assert all((DEPLOY / v.split(":")[0]).is_file() for v in service.get("volumes", []))
 
 
-def test_the_kubernetes_worker_has_real_settings_and_probes(tmp_path, monitor):
+@pytest.fixture
+def pod_settings(tmp_path):
     (container,) = POD["containers"]
     for name, text in CONFIG_MAP["data"].items():
         (tmp_path / name).write_text(text)
     mount = container["volumeMounts"][0]["mountPath"]
     command = [word.replace(mount, str(tmp_path)) for word in container["args"]]
-    settings = settings_from(command, {variable["name"]: "x" for variable in container["env"]})
-    assert container["ports"][0]["containerPort"] == settings.metrics_port
+    return settings_from(command, {variable["name"]: "x" for variable in container["env"]})
+
+
+def test_a_pod_has_the_memory_for_every_shard_at_its_limits(pod_settings):
+    """The sizes are those of `python -m benchmarks.kafka held segments`, at their peaks."""
+    settings, resources = pod_settings, POD["containers"][0]["resources"]
+    shard = 450 * settings.max_held + 30_000 * settings.max_segments
+    assert resources["requests"]["memory"] == resources["limits"]["memory"]
+    assert (
+        int(resources["limits"]["memory"].removesuffix("Gi")) << 30 > 3e8 + settings.shards * shard
+    )
+
+
+def test_a_private_authority_is_mounted_where_the_settings_look(pod_settings):
+    mounts = {one["mountPath"]: one["name"] for one in POD["containers"][0]["volumeMounts"]}
+    folder, _, file = pod_settings.ssl_ca_file.rpartition("/")
+    (volume,) = (one for one in POD["volumes"] if one["name"] == mounts[folder])
+    advice = f"create configmap {volume['configMap']['name']} --from-file={file}="
+    assert advice in (DEPLOY / "kubernetes.yaml").read_text()
+
+
+def test_the_kubernetes_worker_has_real_probes(pod_settings, monitor):
+    (container,) = POD["containers"]
+    assert container["ports"][0]["containerPort"] == pod_settings.metrics_port
     for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
         assert answer(monitor, container[probe]["httpGet"]["path"])[0] == 200
 
@@ -107,7 +131,9 @@ def test_queries_name_series_that_exist(query, samples):
     for name, label, values in selectors:
         series = [sample.labels for sample in samples if sample.name == name]
         assert series, name
-        if label:
+        if label == "job":
+            assert values == JOB["job_name"]
+        elif label:
             assert set(values.split("|")) <= {labels[label] for labels in series}
 
 
@@ -140,6 +166,8 @@ def test_the_manual_lists_each_metric_and_names_no_other(samples):
 
 def test_the_manuals_name_only_flags_that_exist_and_each_setting_is_a_flag():
     flags = {flag for action in parser()._actions for flag in action.option_strings}
-    named = set(re.findall(r"`(--[a-z-]+)", page("kafka.md") + page("runbook.md")))
+    named = set(
+        re.findall(r"`(--[a-z-]+)", page("kafka.md") + page("runbook.md") + page("security.md"))
+    )
     assert named - {"--json"} <= flags
     assert {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(Settings)} <= flags

@@ -1,0 +1,63 @@
+"""Alerts, run by Prometheus's own engine on made-up series."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from .test_deploy import DEPLOY
+
+
+def events(**per_minute):
+    rates = {"labels_with_hint": 0, "duplicate_labels": 0, "unusable_labels": 0} | per_minute
+    return {
+        f'streamrecal_events_total{{job="a",outcome="{k}"}}': f"0+{v}x60" for k, v in rates.items()
+    }
+
+
+def ready(**values):
+    return {f'streamrecal_ready{{job="{job}"}}': value for job, value in values.items()}
+
+
+def remade(values):
+    return {'streamrecal_remade_topics_total{job="a",topic="t"}': values}
+
+
+CASES = [
+    ("Down", ready(streamrecal="1x60", a="1x60"), []),
+    ("Down", ready(streamrecal="1x60", a="1x10"), ["a"]),
+    ("Down", ready(streamrecal="1x10", a="1x60"), ["streamrecal"]),
+    ("Down", ready(a="1x60"), ["streamrecal"]),
+    ("LabelsUnmatched", events(labels=100, joined=63), ["a"]),
+    ("LabelsUnmatched", events(labels=100, joined=88), ["a"]),
+    ("LabelsUnmatched", events(labels=100, joined=95), []),
+    ("LabelsUnmatched", events(labels=100, joined=100, early_labels=100), []),
+    (
+        "LabelsUnmatched",
+        events(labels=100, joined=10, labels_with_hint=60, duplicate_labels=30),
+        [],
+    ),
+    ("TopicRemade", remade("0x60"), []),
+    ("TopicRemade", remade("0x30 1x30"), ["a"]),
+    ("TopicRemade", remade("_x30 1x30"), ["a"]),
+]
+
+
+@pytest.mark.skipif(
+    not shutil.which("promtool") and not os.environ.get("CI"),
+    reason="needs promtool, from Prometheus",
+)
+@pytest.mark.parametrize(("alert", "series", "jobs"), CASES)
+def test_the_jobs_for_which_an_alert_fires(tmp_path, alert, series, jobs):
+    check = {
+        "expr": f'group by (job) (ALERTS{{alertname="Streamrecal{alert}",alertstate="firing"}})',
+        "eval_time": "55m",
+        "exp_samples": [{"labels": f'{{job="{job}"}}', "value": 1} for job in jobs],
+    }
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": [check]}
+    file = tmp_path / "test.yaml"
+    file.write_text(yaml.dump({"rule_files": [str(DEPLOY / "alerts.yaml")], "tests": [test]}))
+    subprocess.run(["promtool", "test", "rules", file], check=True)
