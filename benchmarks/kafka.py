@@ -13,10 +13,11 @@ from tests.integration.broker import BrokerCluster, any_broker
 from tests.integration.faults import CLUSTER_KINDS, KINDS, Setup, run_faults
 from tests.integration.rig import Rig
 
-from . import kafka_shards, kafka_speed, kafka_state
+from . import kafka_compression, kafka_shards, kafka_speed, kafka_state
 
 MEASURES = {
     "throughput": kafka_speed.throughput,
+    "compression": kafka_compression.compression,
     "latency": kafka_speed.latency,
     "shard-rate": kafka_shards.shard_rate,
     "shard-quality": kafka_shards.shard_quality,
