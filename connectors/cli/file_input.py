@@ -15,6 +15,7 @@ from streamrecal.formats.events import EventReader
 from ..files import columns
 from ..files.blanks import BlankCheck
 from ..files.doubts import LabelCheck, OrderCheck, TimeCheck
+from ..files.hint_doubts import DirectionCheck, ScaleCheck, ShareCheck
 from ..files.labels import LabelledReader, LabelReader, Labels, MatchCheck
 from ..files.opening import Opening
 from ..files.rejects import Rejects
@@ -90,6 +91,9 @@ class FileInput:
         source.checks += [
             BlankCheck(source, is_all=not self._args.state),
             LabelCheck(reader.spelling),
+            ScaleCheck(reader.spelling.scale),
+            ShareCheck(),
+            DirectionCheck(),
             OrderCheck(reader),
             TimeCheck(reader.spelling),
         ]
@@ -135,7 +139,8 @@ class FileInput:
 def segment_warning(segments: list[str]) -> str | None:
     seen: dict[str, str] = {}
     for segment in segments:
-        look = re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", segment).casefold())
+        words = unicodedata.normalize("NFKC", segment).casefold().split()
+        look = re.sub(r"\.0*$", "", "".join(filter(str.isprintable, " ".join(words))))
         if (other := seen.setdefault(look, segment)) != segment:
             return f"the segments {other!r} and {segment!r} look alike, but each has its own model."
     return None

@@ -19,6 +19,7 @@ from .opening import Opening
 MAX_COLUMNS = 10_000
 MOST_GUESSED = 30
 _GAP = r"[\s_-]+"
+_SHARE = r"(?:\.?pred|p|proba?|probability|score|class)"
 _CLASS_WORDS = {"neg": False, "negative": False, "pos": True, "positive": True}
 
 
@@ -182,6 +183,10 @@ def missing(name: str, role: str, header: Sequence[str], opening: Opening) -> Mi
         )
     elif role == "hint" and (positive := positive_of_two(header)) is not None:
         advice = f". Of two classes, that is the positive one's, which looks to be {positive!r}"
+    elif role in ("hint", "probs") and (pattern := _class_pattern(header)):
+        advice = f". If there is a column for each class, give --probs '{pattern}'"
+    elif role == "probs":
+        advice = ", or a column for each class with a pattern, such as 'p_*'"
     elif name == "0":
         advice = ". Columns are numbered from 1"
     error = MissingColumnError(
@@ -211,6 +216,17 @@ def positive_of_two(names: Iterable[str]) -> str | None:
             elif outcome is not None:
                 negatives.add(match[1])
     return next((name for stem, name in positives.items() if stem in negatives), None)
+
+
+def _class_pattern(names: Iterable[str]) -> str | None:
+    """Of names such as prob_cat and prob_dog, or cat_score and dog_score, the pattern."""
+    patterns: Counter[str] = Counter()
+    for name in names:
+        if match := re.fullmatch(rf"({_SHARE}[\s_.-]|{_SHARE}(?=\d)).+", name[:60], re.I):
+            patterns[f"{match[1]}*"] += 1
+        elif match := re.fullmatch(rf".+([\s_.-]{_SHARE})", name[:60], re.I):
+            patterns[f"*{match[1]}"] += 1
+    return next((pattern for pattern, count in patterns.most_common(1) if count > 1), None)
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:

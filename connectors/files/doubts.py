@@ -25,6 +25,10 @@ _TIME_NAME = re.compile(
     r"time|date|stamp|(^|[\W_])(t|ts|dt|ds|at|day|week|month|year|season|epoch|period|created)$",
     re.I,
 )
+_DATE = re.compile(r"\d[-/. ]\w+[-/., ]+\d|[a-z] \d+,")
+_MONTH = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])")
+# A date such as 20240301, or a Unix time from 2001 to 2033 in any unit.
+_TIME_NUMBER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3}){0,3}(\.\d+)?")
 
 
 class LabelCheck(LabelDoubts):
@@ -136,19 +140,28 @@ class _Trend:
 
 
 def _times_in(record: Mapping[str, Any], steps: tuple[str, ...]) -> Iterator[str]:
-    """The paths of its dates, and of its numbers that are named like times."""
+    """The paths of its cells that look like times, or are named so."""
     for key, cell in record.items():
         if isinstance(cell, Mapping) and len(steps) < 3:
             yield from _times_in(cell, (*steps, str(key)))
-        elif _TIME_NAME.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", str(key).strip()[-60:])) or (
-            isinstance(cell, str)
-            and re.search(r"\d[-/. ]\w+[-/., ]+\d|[a-z] \d+,", cell[:40])
-            and (_time_of(cell, "dmy") or _time_of(cell, "mdy"))
-        ):
+        elif _is_named_as_time(str(key)) or _looks_like_time(cell):
             yield spell((*steps, str(key))) if steps else str(key)
 
 
+def _is_named_as_time(name: str) -> bool:
+    return bool(_TIME_NAME.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", name.strip()[-60:])))
+
+
+def _looks_like_time(cell: object) -> bool:
+    text = str(cell)[:40].strip() if isinstance(cell, str | int | float) else ""
+    if _TIME_NUMBER.fullmatch(text) or _MONTH.fullmatch(text):
+        return True
+    return bool(_DATE.search(text) and (_time_of(cell, "dmy") or _time_of(cell, "mdy")))
+
+
 def _time_of(cell: object, date_order: str) -> int | None:
+    if isinstance(cell, str) and _MONTH.fullmatch(cell):
+        cell += "-01"
     try:
         return read_time(cell, "", date_order)
     except InputError:

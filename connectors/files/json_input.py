@@ -65,12 +65,18 @@ def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, uni
             "this is one JSON object that holds the whole table. Write an object for each row: "
             "orient='records' does that in pandas, and jq '.data' takes an array out."
         )
+    if len(sample) == 1 and "hint" not in opening.needs and _is_by_id(sample[0], opening):
+        raise InputError(
+            "this is one JSON object, whose keys seem to be the ids. Write an object for each "
+            "label, as jq 'to_entries[] | {id: .key, label: .value}' does."
+        )
     constants = {k: v for k, v in opening.constants.items() if not _is_in(k, sample)}
     sample = [record | constants for record in sample]
     keys = dict.fromkeys(chain.from_iterable(sample))
     reader = reader.with_fields(**_as_spelled(reader.fields, list(keys)))
     reader = columns.with_guessed_context(reader, list(keys), opening.first)
     fields, codec = reader.fields, JsonCodec(reader)
+    _warn_of_spellings(fields, list(keys), opening)
     named = {role: getattr(fields, role) for role in COLUMNS}
     seen = {name for name in fields.names() if _is_in(name, sample)}
     # Any line may lack a field, but one that the user named must be in some line.
@@ -102,7 +108,7 @@ def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, uni
 
 
 def _is_whole_table(record: dict[str, Any], name: str) -> bool:
-    """Whether it holds columns, or a list of rows, where one of those should be called `name`."""
+    """Whether it holds columns, or many rows, where one field should be called `name`."""
     if name in record:
         cells = record[name]
         return (
@@ -114,8 +120,23 @@ def _is_whole_table(record: dict[str, Any], name: str) -> bool:
                 for other in record.values()
             )
         )
+    if len(record) > 2 and all(isinstance(row, dict) and name in row for row in record.values()):
+        return True
     lists = (value for value in record.values() if isinstance(value, list) and value)
     return any(name in rows or (isinstance(rows[0], dict) and name in rows[0]) for rows in lists)
+
+
+def _is_by_id(record: dict[str, Any], opening: Opening) -> bool:
+    names = opening.needed.values()
+    return len(record) > 2 and not any(columns.find_root([*record], n, False) for n in names)
+
+
+def _warn_of_spellings(fields: Fields, keys: list[str], opening: Opening) -> None:
+    names = fields.names()
+    read = {columns.plain(name): name for name in names if name in keys}
+    for key in keys:
+        if key not in names and (name := read.get(columns.plain(key))):
+            opening.warn(f"the field {name!r} was read, and not {key!r}. Spell it in one way.")
 
 
 def _with_members(line: bytes, members: bytes) -> bytes:

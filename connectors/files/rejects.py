@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 from collections.abc import Sequence
 from operator import itemgetter
 
@@ -16,6 +17,8 @@ from .output import quoted
 
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 _FORMULA_STARTS = tuple("=+-@＝＋－＠'")
+# Where it splits at semicolons or tabs, it does not see our quotes, so cells start after those too.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[ "]{0,8}(?:[=@']|[-+](?![\d.,]*(?:[;\t]|$))))""")
 
 
 class Rejects:
@@ -86,4 +89,4 @@ def settle(
 
 def _as_text(cell: str) -> str:
     is_risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_risky else cell
+    return "'" * is_risky + _INNER_FORMULA.sub("'", cell)

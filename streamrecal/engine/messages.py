@@ -7,7 +7,7 @@ from streamrecal.core.labels import word_of
 from streamrecal.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
-TIES = frozenset(["tie", "tied", "draw", "drawn", "push", "½", "1/2", "1/2-1/2"])
+_TIES = frozenset(["tie", "tied", "draw", "drawn", "push", "½", "1/2", "1/2-1/2"])
 UNDECIDED = frozenset(["pending", "unknown", "unlabeled", "unlabelled", "tbd", "void", "?", "-"])
 
 
@@ -26,9 +26,14 @@ def leave_out(label: object) -> str:
     return f"--unknown {quoted if quoted.isprintable() else 'LABEL'}"
 
 
+def is_tie(label: object) -> bool:
+    word = (word_of(label) or "").replace(",", ".")
+    return word in _TIES or bool(NUMBER.fullmatch(word) and float(word) == 0.5)
+
+
 def not_binary(value: object, field: str) -> InputError:
     word, option = (word_of(value) or "").replace(",", "."), leave_out(value)
-    if word in TIES or (NUMBER.fullmatch(word) and float(word) == 0.5):
+    if is_tie(value):
         advice = (
             f"A tie is neither outcome: leave ties unlearned with {option}, or write each as "
             "two rows, a 1 and a 0, of weight 0.5."
@@ -41,7 +46,10 @@ def not_binary(value: object, field: str) -> InputError:
     elif word in UNDECIDED:
         advice = f"If it means 'not known', add {option}."
     else:
-        advice = "For other labels, name the positive one with --positive."
+        advice = (
+            "For other labels, name the positive one with --positive, and any that is a tie or "
+            "'not known' with --unknown."
+        )
     return InputError(
         f"{field} is {shown(value)}, not a binary label such as 1/0, true/false or yes/no. {advice}"
     )

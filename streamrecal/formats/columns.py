@@ -19,6 +19,7 @@ from streamrecal.core.model import context_text
 from streamrecal.engine.batch import CLASS_NAME
 from streamrecal.errors import InputError
 from streamrecal.formats import values
+from streamrecal.formats.scales import scale_advice
 from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.times import read_time
 
@@ -35,7 +36,7 @@ def hints(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.nd
         if numbers is not None and not ((numbers < 0) | (numbers > 1)).any():
             return np.abs(numbers)
 
-    advice = functools.cache(lambda: values.scale_advice(cells))
+    advice = functools.cache(lambda: scale_advice(values.numbers_among(cells)))
 
     def read(cell: object) -> float | None:
         return None if values.is_blank(cell) else values.read_hint(cell, field, spelling, advice)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamrecal.core.labels import UNLISTED, class_index, word_of
 from streamrecal.engine.batch import Batch, Unread
-from streamrecal.engine.messages import TIES, UNDECIDED, leave_out, shown
+from streamrecal.engine.messages import UNDECIDED, is_tie, leave_out, shown
 from streamrecal.formats.spelling import Spelling
 
 _MOST_LISTED = 10
@@ -54,11 +54,15 @@ class LabelDoubts:
 
     def are_classes_misnamed(self) -> bool:
         """Whether the labels that do match a class cannot be trusted either."""
-        strangers, size = self._strangers(), len(self._classes)
-        words = set(map(word_of, self._counts))
-        counts_from_one = "0" in self._classes and "0" not in words and str(size) in strangers
-        missed = sum(map(self._counts.__getitem__, strangers))
-        return counts_from_one or missed > _FEW_STRANGERS * self._counts.total()
+        missed = sum(map(self._counts.__getitem__, self._strangers()))
+        return self._are_shifted() or missed > _FEW_STRANGERS * self._counts.total()
+
+    def _are_shifted(self) -> bool:
+        """Whether the labels count from 1 and the classes from 0, or the other way round."""
+        ends = {"0", str(len(self._classes))}
+        classes = ends.intersection(map(word_of, self._classes))
+        labels = ends.intersection(map(word_of, self._counts))
+        return len(classes) == len(labels) == 1 and classes != labels
 
     def _count(self, batch: Batch, names: list[str]) -> None:
         # A label that comes alone may be for a binary hint, if there are any.
@@ -77,14 +81,20 @@ class LabelDoubts:
     def _of_classes(self) -> str | None:
         if not (strangers := self._strangers()):
             return None
+        advice = "Name the labels as the classes are named"
+        if self._are_shifted():
+            advice = f"One seems to count from 0, and the other from 1. {advice}"
+        elif len(strangers) < len(self._counts):
+            advice += f", give such a class a probability of 0, or add {leave_out(strangers[0])}"
         return (
             f"these labels match no class, so they cannot be learned: {_listed(strangers)}. The "
-            f"classes are {_listed(self._classes)}. Name the labels as the classes are named, "
-            f"give such a class a probability of 0, or add {leave_out(strangers[0])}."
+            f"classes are {_listed(self._classes)}. {advice}."
         )
 
     def _of_negatives(self) -> str | None:
-        suspects = [name for word, name in self._negatives.items() if word in UNDECIDED | TIES]
+        suspects = [
+            name for word, name in self._negatives.items() if word in UNDECIDED or is_tie(word)
+        ]
         if not suspects and len(self._negatives) < 2:
             return None
         if self._positive is None:

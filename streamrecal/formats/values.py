@@ -6,7 +6,6 @@ JSON and CSV both pass through here, which is why ``2016`` and ``"2016"`` are th
 import contextlib
 import math
 import re
-import statistics
 import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
@@ -16,15 +15,13 @@ from streamrecal.core.runtime.checks import MAX_WEIGHT
 from streamrecal.engine.messages import NUMBER, shown
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.paths import opened
+from streamrecal.formats.scales import ROUNDING, scale_advice
 from streamrecal.formats.spelling import Spelling
 
 MAX_NAME_BYTES = 200
 """The longest id, segment, hint name or class name, in UTF-8."""
 
-ROUNDING = 1e-6
-"""A hint this far past 0 or 1 is clipped. Sums of 32-bit floats err by a tenth of it."""
-
-_USUAL_ODDS = 15
+_FRACTION = re.compile(r"\d{1,4}/\d{1,4}")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPS_AND_DECIMALS = re.compile(r"([1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 
@@ -43,7 +40,7 @@ def read_hint(
     try:
         number = _read_number(typed, field, scale == "percent")
     except InputError as error:
-        raise InputError(f"{error}{_container_advice(opened(value), field)}") from None
+        raise InputError(f"{error}{_no_number_advice(opened(value), field)}") from None
     if scale == "logit":
         odds = math.exp(-abs(number))
         return 1 / (1 + odds) if number >= 0 else odds / (1 + odds)
@@ -62,32 +59,12 @@ def read_hint(
     raise InputError(f"{field} is {shown(value)}, not a probability. {remedy}")
 
 
-def scale_advice(cells: Iterable[object]) -> str:
-    """What to do about hints like these, of which some are numbers but no probabilities.
-
-    >>> scale_advice([2.5, "1.4", 6]), scale_advice([2.5, 40, 71])
-    ('For decimal odds, add --scale odds.', 'For percentages, add --scale percent.')
-    """
+def numbers_among(cells: Iterable[object]) -> list[float]:
     numbers = []
     for cell in cells:
         with contextlib.suppress(InputError):
             numbers.append(_read_number(cell, ""))
-    low, middle, high = min(numbers), statistics.median(numbers), max(numbers)
-    *others, last = numbers
-    if others and 0 <= low <= max(others) <= 1 and math.isclose(sum(others), last, rel_tol=1e-3):
-        return "It is the sum of those above it. If this row is a total, remove it."
-    if low < -ROUNDING and min(map(abs, numbers)) >= 100:
-        return "If they are American odds, convert them to decimal odds, and add --scale odds."
-    if low < -ROUNDING:
-        return "For log-odds, add --scale logit."
-    if low >= 1 and middle <= _USUAL_ODDS:
-        either = " For percentages, add --scale percent; for log-odds, --scale logit."
-        return "For decimal odds, add --scale odds." + either * (len(numbers) == 1)
-    if high <= 100 * (1 + ROUNDING):
-        return "For percentages, add --scale percent."
-    if 1 <= low < 10 and middle <= 100:
-        return "For decimal odds, add --scale odds."
-    return "Scale the scores to lie from 0 to 1, as by dividing by the largest that can be."
+    return numbers
 
 
 def read_weight(value: object, field: str, spelling: Spelling) -> float | None:
@@ -176,7 +153,11 @@ def _read_number(value: object, field: str, percent: bool = False) -> float:
     raise InputError(f"{field} is {shown(value)}, not a finite number.")
 
 
-def _container_advice(value: object, field: str) -> str:
+def _no_number_advice(value: object, field: str) -> str:
+    if isinstance(value, str) and value.strip().lower() == field.lower():
+        return " The header is repeated here. If files were joined, give them one by one instead."
+    if isinstance(value, str) and _FRACTION.fullmatch(value.strip()):
+        return " If they are fractional odds, write 5/2 as 3.5, and add --scale odds."
     if isinstance(value, list) and len(value) in (1, 2):
         return f" For the positive class's probability, give --hint '{field}[{len(value) - 1}]'."
     if isinstance(value, list | dict) and value:

@@ -131,8 +131,9 @@ def test_an_array_is_cut_between_its_records(monkeypatch, notes, indent, piece):
         (zipped({"README.md": ""}), "no file of rows"),
         (zipped({"a.csv": "hint,label\n7,1\n"}), "scores.csv/a.csv, line 2: hint is 7"),
         (written(lambda sink: np.save(sink, PAIRS)), "NumPy array"),
+        (FRAME.to_json(orient="index"), "holds the whole table"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_not_read_says_why(content, message):
     result = calibrate(content)

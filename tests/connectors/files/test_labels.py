@@ -101,8 +101,9 @@ def test_ids_that_differ_only_in_spelling_are_never_confused():
         (LABELS, ["--id", ""], "needs an id"),
         (LABELS, ["--weight", "w"], "Neither file has the column 'w'"),
         (LABELS, ["-o", "labels.csv"], "both the labels and the output"),
+        ('{"99990": 1, "99991": 0, "99992": 1}', [], "whose keys seem to be the ids"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_does_not_fit_is_refused(labels, options, message):
     result = with_labels(SCORES, labels, *options)

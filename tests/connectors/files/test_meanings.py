@@ -215,6 +215,9 @@ START = datetime(2024, 1, 1)
         ("Datum", lambda time: time.strftime("%d.%m.%Y")),
         ("played", lambda time: time.strftime("%m/%d/%Y")),
         ("kickoff", lambda time: time.strftime("%b %d, %Y")),
+        ("Spieltag", lambda time: time.strftime("%Y%m%d")),
+        ("when", lambda time: time.timestamp()),
+        ("cohort", lambda time: f"{2000 + (time - START).days}-03"),
         ("meta", lambda time: {"timestamp": time.isoformat()}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -270,3 +273,27 @@ def test_nested_values_are_named_by_their_path(kind):
 def test_ids_written_as_floats_change_no_value():
     whole, floats = ([row | {"id": kind(k)} for k, row in enumerate(ROWS)] for kind in (int, float))
     assert calibrate(as_csv(floats)).calibrated == calibrate(as_csv(whole)).calibrated
+
+
+@pytest.mark.parametrize("name", ["prob_{}", "{} score", ".pred_{}"])
+def test_the_advice_for_class_columns_works(name):
+    content = as_columns(with_classes(["cat", "dog", "fox"], ["cat", "dog", "fox"]), name)
+    pattern = re.search("--probs '(.*)'", calibrate(content).err)[1]
+    assert "60 learned" in calibrate(content, "--probs", pattern).err
+
+
+@pytest.mark.parametrize(("classes", "labels"), [("012", "123"), ("123", "012")])
+def test_labels_that_are_off_by_one_are_not_to_be_left_out(classes, labels):
+    result = calibrate(as_json_lines(with_classes(classes, labels)))
+    assert result.status == 2 and "count from 0" in result.err and "--unknown" not in result.err
+
+
+def test_a_field_in_two_spellings_is_pointed_out():
+    rows = [*ROWS, {"hint": 0.5, "Label": 1}]
+    assert "'label' was read, and not 'Label'" in calibrate(as_json_lines(rows)).err
+
+
+@pytest.mark.parametrize("twin", ["San\xa0Jose", "San  Jose", "San Jose\u200b", "san jose"])
+def test_segments_that_look_alike_are_pointed_out(twin):
+    rows = [{"hint": 0.5, "label": 1, "segment": name} for name in ("San Jose", twin)]
+    assert "look alike" in calibrate(as_csv(rows)).err
