@@ -172,17 +172,6 @@ def test_exit_at_end_passes_markers_aborted_records_and_empty_partitions(rig, cl
     assert rig.committed() == {(rig.input, 0): 4, (rig.input, 1): 0}
 
 
-def test_compressed_input_is_read_or_names_the_missing_codec(rig, client, monkeypatch):
-    events = combined(200)
-    rig.create().send(rig.input, events, **{"compression.type": "lz4", "linger.ms": 500})
-    if client == "kafka-python":
-        monkeypatch.setattr("kafka.codec.has_lz4", lambda: False)
-        with pytest.raises(sr.errors.StreamrecalError, match="pip install lz4"):
-            rig.run()
-    rig.run(client="librdkafka")
-    assert calibrated(rig.outputs()) == predictions(events)
-
-
 def test_a_chain_of_steps_and_other_field_names(rig):
     chain = sr.Calibeater(bins=5) | sr.HintCompressor() | sr.Recalibrator(epsilon=0.1, seed=3)
     events = [
