@@ -20,6 +20,9 @@ class JoinRule:
         check_choice("timeout rule", self.on_timeout, TIMEOUT_RULES)
         if not 0.001 <= self.timeout < math.inf:
             raise SettingError(f"The label timeout is {self.timeout} s. Make it 1 ms or more.")
+        # The rule is saved with the state, which cannot hold NumPy's types.
+        object.__setattr__(self, "timeout", float(self.timeout))
+        object.__setattr__(self, "on_timeout", str(self.on_timeout))
 
 
 @dataclass(frozen=True, kw_only=True)

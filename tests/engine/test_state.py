@@ -2,6 +2,7 @@ import contextlib
 import random
 import zlib
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -135,6 +136,11 @@ def test_a_warm_start_takes_the_models_and_writes_them_again():
     assert restored.held == 0
     assert restored.counts.learned == 0
     assert restored.models[""].count == old.models[""].count + old.delayed == 30
+
+
+def test_a_rule_of_numpy_values_is_saved():
+    saved = engine(np.float64(2.5), np.str_("negative")).snapshot()
+    assert list(saved) == list(engine(2.5, "negative").snapshot())
 
 
 def test_describe_needs_no_model():
