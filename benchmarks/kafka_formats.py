@@ -42,7 +42,8 @@ def serialized(serdes, kind, topic, events):
     if kind == PLAIN:
         return [json.dumps(event).encode() for event in events]
     schema = flat_schema(kind, events[0])
-    if kind == "AVRO" and "time" in events[0]:  # As a table gives it: all nullable, and a timestamp.
+    if kind == "AVRO" and "time" in events[0]:
+        # As a table gives it: all nullable, and a timestamp.
         for field in schema["fields"]:
             stamp = {"type": "long", "logicalType": "timestamp-millis"}
             field["type"] = stamp if field["name"] == "time" else ["null", field["type"]]
@@ -90,7 +91,11 @@ def main():
     args = parser.parse_args()
     logs.configure(level="error")
     relax_collector()
-    with any_broker() as broker, any_registry() as registry, tempfile.TemporaryDirectory() as folder:
+    with (
+        any_broker() as broker,
+        any_registry() as registry,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         for client in args.client or CLIENTS:
             for shape, make in SHAPES.items():
                 events, count = list(map(make, combined(DISTINCT))), args.records or RECORDS[client]

@@ -45,3 +45,7 @@ def too_long(size: int, limit: int) -> LimitError:
     return LimitError(
         f"the record is {size:,} bytes long. The limit is {limit:,} (--max-record-bytes)."
     )
+
+
+def expands(limit: int) -> LimitError:
+    return LimitError(f"the record expands past the limit of {limit:,} bytes (--max-record-bytes).")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import repeat
 from typing import Any, Protocol
 
-from streamrecal.engine.fields import Fields
+from streamrecal.engine.fields import HINT_PREFIX, Fields
 from streamrecal.formats.columns import Cells
 from streamrecal.formats.paths import ABSENT, opened, path_of
 
@@ -28,6 +28,11 @@ class ColumnSource(Protocol):
 def roots_of(fields: Fields) -> list[str]:
     """The top-level fields that could hold a field with a role, but for those like ``hint_*``."""
     return list(dict.fromkeys(root for name in fields.names() for root in path_of(name).roots))
+
+
+def could_have_role(name: str, fields: Fields) -> bool:
+    """Whether a top-level field must be read."""
+    return name in roots_of(fields) or name.startswith(HINT_PREFIX) or fields.has_class_columns
 
 
 class Objects:

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from io import BytesIO
+from itertools import compress
 from typing import Any
 
 import fastavro
@@ -15,13 +16,15 @@ import msgspec
 from streamrecal.engine.batch import Prediction
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError
+from streamrecal.formats import avro_types
 from streamrecal.formats.added import Added
+from streamrecal.formats.avro_scan import Scanner
+from streamrecal.formats.avro_types import Type
 from streamrecal.formats.codec import parse_each
 from streamrecal.formats.columns import Errors
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.sources import could_have_role
 
-from . import avro_types
-from .avro_scan import Scan
-from .avro_types import Type
 from .document import Document, Writer, check_names, from_decimal, no_place
 from .framing import long
 
@@ -41,14 +44,15 @@ def _time(epoch: date, unit: timedelta, per_unit: int, zone: str) -> Callable[..
 
 
 def _decimal(data: bytes, schema: Type, *_: Any) -> Any:
-    return from_decimal(data, schema.get("scale", 0))
+    scale = schema.get("scale", 0)
+    return from_decimal(data, scale) if isinstance(scale, int) else data
 
 
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 _LOGICAL: dict[tuple[str, str], Callable[..., Any]] = {
     ("bytes", "decimal"): _decimal,
     ("fixed", "decimal"): _decimal,
-    ("fixed", "uuid"): lambda data, *_: str(uuid.UUID(bytes=data)),
+    ("fixed", "uuid"): lambda data, *_: str(uuid.UUID(bytes=data)) if len(data) == 16 else data,
     ("int", "date"): _time(_EPOCH.date(), timedelta(days=1), 1, ""),
 }
 for _local, _zone in (("", "Z"), ("local-", "")):
@@ -64,24 +68,23 @@ fastavro.read.LOGICAL_READERS.update(
 
 
 class AvroSchema:
-    def __init__(self, document: Document, limit: int) -> None:
+    def __init__(self, document: Document, reader: EventReader) -> None:
         named: dict[str, Type] = {}
         for reference in document.all_references():
             avro_types.resolve(json.loads(reference.document.text), named)
         self._root = avro_types.resolve(json.loads(document.text), named)
-        self._limit = limit
-        self._longest_safe = avro_types.Expansion(self._root).longest_within(limit)
-        try:
-            self._parsed = fastavro.parse_schema(avro_types.spell(self._root, _for_reading))
-        except fastavro.schema.SchemaParseException as error:
-            raise ValueError(str(error)) from None
+        self._limit = reader.limits.record_bytes
+        self._scanner = Scanner(self._root, self._limit)
+        self._whole = _parsed(self._root)
+        if self._root["type"] == "record":
+            fields = self._root["fields"]
+            self._kept = [could_have_role(field["name"], reader.fields) for field in fields]
+            kept = list(compress(fields, self._kept))
+            self._roles = _parsed({"type": "record", "name": "streamrecal.Roles", "fields": kept})
 
     def parse_all(self, payloads: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
-        objects = parse_each(self._read, payloads, errors)
-        if set(map(type, objects)) != {dict}:
-            for row in [row for row, one in enumerate(objects) if not isinstance(one, dict)]:
-                objects[row], errors[row] = {}, InputError("the record is Avro, but has no fields.")
-        return objects
+        is_record = self._root["type"] == "record"
+        return parse_each(self._read_roles if is_record else self._read_object, payloads, errors)
 
     def as_json(self, payload: bytes) -> bytes:
         return msgspec.json.encode(self._read(payload))
@@ -103,52 +106,45 @@ class AvroSchema:
             return node | {"fields": node["fields"] + new} if is_parent else node
 
         document = Document("AVRO", json.dumps(avro_types.spell(self._root, with_fields)))
-        could_hold_itself = self._longest_safe < 0
-        if self._root["type"] == "record" and not added.parent and not could_hold_itself:
+        if not added.parent and avro_types.is_plain_record(self._root):
             return document, functools.partial(_append, added)
-        insert = functools.partial(self._insert, added, parents)
+        scanner = Scanner(self._root, self._limit, parents, added.parent)
+        insert = functools.partial(_insert, added, scanner)
         return document, lambda payloads, predictions: list(map(insert, payloads, predictions))
 
-    def _read(self, payload: bytes) -> Any:
-        if len(payload) > self._longest_safe:
-            self._scan(payload)
-        stream = BytesIO(payload)
+    def _read_roles(self, payload: bytes) -> Any:
         try:
-            value = fastavro.schemaless_reader(stream, self._parsed)
-        except InputError:
-            raise
-        except Exception as error:  # fastavro has no error of its own for a broken payload.
+            stream = BytesIO(self._scanner.cut(payload, self._kept))
+            return fastavro.schemaless_reader(stream, self._roles)
+        except ValueError as error:
             raise _broken(error) from None
-        if stream.tell() != len(payload):
-            raise _broken(ValueError("it goes on after its last field"))
+
+    def _read_object(self, payload: bytes) -> dict[str, Any]:
+        if not isinstance(value := self._read(payload), dict):
+            raise InputError("the record is Avro, but has no fields.")
         return value
 
-    def _scan(self, payload: bytes, sought: Any = ()) -> Scan:
+    def _read(self, payload: bytes) -> Any:
         try:
-            return Scan(self._root, payload, self._limit, sought)
-        except InputError:
-            raise
-        except (IndexError, ValueError) as error:
+            self._scanner.ends(payload)
+            return fastavro.schemaless_reader(BytesIO(payload), self._whole)
+        except ValueError as error:
             raise _broken(error) from None
 
-    def _insert(self, added: Added, parents: Any, payload: bytes, prediction: Prediction) -> bytes:
-        """Every record of the parent's type gains the fields: Debezium's `before` as null."""
-        ends = self._scan(payload, parents).ends
-        if all(steps != added.parent for _, steps in ends):
-            raise no_place(added)
-        pieces: list[bytes] = []
-        start = 0
-        for end, steps in ends:
-            is_parent = steps == added.parent
-            new = _written(added, prediction) if is_parent else _NULL * len(added.names)
-            pieces += payload[start:end], new
-            start = end
-        return b"".join([*pieces, payload[start:]])
+
+def _parsed(root: Type) -> Any:
+    try:
+        return fastavro.parse_schema(avro_types.spell(root, _for_reading))
+    except fastavro.schema.SchemaParseException as error:
+        raise ValueError(str(error)) from None
 
 
 def _for_reading(node: Type) -> Type:
     """Without defaults and the like, about which fastavro is stricter than registries are."""
     bare = {key: node[key] for key in _NEEDED if key in node}
+    if node["type"] in avro_types.NAMED:
+        # From inside a namespace, fastavro cannot find a type that has none.
+        bare["name"] = f"read.{node['name']}"
     if node["type"] == "record":
         bare["fields"] = [{"name": f["name"], "type": f["type"]} for f in node["fields"]]
     if (node["type"], str(node.get("logicalType"))) in _LOGICAL:
@@ -156,9 +152,23 @@ def _for_reading(node: Type) -> Type:
     return bare
 
 
-def _broken(error: Exception) -> InputError:
-    cause = str(error) if type(error) is ValueError else "it is cut short or damaged"
-    return InputError(f"the record does not fit its Avro schema: {cause[:100]}.")
+def _broken(error: ValueError) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    cause = "a string is not UTF-8" if isinstance(error, UnicodeError) else error
+    return InputError(f"the record does not fit its Avro schema: {cause}.")
+
+
+def _insert(added: Added, scanner: Scanner, payload: bytes, prediction: Prediction) -> bytes:
+    """Every record of the parent's type gains the fields: Debezium's `before` as null."""
+    output, start, has_place = bytearray(), 0, False
+    for end, is_parent in scanner.ends(payload):
+        new = _written(added, prediction) if is_parent else _NULL * len(added.names)
+        output += payload[start:end] + new
+        start, has_place = end, has_place or is_parent
+    if not has_place:
+        raise no_place(added)
+    return bytes(output + payload[start:])
 
 
 def _append(added: Added, payloads: Sequence[bytes], predictions: Sequence[Any]) -> list[bytes]:

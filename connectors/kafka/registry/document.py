@@ -66,10 +66,6 @@ def from_decimal(unscaled: bytes, scale: int) -> int | float | str:
     return float(number) if Decimal(repr(float(number))) == number else f"{number:f}"
 
 
-def expands(limit: int) -> LimitError:
-    return LimitError(f"the record expands past the limit of {limit:,} bytes (--max-record-bytes).")
-
-
 def no_place(added: Added) -> InputError:
     return InputError(
         f"the record has no object at {spell(added.parent)} that can take the prediction. "

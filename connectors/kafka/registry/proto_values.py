@@ -7,9 +7,9 @@ from google.protobuf import json_format
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 
 from streamrecal.errors import LimitError
-from streamrecal.formats.codec import MAX_NESTING, TOO_DEEP
+from streamrecal.formats.codec import MAX_NESTING, TOO_DEEP, expands
 
-from .document import expands, from_decimal
+from .document import from_decimal
 
 Convert = Callable[[Any], Any]
 

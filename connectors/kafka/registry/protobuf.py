@@ -25,7 +25,7 @@ from streamrecal.formats.codec import parse_each
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.paths import path_of
-from streamrecal.formats.sources import roots_of
+from streamrecal.formats.sources import could_have_role
 
 from .document import Document, Writer, check_names, no_place
 from .framing import varint
@@ -69,11 +69,8 @@ class ProtobufSchema:
         self._absent_at_zero = set(map(_last_step, absent))
         self._converter = Converter(reader.limits.record_bytes, self._zero_is_unset)
         self._all = self._converter.plan(self._kind.fields)
-        roots = roots_of(fields)
         self._roles = self._converter.plan(
-            field
-            for field in self._kind.fields
-            if field.name in roots or field.name.startswith(HINT_PREFIX) or fields.has_class_columns
+            field for field in self._kind.fields if could_have_role(field.name, fields)
         )
         for name in {fields.weight, "" if has_labels else fields.label} & set(self._all.plain):
             message = "%s.%s is not optional, so it is 0 in a record that does not set it"

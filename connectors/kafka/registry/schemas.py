@@ -27,6 +27,7 @@ from .json_schema import JsonSchema
 log = logging.getLogger("streamrecal.worker")
 
 _LIBRARIES = ("fastavro", "grpc_tools", "google.protobuf", "google.type")
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _LONGEST_NUMBER = 1.2345678901234567e-300
 
 
@@ -153,7 +154,7 @@ class Schemas:
         if key not in self._codecs and key not in self._unusable:
             try:
                 schema = self._schema(source, document, indexes)
-            except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+            except _MALFORMED as error:
                 self._unusable[key] = f"the schema with the id {schema_id} cannot be used: {error}"
             else:
                 register = functools.partial(self._register, schema_id, indexes)
@@ -167,7 +168,7 @@ class Schemas:
         from .protobuf import ProtobufSchema
 
         if document.kind == "AVRO":
-            return AvroSchema(document, self._reader.limits.record_bytes)
+            return AvroSchema(document, self._reader)
         if document.kind == "PROTOBUF":
             return ProtobufSchema(document, indexes, self._reader, source, self._has_labels)
         if document.kind == "JSON":

@@ -6,6 +6,7 @@ import json
 import uuid
 
 import fastavro
+import msgspec
 import pytest
 from confluent_kafka.schema_registry.common.serde import SchemaId
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
@@ -21,12 +22,13 @@ from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.added import Added
 from streamrecal.formats.events import EventReader
+from tests.formats.avro_samples import SAMPLES, written
 from tests.integration.registry.serdes import message_class, record
 
 IDS = st.integers(0, 2**32 - 1)
 INDEXES = st.lists(st.integers(0, 2**31 - 1), min_size=1, max_size=5)
 NUMBER = Added((), ("calibrated",), False)
-LIMIT = 100_000
+READER = EventReader(limits=Limits(record_bytes=100_000))
 
 
 @given(IDS, INDEXES, st.uuids(), st.binary(max_size=9))
@@ -62,13 +64,7 @@ def test_any_bytes_are_framed_or_not_or_refused(start, rest):
 
 
 def avro(schema):
-    return AvroSchema(Document("AVRO", json.dumps(schema)), LIMIT)
-
-
-def written(schema, value):
-    stream = io.BytesIO()
-    fastavro.schemaless_writer(stream, schema, value)
-    return stream.getvalue()
+    return AvroSchema(Document("AVRO", json.dumps(schema)), READER)
 
 
 def array(items):
@@ -127,12 +123,33 @@ def test_avro_gains_the_prediction_in_one_place_and_loses_nothing(tree, is_neste
     assert fastavro.schemaless_reader(io.BytesIO(output), json.loads(document.text), TREE) == tree
 
 
-def proto(text, limit=LIMIT):
+@settings(max_examples=200)
+@given(SAMPLES, st.sets(st.integers(0, 3)), st.sampled_from(["", "shop"]))
+def test_avros_fields_with_a_role_are_read_as_the_library_reads_them(sample, roles, namespace):
+    schema, value = sample[0] | {"namespace": namespace}, sample[1]
+    fields = [
+        f | {"name": f"hint_{k}"} if k in roles else f for k, f in enumerate(schema["fields"])
+    ]
+    payload, schema = written(schema, value), schema | {"fields": fields}
+    whole, errors = fastavro.schemaless_reader(io.BytesIO(payload), schema), {}
+    read, _ = avro(schema).parse_all([payload, payload + b"\0"], errors)
+    assert (read, list(errors)) == ({k: v for k, v in whole.items() if "hint" in k}, [1])
+    assert avro(schema).as_json(payload) == msgspec.json.encode(whole)
+
+
+def test_avro_in_blocks_that_give_their_size_and_in_a_union_of_events():
+    schema = [record("A", a=array("int"), hint="float"), record("B", label="int"), "int"]
+    payloads, errors = [b"\0\3\4\2\2\2\2\0" + bytes(4), b"\2\2", b"\4\2", b"\1\2"], {}
+    read = avro(schema).parse_all(payloads, errors)
+    assert (read[:2], list(errors)) == ([{"a": [1, 1, 1], "hint": 0}, {"label": 1}], [2, 3])
+    assert avro(schema).extended(NUMBER)[1](payloads[:1], [0.0]) == [payloads[0] + b"\2" + bytes(8)]
+
+
+def proto(text):
     kind, file = message_class("E", e=f'syntax = "proto3"; {text}'), FileDescriptorProto()
     kind.DESCRIPTOR.file.CopyToProto(file)
     document = Document("PROTOBUF", base64.b64encode(file.SerializeToString()).decode())
-    reader = EventReader(limits=Limits(record_bytes=limit))
-    return ProtobufSchema(document, [0], reader, Source.INPUT, False)
+    return ProtobufSchema(document, [0], READER, Source.INPUT, False)
 
 
 DECIMAL = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}
