@@ -55,7 +55,8 @@ class JoinAccount(NamedTuple):
 
     def warnings(self) -> list[str]:
         found = diagnosis.label_warnings(self.counts, self.times, self.rule, self._one_outcome())
-        return list(filter(None, [self._missing_hints(), *found]))
+        sampling = None if found else diagnosis.sampling_warning(self.counts, self.times)
+        return list(filter(None, [self._missing_hints(), *found, sampling]))
 
     def _one_outcome(self) -> str | None:
         return diagnosis.one_outcome_warning(self.counts, self.times, self.rule, self.held)

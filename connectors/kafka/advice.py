@@ -23,7 +23,7 @@ class Advice:
         self._settings = settings
         self._due = {"starved": time.monotonic() + INTERVAL}
         self._judged = Counts(), ReportTimes()
-        self._has_told_of_starving = False
+        self._has_told_of_starving = self._has_told_of_sampling = False
 
     def on_timestamps(self) -> None:
         if self._is_due("timestamps"):
@@ -49,6 +49,10 @@ class Advice:
             diagnosis.join_warning(counts),
             *diagnosis.label_warnings(counts, times - self._judged[1], rule, one_outcome),
         ]
+        if not (any(found) or self._has_told_of_sampling):
+            # Said once: with a fair sample and a wrong hint it stays true for good.
+            found.append(diagnosis.sampling_warning(totals, times))
+            self._has_told_of_sampling = any(found)
         if any(found) or counts.labels >= diagnosis.ENOUGH_LABELS:
             self._warn("labels", *filter(None, found))
             self._judged = totals, times.copy()

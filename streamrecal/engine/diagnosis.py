@@ -1,6 +1,7 @@
 """Say how labels are coming, and notice when the join is not working."""
 
 import dataclasses
+import math
 
 from streamrecal.engine.counts import Counts, ReportTimes
 from streamrecal.engine.delays.ages import age_at
@@ -76,6 +77,25 @@ def one_outcome_warning(
             "and add --on-timeout negative."
         )
     return None
+
+
+def sampling_warning(counts: Counts, times: ReportTimes) -> str | None:
+    """A warning if many hints got no label, and the rest had another rate than they foretold.
+
+    A wrong hint and labels that are sampled by outcome look the same: only the user can tell.
+    """
+    labels, positives = times.count(0) + times.count(1), times.count(1)
+    foretold = times.expected[0] + positives - times.expected[1]
+    rarer, gap = min(foretold, labels - foretold), abs(positives - foretold)
+    is_off = gap > max(0.15 * rarer, 4 * math.sqrt(max(rarer, 1)))
+    if not is_off or 4 * counts.expired_hints < labels or counts.withheld + counts.imputed > gap:
+        return None
+    return (
+        f"{counts.expired_hints:,} hints got no label. Of the {labels:,} that got one, "
+        f"{positives / labels:.1%} were positive, where their hints said {foretold / labels:.1%}. "
+        "That is learned as the hints' error. If one outcome is only sampled, it is not: those "
+        "labels need a weight, such as 5 for one in 5."
+    )
 
 
 def report_times_line(times: ReportTimes, timed: bool) -> str | None:

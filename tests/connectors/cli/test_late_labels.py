@@ -154,3 +154,18 @@ def test_label_times_need_times_and_exclude_a_delay():
     assert calibrate(as_csv(export(50)), "--label-time", "label_time", "--delay", 3).status == 2
     delayed, plain = (calibrate(as_csv(export(50)), "--delay", 3, *o) for o in ([], ["--time", ""]))
     assert delayed.calibrated == plain.calibrated
+
+
+@pytest.mark.parametrize(
+    ("negatives", "positives", "bias", "is_named"),
+    [(0.5, 1, 1, True), (0.2, 1, 1, True), (0.4, 0.4, 1, False), (1, 1, 0.5, False)],
+)
+def test_labels_that_may_be_sampled_by_outcome_are_named(negatives, positives, bias, is_named):
+    rng, rows = np.random.default_rng(0), []
+    for number, hint in enumerate(rng.beta(2, 5, 6000).tolist()):
+        label = int(rng.random() < bias * hint)
+        rows.append({"id": number, "hint": hint, "time": EPOCH + number})
+        if rng.random() < (positives if label else negatives):
+            rows.append({"id": number, "label": label, "time": EPOCH + number})
+    said = calibrate(as_json_lines(rows), "--label-timeout", "1m").err
+    assert ("weight" in said) == is_named
