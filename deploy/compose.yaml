@@ -56,6 +56,7 @@ services:
     environment:
       STREAMRECAL_LOG_FORMAT: json
     read_only: true
+    tmpfs: [/tmp]
     restart: unless-stopped
     stop_grace_period: 60s
 

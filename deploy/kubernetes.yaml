@@ -89,8 +89,12 @@ spec:
           volumeMounts:
             - { name: settings, mountPath: /etc/streamrecal, readOnly: true }
             - { name: authority, mountPath: /etc/streamrecal-ca, readOnly: true }
+            # Protobuf schemas are compiled here.
+            - { name: scratch, mountPath: /tmp }
       volumes:
         - name: settings
           configMap: { name: streamrecal }
         - name: authority
           configMap: { name: streamrecal-ca, optional: true }
+        - name: scratch
+          emptyDir: { medium: Memory, sizeLimit: 16Mi }

@@ -1,13 +1,11 @@
 """Alerts, run by Prometheus's own engine on made-up series."""
 
-import os
-import shutil
 import subprocess
 
 import pytest
 import yaml
 
-from .test_deploy import DEPLOY
+from .test_deploy import DEPLOY, needs_promtool
 
 
 def events(**per_minute):
@@ -45,10 +43,7 @@ CASES = [
 ]
 
 
-@pytest.mark.skipif(
-    not shutil.which("promtool") and not os.environ.get("CI"),
-    reason="needs promtool, from Prometheus",
-)
+@needs_promtool
 @pytest.mark.parametrize(("alert", "series", "jobs"), CASES)
 def test_the_jobs_for_which_an_alert_fires(tmp_path, alert, series, jobs):
     check = {

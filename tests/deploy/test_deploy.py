@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -28,6 +29,11 @@ POD = DEPLOYMENT["spec"]["template"]["spec"]
 RULES = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"][0]["rules"]
 PANELS = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())["panels"]
 QUERIES = [item["expr"] for item in RULES + [t for panel in PANELS for t in panel["targets"]]]
+
+needs_promtool = pytest.mark.skipif(
+    not shutil.which("promtool") and not os.environ.get("CI"),
+    reason="needs promtool (on Debian 12, in the package prometheus)",
+)
 
 
 def page(name):
@@ -106,6 +112,13 @@ def test_a_private_authority_is_mounted_where_the_settings_look(pod_settings):
     assert advice in (DEPLOY / "kubernetes.yaml").read_text()
 
 
+def test_a_read_only_worker_has_a_folder_in_which_to_compile_protobuf_schemas():
+    assert "/tmp" in COMPOSE["worker"]["tmpfs"]
+    (mount,) = (one for one in POD["containers"][0]["volumeMounts"] if one["mountPath"] == "/tmp")
+    (volume,) = (one for one in POD["volumes"] if one["name"] == mount["name"])
+    assert "emptyDir" in volume and not mount.get("readOnly")
+
+
 def test_the_kubernetes_worker_has_real_probes(pod_settings, monitor):
     (container,) = POD["containers"]
     assert container["ports"][0]["containerPort"] == pod_settings.metrics_port
@@ -137,9 +150,8 @@ def test_queries_name_series_that_exist(query, samples):
             assert set(values.split("|")) <= {labels[label] for labels in series}
 
 
+@needs_promtool
 def test_promtool_accepts_the_configuration_and_every_query(tmp_path):
-    if not shutil.which("promtool"):
-        pytest.skip("promtool is not installed (on Debian: apt-get install promtool)")
     rules = [
         {"record": f"query_{number}", "expr": query.replace("$__rate_interval", "1m")}
         for number, query in enumerate(QUERIES)
