@@ -1,5 +1,7 @@
 PYTHON ?= python3
 PORT ?= 9092
+# The Kafka tests mostly wait, so there are more processes than cores. Each has its own broker.
+JOBS ?= 3
 BIN := .venv/bin
 HEADERS := $(shell find streamrecal -name '*.pxd')
 COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/*/layouts/*.py)
@@ -16,7 +18,7 @@ demo-kafka: .venv/.dev
 		$(BIN)/python -m streamrecal.connectors.cli.demo_kafka {}
 
 test: .venv/.dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,9 +1,11 @@
 """Apache Kafka's jars, from Maven."""
 
+import fcntl
 import hashlib
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 VERSION = "4.3.2"
@@ -26,12 +28,21 @@ def run(*command):
         raise RuntimeError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-3000:]}")
 
 
+@contextmanager
+def download_folder():
+    """For one process at a time: two Mavens that fetch the same file can spoil it."""
+    CACHE.mkdir(exist_ok=True)
+    with open(CACHE / "maven.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            yield scratch
+
+
 def fetch_jars(version):
     """The folder of Kafka's jars. It appears whole or not at all."""
     folder = _jar_folder(version)
     if not folder.exists():
-        CACHE.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+        with download_folder() as scratch:
             jars = Path(scratch, "jars")
             options = [f"-Dkafka.version={version}", f"-DoutputDirectory={jars}"]
             options.append("-DincludeScope=runtime")

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from ..broker import free_port
-from ..broker.jars import CACHE, run
+from ..broker.jars import CACHE, download_folder, run
 from ..rig import fetch
 
 VERSION = "2.3.1.Final"
@@ -26,8 +26,7 @@ def is_fetched():
 def fetch_jar():
     """Its folder appears whole or not at all."""
     if not is_fetched():
-        CACHE.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+        with download_folder() as scratch:
             options = [f"-Dartifact={ARTIFACT}", f"-DoutputDirectory={scratch}"]
             run("mvn", "--batch-mode", "--quiet", COPY, *options)
             with tarfile.open(next(Path(scratch).glob("*.tar.gz"))) as archive:
