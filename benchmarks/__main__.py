@@ -4,13 +4,15 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import classes, delays, groups, quality, speed, streams
+from benchmarks import classes, delays, groups, quality, ranking, speed, streams
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
-    parser.add_argument("--only", choices=["quality", "delays", "groups", "classes", "speed"])
+    parser.add_argument(
+        "--only", choices=["quality", "ranking", "delays", "groups", "classes", "speed"]
+    )
     args = parser.parse_args()
     if args.data and not (args.data / "peers.csv").is_file():
         parser.error(f"{args.data} has no peers.csv. docs/benchmarks.md describes the folder.")
@@ -29,6 +31,8 @@ def main() -> int:
         quality.late(f"The same with late labels: {late}", group)
         quality.rare_events()
         quality.steadiness()
+    if args.only in (None, "ranking"):
+        ranking.rare_events()
     if args.only in (None, "delays"):
         if args.data:
             delays.real(args.data / "delays")

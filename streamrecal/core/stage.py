@@ -6,7 +6,7 @@ from streamrecal.errors import SettingError
 __all__ = ["Frame", "Stage"]
 
 # What a subclass of a built-in stage may override, as compiled code calls these through Python.
-_PYTHON_METHODS = {"declare", "new_row", "refusal", "shares"}
+_PYTHON_METHODS = {"added_to_row", "declare", "new_row", "refusal", "shares"}
 
 
 class Stage(BaseStage):

@@ -7,6 +7,7 @@ from streamrecal.core.paper import toplabel
 from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.checks import MAX_HINTS
+from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.errors import InputError, LimitError
 from streamrecal.metrics.probability import ProbabilityMetric, WeightedSum, binary_event, classes_of
@@ -65,6 +66,9 @@ class ExcessLoss(ProbabilityMetric):
     def revert(self, y_true: Any, y_pred: Any, w: float = 1.0, hint: Any = None) -> None:
         super().revert(y_true, (y_pred, hint), w)
 
+    def _label(self, y_true: Any, y_pred: Any, classes: ClassLabels | None) -> Any:
+        return super()._label(y_true, y_pred[0], classes)
+
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
         prediction, hint = y_pred
         own = self._cost(y_true, prediction)
@@ -95,7 +99,7 @@ class ExcessLoss(ProbabilityMetric):
             len(hint) < 2 or abs(sum(hint.values()) - 1) < toplabel.SUM_TOLERANCE
         ):
             return {"hint": self._cost(y_true, hint)}
-        y = int(checks.label(y_true))
+        y = int(checks.Outcomes().read(y_true))
         return {
             name: self._loss(checks.probability(q, "hint", name), y) for name, q in hint.items()
         }

@@ -1,13 +1,17 @@
 """What the metrics share: River's interface, and reading a prediction."""
 
 import abc
+import math
 from collections.abc import Hashable, Mapping
+from functools import cached_property
 from typing import Any
 
 from river.metrics.base import ClassificationMetric
 
+from streamrecal.core import labels
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.steps import wrapped
 from streamrecal.steps.pickling import Pickled
@@ -30,12 +34,36 @@ class ProbabilityMetric(Pickled, ClassificationMetric):
         return False
 
     def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
-        if weight := checks.weight(w):
-            self._add(y_true, y_pred, weight, 1)
+        weight = checks.weight(w)
+        if weight and (y := self._label(y_true, y_pred, self._classes)) is not None:
+            self._add(y, y_pred, weight, 1)
 
     def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
-        if weight := checks.weight(w):
-            self._add(y_true, y_pred, -weight, -1)
+        weight = checks.weight(w)
+        if weight and (y := self._label(y_true, y_pred, None)) is not None:
+            self._add(y, y_pred, -weight, -1)
+
+    @cached_property
+    def _outcomes(self) -> checks.Outcomes:
+        return checks.Outcomes()
+
+    @cached_property
+    def _classes(self) -> ClassLabels:
+        return ClassLabels()
+
+    def _label(self, y_true: Any, y_pred: Any, classes: ClassLabels | None) -> Any:
+        """The label as an outcome or as the prediction spells it. None if it cannot be scored."""
+        if type(y_true) is bool and (type(y_pred) is float or _has_outcomes(y_pred)):
+            return y_true
+        y_true = checks.scalar(y_true)
+        if labels.is_missing(y_true):
+            return None
+        if isinstance(y_pred, Mapping) and not y_pred and labels.outcome_of(y_true) is None:
+            return None  # a cold answer, which River skips too
+        if _is_multiclass(y_true, y_pred):
+            return (classes or ClassLabels(matched=True)).read(y_pred, y_true)
+        outcome = self._outcomes.read(y_true)
+        return None if math.isnan(outcome) else bool(outcome)
 
     @abc.abstractmethod
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
@@ -65,19 +93,27 @@ class WeightedSum:
         return self.total / self.weight if self.weight > 0 else 0.0
 
 
+def _has_outcomes(y_pred: Any) -> bool:
+    return isinstance(y_pred, dict) and len(y_pred) == 2 and True in y_pred and False in y_pred
+
+
+def _is_multiclass(y_true: Any, y_pred: Any) -> bool:
+    if not isinstance(y_pred, Mapping):
+        return False
+    if not wrapped.is_binary(y_pred):
+        return True
+    if not y_pred or checks.is_binary(y_true):
+        return False
+    if isinstance(y_pred, Hinted) and y_pred.partial:
+        return True
+    # Keys of 0 and 1 may be the first two classes of many. False and True are not.
+    open_ended = not all(isinstance(name, bool) for name in y_pred)
+    return open_ended and not isinstance(y_true, str) and y_true != -1
+
+
 def classes_of(y_true: Any, y_pred: Any) -> dict[Hashable, float] | None:
     """Return a multiclass prediction, checked, or None if the event is binary."""
-    if not isinstance(y_pred, Mapping):
-        return None
-    if wrapped.is_binary(y_pred):
-        # Keys of 0 and 1 may be the first two classes of many. False and True are not.
-        open_ended = not all(isinstance(name, bool) for name in y_pred)
-        partial = isinstance(y_pred, Hinted) and y_pred.partial
-        a_class = partial or (open_ended and not isinstance(y_true, str) and y_true != -1)
-        if checks.is_binary(y_true) or not a_class:
-            return None
-    toplabel.check_class(y_true)
-    return toplabel.checked(y_pred)
+    return toplabel.checked(y_pred) if _is_multiclass(y_true, y_pred) else None
 
 
 def binary_event(y_true: Any, y_pred: Any) -> tuple[float, float]:
@@ -87,4 +123,4 @@ def binary_event(y_true: Any, y_pred: Any) -> tuple[float, float]:
         top, p = toplabel.project(probs)
         return p, float(top == y_true)
     p = wrapped.positive(y_pred) if isinstance(y_pred, Mapping) else y_pred
-    return checks.probability(p, "the prediction", None), checks.label(y_true)
+    return checks.probability(p, "the prediction", None), float(y_true)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, Self
 
 from river import base
@@ -9,9 +10,9 @@ from river import base
 from streamrecal.core import stage as stages
 from streamrecal.core.runtime.base import BaseStage
 from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.core.runtime.checks import Outcomes
 from streamrecal.core.runtime.unit import Unit
-from streamrecal.steps import options
-from streamrecal.steps.batches import WiredTable
+from streamrecal.steps import batches, options
 from streamrecal.steps.chains import Union, chain
 from streamrecal.steps.pickling import Pickled
 from streamrecal.steps.tables import Table, learn_rows
@@ -27,6 +28,10 @@ class RowClassifier(Pickled, base.MiniBatchClassifier):
         if include_attributes and not new_params:
             return copy.deepcopy(self)
         return super().clone(new_params, include_attributes)
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes()
 
     def _table(self, X: Any) -> Table:
         return Table(X)
@@ -98,31 +103,34 @@ class HintStep(Step):
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return self._unit.predict(x)
 
-    def _wired(self, table: Table) -> WiredTable:
-        return WiredTable(ChainModel([self._unit], 0), table)
+    def _as_model(self) -> ChainModel:
+        return ChainModel([self._unit], 0)
+
+    def _table(self, X: Any) -> Table:
+        table = batches.hint_table(self._as_model(), X)
+        if table.unnamed:
+            batches.check_not_classes(self._as_model(), table, labelled=False)
+        return table
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
         if overrides(self, HintStep):
             super().learn_many(X, y, w)
         else:
-            self._wired(Table(X)).learn(y, w)
+            batches.learn_hints(self._as_model(), X, y, w)
 
     def transform_many(self, X: Any) -> Any:
         if overrides(self, HintStep):
             return super().transform_many(X)
-        table = Table(X)
-        return table.like(self._wired(table).transform())
+        model = self._as_model()
+        table = batches.hint_table(model, X)
+        return table.like(batches.WiredTable(model, table).transform())
 
     def predict_proba_many(self, X: Any) -> Any:
         if overrides(self, HintStep):
             return super().predict_proba_many(X)
-        table = Table(X)
-        p = self._wired(table).predict()
-        return table.like({False: 1.0 - p, True: p})
+        return batches.predict_probas(self._as_model(), X)
 
     def predict_many(self, X: Any) -> Any:
         if overrides(self, HintStep, (*_EVENT_METHODS, "predict_one")):
             return super().predict_many(X)
-        table = Table(X)
-        p = self._wired(table).predict()
-        return table.like_series((p > 1.0 - p).tolist())
+        return batches.predict_labels(self._as_model(), X)

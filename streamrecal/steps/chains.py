@@ -11,8 +11,7 @@ from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Parallel, Series, merge_outputs
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.errors import SettingError
-from streamrecal.steps import options
-from streamrecal.steps.batches import WiredTable
+from streamrecal.steps import batches, options
 from streamrecal.steps.pickling import Pickled
 from streamrecal.steps.tables import Table, learn_rows
 
@@ -32,10 +31,8 @@ class Chain(Pickled, compose.Pipeline):
         super()._add_step(obj, at_start)
         vars(self).pop("_model", None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_model"}
-
-    def learn_one(self, x: dict[Any, Any], y: Any = None, **params: Any) -> None:
+    # Unlike River's, `y` has no default: a label that was forgotten would pass for one not known.
+    def learn_one(self, x: dict[Any, Any], y: Any, **params: Any) -> None:
         model = self._model
         if model is None:
             super().learn_one(x, y, **params)
@@ -50,6 +47,10 @@ class Chain(Pickled, compose.Pipeline):
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         learn_table(self, X, y, w)
+
+    def predict_proba_many(self, X: Any) -> Any:
+        model = model_of(self)
+        return super().predict_proba_many(X) if model is None else batches.predict_probas(model, X)
 
     def __add__(self, other: Any) -> Any:
         return Union(self) + other
@@ -69,9 +70,13 @@ class Union(Pickled, compose.TransformerUnion):
         return result
 
     def transform_many(self, X: Any) -> Any:
+        model = model_of(self)
+        if model is not None:
+            table = batches.hint_table(model, X)
+            return table.like(batches.WiredTable(model, table).transform())
         table = Table(X)
         # An array has no names to tell outputs apart, so its members get named columns.
-        source = table.columns if table.bare else X
+        source = table.columns if table.bare and not table.text else X
         outputs = {n: Table(s.transform_many(source)).columns for n, s in self.transformers.items()}
         return table.like(merge_outputs(outputs))
 
@@ -134,7 +139,7 @@ def learn_table(step: Any, X: Any, y: Any, w: Any) -> None:
     if model is None:
         learn_rows(step, Table(X), y, w)
     else:
-        WiredTable(model, Table(X)).learn(y, w)
+        batches.learn_hints(model, X, y, w)
 
 
 def model_of(step: Any) -> ChainModel | None:

@@ -1,5 +1,6 @@
 """Calibration of whole class vectors, as a step."""
 
+import reprlib
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -9,11 +10,12 @@ from streamrecal.core.default.classes import UNLISTED
 from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.model import Inputs
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import arrays, checks
+from streamrecal.core.runtime import arrays
 from streamrecal.core.runtime.hinted import Hinted
-from streamrecal.errors import SettingError
+from streamrecal.errors import InputError, SettingError
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.chains import model_of
+from streamrecal.steps.tables import Table
 from streamrecal.steps.toplabel import TopLabel
 
 
@@ -45,14 +47,24 @@ class ClassCalibrator(TopLabel):
         super().__init__(AutoCalibrator() if step is None else step)
         self._model = class_model_of(self.step)
 
-    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        learn_vector(self._model, x, y, w)
+    def _learn(self, probs: dict[Any, float], label: Any, weight: float) -> None:
+        learn_vector(self._model, probs, label, weight)
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return predict_vector(self._model, x)
 
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return predict_vector(self._model, x)
+
+    def _table(self, X: Any) -> Table:
+        table = super()._table(X)
+        known = self._model.classes() if table.bare else []
+        if known and table.columns.keys().isdisjoint(known):
+            raise InputError(
+                f"The model knows the classes {reprlib.repr(known)}, and an array's are 0, 1, and "
+                "so on. Name the columns, in a dict or with replay's names=."
+            )
+        return table
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -83,12 +95,10 @@ def predict_vector(model: ClassModel, probs: Any, context: tuple[str, ...] | Non
 def learn_vector(
     model: ClassModel, probs: Any, y: Any, w: float, context: tuple[str, ...] | None = None
 ) -> None:
-    toplabel.check_class(y)
-    weight = checks.weight(w)
-    if probs != {}:
-        clean = toplabel.checked(probs)
-        x = Inputs(tuple(clean), list(clean.values()), True, context=context)
-        model.learn(x, x.names.index(y) if y in clean else UNLISTED, weight, -1)
+    """Learn an event that has been checked."""
+    if probs:
+        x = Inputs(tuple(probs), list(probs.values()), True, context=context)
+        model.learn(x, x.names.index(y) if y in probs else UNLISTED, w, -1)
 
 
 def replay_vectors(
@@ -99,9 +109,11 @@ def replay_vectors(
     delay: int,
     weights: Any,
 ) -> arrays.Floats:
-    """`replay`, for checked labels and a checked column for each of two or more classes."""
+    """`replay`, for a checked column for each of two or more classes. None is not learned."""
     places = {name: k for k, name in enumerate(classes)}
-    indices = np.array([places.get(y, UNLISTED) for y in labels], dtype=np.float64)
+    indices = np.array(
+        [np.nan if y is None else places.get(y, UNLISTED) for y in labels], dtype=np.float64
+    )
     checked = arrays.weight_vector(weights, len(probs))
     out = np.empty(probs.shape)
     step._model.replay(tuple(classes), np.ascontiguousarray(probs), indices, checked, out, delay)

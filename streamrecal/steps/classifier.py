@@ -1,15 +1,18 @@
 """Any River classifier, calibrated."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from river import base
+from river.utils import pretty
 
+from streamrecal.core import labels
 from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.context import context_text
-from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.core.runtime.hinted import Cold, Hinted
 from streamrecal.errors import SettingError
 from streamrecal.steps import options, wrapped
 from streamrecal.steps.auto import AutoCalibrator
@@ -27,6 +30,9 @@ class CalibratedClassifier(RowClassifier):
     the label. While the classifier knows no classes but False and True, the calibrator corrects the
     probability of True. With other classes, an `AutoCalibrator` works as in `ClassCalibrator`, and
     any other calibrator as in `TopLabel`.
+
+    An answer lists no class that the classifier has not seen, so at first it may be empty. It can
+    be indexed with True and False all the same.
 
     Parameters
     ----------
@@ -52,7 +58,8 @@ class CalibratedClassifier(RowClassifier):
     True
     """
 
-    # One that was pickled by release 0.1.0 has neither, and goes on by the top label.
+    # One that was pickled by release 0.1.0 has none of these, and goes on by the top label.
+    _unseen: tuple[bool, ...] = ()
     _columns: tuple[str, ...] = ()
     _classes: ClassModel | None = None
 
@@ -69,6 +76,7 @@ class CalibratedClassifier(RowClassifier):
         self.context = context if columns else None
         wrapped.check_classifier(self.classifier, "CalibratedClassifier")
         wrapped.check_classifier(self.calibrator, "CalibratedClassifier's calibrator")
+        self._unseen = (False, True) if self._multiclass else ()
         self._columns = context_of(self._binary_step)
         if columns and not self._columns:
             self.calibrator = _with_groups(self.calibrator, columns)
@@ -85,21 +93,44 @@ class CalibratedClassifier(RowClassifier):
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0, **params: Any) -> None:
         weight = checks.weight(w)
-        if self._multiclass:
-            toplabel.check_class(y)
-        else:
-            checks.label(y)
         context = self._context_in(x)
         probs = wrapped.ask(self.classifier, x)
+        y = self._class_of(y, probs)
+        if y is None:
+            return
         if wrapped.is_binary(probs) and not isinstance(self.calibrator, TopLabel):
             if probs and checks.is_binary(y):
                 event = {"hint": wrapped.positive(probs), **context}
-                wrapped.teach(self.calibrator, event, y, weight)
-        elif self._classes is None:
-            learn_classes(self._binary_step, _normalised(probs), y, weight, context)
-        else:
-            learn_vector(self._classes, _normalised(probs), y, weight, tuple(context.values()))
+                wrapped.teach(self.calibrator, event, bool(y), weight)
+        elif probs:
+            self._learn_classes(toplabel.checked(_normalised(probs)), y, weight, context)
         wrapped.teach(self.classifier, x, y, weight, **params)
+        if self._unseen and weight:
+            self._unseen = tuple(outcome for outcome in self._unseen if outcome != y)
+
+    def _class_of(self, label: Any, probs: dict[Any, float]) -> Any:
+        """The label as the classifier is to learn it, or None if it is not yet known."""
+        if not self._multiclass:
+            outcome = self._outcomes.read(label)
+            return None if math.isnan(outcome) else bool(outcome)
+        if isinstance(label, (str, int)) and label in probs:
+            return label
+        label = checks.scalar(label)
+        if labels.is_missing(label):
+            return None
+        toplabel.check_class(label)
+        # The text "1" is the class 1, and the reverse. But "a" may be another class than "A".
+        others = tuple(name for name in probs if isinstance(name, str) != isinstance(label, str))
+        index = labels.class_index(others, label)
+        return label if index == labels.UNLISTED else others[index]
+
+    def _learn_classes(
+        self, probs: dict[Any, float], y: Any, w: float, context: dict[str, str]
+    ) -> None:
+        if self._classes is None:
+            learn_classes(self._binary_step, probs, y, w, context)
+        else:
+            learn_vector(self._classes, probs, y, w, tuple(context.values()))
 
     def predict_proba_one(self, x: dict[Any, Any], **params: Any) -> dict[Any, float]:
         context = self._context_in(x)
@@ -111,10 +142,29 @@ class CalibratedClassifier(RowClassifier):
             return predict_vector(self._classes, _normalised(probs), tuple(context.values()))
         hint = wrapped.positive(probs)
         p = self._binary_step.predict_proba_one({"hint": hint, **context})[True]
-        result = Hinted({False: 1.0 - p, True: p})
+        result: Hinted
+        if self._unseen and any(outcome not in probs for outcome in self._unseen):
+            result = Cold(dict.fromkeys(probs, 1.0))
+            result.positive = p
+        else:
+            result = Hinted({False: 1.0 - p, True: p})
         result.hint = hint
         result.partial = self._multiclass
         return result
+
+    def debug_one(self, x: dict[Any, Any], **params: Any) -> str:
+        """The classifier's own account, if it has one, then each probability before and after."""
+        explain = getattr(self.classifier, "debug_one", None)
+        account = explain(x, **params) if explain else None
+        raw, calibrated = wrapped.ask(self.classifier, x), self.predict_proba_one(x)
+        table = "The classifier has seen no class yet."
+        if calibrated:
+            columns = [
+                [f"{p.get(name, 0.0):.5f}" for name in calibrated] for p in (raw, calibrated)
+            ]
+            headers = ["Class", "Classifier", "Calibrated"]
+            table = pretty.print_table(headers, [list(map(str, calibrated)), *columns])
+        return f"{account}\n\n{table}" if account else table
 
     def _context_in(self, x: dict[Any, Any]) -> dict[str, str]:
         return {column: context_text(x.get(column), column) for column in self._columns}

@@ -1,6 +1,7 @@
 """Pickles that last: they carry a format number, and gain the options that they predate."""
 
 import inspect
+from functools import cached_property
 from typing import Any
 
 from streamrecal.errors import StateError
@@ -16,6 +17,17 @@ class Pickled:
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle makes this call before it reads the state, which a newer release may have changed.
         return begin, (FORMAT, type(self)), self.__getstate__()
+
+    def __getstate__(self) -> Any:
+        """The attributes, but for cached properties."""
+        state: Any = super().__getstate__()
+        attributes, slots = state if isinstance(state, tuple) else (state, None)
+        kept = {
+            name: value
+            for name, value in (attributes or {}).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        return (kept, slots) if slots else kept
 
     def __setstate__(self, state: Any) -> None:
         attributes, slots = state if isinstance(state, tuple) else (state, {})

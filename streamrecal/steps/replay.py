@@ -1,5 +1,6 @@
 """A whole stream through a model, in one call."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import arrays
-from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.errors import InputError, SettingError
 from streamrecal.steps import options, wrapped
-from streamrecal.steps.base import overrides
-from streamrecal.steps.batches import WiredTable
+from streamrecal.steps.base import RowClassifier, overrides
+from streamrecal.steps.batches import WiredTable, hint_table
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.classes import ClassCalibrator, replay_vectors
-from streamrecal.steps.tables import Table
+from streamrecal.steps.tables import Table, label_list
 from streamrecal.steps.timed import Timing, replay_timed, replay_timed_vectors
 from streamrecal.steps.toplabel import TopLabel
 
@@ -50,6 +50,7 @@ def replay(
         An array of shape (n,) or (n, m), a dict of columns, or a data frame.
     labels
         n binary labels. For a `TopLabel`, classes: the column names, or else column numbers.
+        One that is None or NaN is not learned.
     delay
         How many events late each label is. An `AutoCalibrator` should get the same `delay`.
     weights
@@ -85,53 +86,48 @@ def replay(
             raise SettingError(f"replay cannot run {model}, which overrides its parent's methods.")
         table = model._table(hints) if names is None else Table(hints, names)
         return _replay_classes(model, table, labels, lag, weights, timing)
-    return _replay_binary(model, Table(hints, names), labels, lag, weights, timing, names is None)
+    return _replay_binary(model, hints, names, labels, lag, weights, timing)
 
 
 def _replay_binary(
     model: Any,
-    table: Table,
+    hints: Any,
+    names: Sequence[Hashable] | None,
     labels: Any,
     delay: int,
     weights: Any,
     timing: Timing | None,
-    unnamed: bool = False,
 ) -> arrays.Floats:
     chain = model_of(model)
-    anonymous = chain is not None and table.bare and unnamed
-    known = _known_names(chain, len(table.columns)) if chain is not None and anonymous else None
-    if known is not None:
-        table = Table(table.source, known)
+    if chain is not None:
+        table = hint_table(chain, hints, names)
+    elif issubclass(type(model), RowClassifier) and names is None:
+        table = model._table(hints)
+    else:
+        table = Table(hints, names)
     if timing is not None:
         out = replay_timed(model, table, labels, weights, timing)
     elif chain is None:
         out = _replay_loop(model, table, labels, delay, weights)
     else:
         out = WiredTable(chain, table).replay(labels, weights, delay)
-    if chain is not None and anonymous and known is None:
+    if chain is not None and table.unnamed:
         for unit in chain.units:
             unit.forget_names()
     return out
 
 
-def _known_names(chain: ChainModel, size: int) -> list[Hashable] | None:
-    units = chain.first_units()
-    names = list(dict.fromkeys(name for unit in units for name in unit.on or unit.rows))
-    if names and len(names) != size:
-        raise InputError(f"The model knows the hints {names}, and got {size} columns. Pass names=.")
-    return names or None
-
-
 def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any) -> arrays.Floats:
-    ys = arrays.label_vector(labels, table.size).astype(bool).tolist()
+    ys = arrays.label_vector(labels, table.size, gaps=True).tolist()
     ws = arrays.weight_vector(weights, table.size)
     out = np.empty(table.size)
     late = table.rows()
     for t, x in enumerate(table.rows()):
         out[t] = wrapped.positive(model.predict_proba_one(x))
         if t >= delay:
-            weight = {} if ws is None else {"w": float(ws[t - delay])}
-            model.learn_one(next(late), ys[t - delay], **weight)
+            due, y = next(late), ys[t - delay]
+            if not math.isnan(y):
+                model.learn_one(due, bool(y), **({} if ws is None else {"w": float(ws[t - delay])}))
     return out
 
 
@@ -146,16 +142,20 @@ def _replay_classes(
     if table.size:
         worst = int(np.abs(totals - 1).argmax())
         toplabel.check_sum(totals[worst], f"Row {worst}: the")
-    ys = arrays.vector(labels, table.size, "labels").tolist()
-    for y in set(ys):
-        toplabel.check_class(y)
-    if ys and set(ys).isdisjoint(classes):
-        raise InputError(f"No label is one of the columns' classes, such as {classes[0]!r}.")
-    if isinstance(model, ClassCalibrator):
-        if timing is None:
-            return replay_vectors(model, classes, probs, ys, delay, weights)
-        return replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
-    top = probs.argmax(axis=1)
-    right = np.fromiter(classes, object)[top] == np.fromiter(ys, object)
-    p = _replay_binary(model.step, Table(probs.max(axis=1)), right, delay, weights, timing)
-    return toplabel.lift_rows(probs, top, p)
+    given = label_list(labels, table.size)
+    ys, reader = model._labels.read_all(classes, given, probs)
+    if not isinstance(model, ClassCalibrator):
+        top = probs.argmax(axis=1)
+        found = np.fromiter(ys, object, len(ys))
+        right = np.fromiter(classes, object)[top] == found
+        if ys is not given:
+            right = np.where([y is None for y in ys], np.nan, right)
+        hints = probs.max(axis=1)
+        p = _replay_binary(model.step, hints, ["hint"], right, delay, weights, timing)
+        out = toplabel.lift_rows(probs, top, p)
+    elif timing is None:
+        out = replay_vectors(model, classes, probs, ys, delay, weights)
+    else:
+        out = replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
+    model._labels = reader
+    return out

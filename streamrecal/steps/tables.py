@@ -8,16 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrecal.core.runtime import arrays, values
+from streamrecal.core.runtime.hinted import Cold
 from streamrecal.errors import InputError
 
 
 class Table:
-    """Named columns of equal length. An array's columns are "hint", or "hint_0", "hint_1", ..."""
+    """Named columns of equal length. An array's columns are "hint", or "hint_0", "hint_1", ...
+
+    An array or a series is `bare`, and its columns are `unnamed` until names are given. The rows of
+    bare `text` are the documents themselves, as River's text steps take them.
+    """
 
     def __init__(self, source: Any, names: Sequence[Hashable] | None = None) -> None:
         self.source = source
         self.frame = None
-        self.bare = False
+        self.bare = self.text = False
+        self.series_name = None
         columns: list[Any]
         if isinstance(source, Mapping):
             own, columns = list(source), [_column(column) for column in source.values()]
@@ -32,6 +38,12 @@ class Table:
                 raise InputError(f"The hints have shape {matrix.shape}. Give (n,) or (n, m).")
             columns = [matrix] if matrix.ndim == 1 else list(matrix.T)
             own = ["hint"] if len(columns) == 1 else [f"hint_{k}" for k in range(len(columns))]
+            self.text = matrix.ndim == 1 and len(matrix) > 0 and isinstance(matrix[0], str)
+            if nw.dependencies.is_into_series(source) and not isinstance(source, np.ndarray):
+                series = nw.from_native(source, series_only=True)
+                self.series_name = series.name or None
+                self.frame = series.to_frame() if self.text else None
+        self.unnamed = self.bare and names is None
         names = own if names is None else list(names)
         if len(names) != len(columns) or len(set(names)) != len(names):
             raise InputError(f"There are {len(columns)} columns, and these names: {names}.")
@@ -39,6 +51,10 @@ class Table:
             raise InputError("A batch needs one or more columns, all of the same length.")
         self.columns: dict[Hashable, NDArray[Any]] = dict(zip(names, columns, strict=True))
         self.size = len(columns[0])
+
+    def rename(self, names: Sequence[Hashable]) -> None:
+        self.columns = dict(zip(names, self.columns.values(), strict=True))
+        self.unnamed = False
 
     def hints(self, names: Sequence[Hashable]) -> arrays.Floats:
         """Check these columns, and return them as one array."""
@@ -66,7 +82,10 @@ class Table:
             values.write_keys(self.cells(name), name, out)
         return out
 
-    def rows(self) -> Iterator[dict[Hashable, Any]]:
+    def rows(self) -> Iterator[Any]:
+        if self.text and self.unnamed:
+            yield from self.columns["hint"].tolist()
+            return
         for cells in zip(*(column.tolist() for column in self.columns.values()), strict=True):
             yield dict(zip(self.columns, cells, strict=True))
 
@@ -82,6 +101,10 @@ class Table:
 
     def like_rows(self, rows: Sequence[Mapping[Any, float]]) -> Any:
         """Turn dicts of probabilities into columns, with 0 where one lacks a key."""
+        if rows and all(type(row) is Cold for row in rows):  # no column can be absent yet indexed
+            return self.like(
+                {name: np.array([row[name] for row in rows]) for name in (False, True)}
+            )
         names = dict.fromkeys(name for row in rows for name in row)
         return self.like({name: np.array([row.get(name, 0.0) for row in rows]) for name in names})
 
@@ -104,9 +127,14 @@ def _column(cells: Any) -> NDArray[Any]:
     return np.asarray(cells, dtype=object) if column.dtype.kind == "U" else column
 
 
+def label_list(y: Any, rows: int) -> list[Any]:
+    """The labels as they were written, which may be classes of any type."""
+    return arrays.vector(_column(y) if type(y) in (list, tuple) else y, rows, "labels").tolist()
+
+
 def learn_rows(model: Any, table: Table, y: Any, w: Any) -> None:
     """Call `learn_one` for each row."""
-    labels = arrays.vector(_column(y), table.size, "labels").tolist()
+    labels = label_list(y, table.size)
     weights = arrays.weight_vector(w, table.size)
     for k, x in enumerate(table.rows()):
         try:

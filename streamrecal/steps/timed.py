@@ -16,7 +16,7 @@ from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.formats import columns
 from streamrecal.formats.spelling import Spelling
 from streamrecal.steps import wrapped
-from streamrecal.steps.batches import hints_read
+from streamrecal.steps.batches import check_known, check_not_classes, hints_read
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
 
@@ -38,6 +38,9 @@ def replay_timed(
     model = _AnyModel(step, weights is not None) if chain is None else chain
     context = () if chain is None else chain.context
     batch = Batch(Hints.of_matrix(names, table.hints(names)))
+    if chain is not None:
+        check_not_classes(chain, table, labelled=True)
+        check_known(chain, table)
     batch.columns["label"] = arrays.label_vector(labels, table.size, gaps=True)
     if context:
         texts = ([context_text(cell, name) for cell in table.cells(name)] for name in context)
@@ -55,7 +58,8 @@ def replay_timed_vectors(
 ) -> arrays.Floats:
     """For checked labels, and a checked column for each class."""
     batch = Batch(Hints.of_matrix(classes, probs, classes=True))
-    batch.columns = {"label": np.full(len(probs), CLASS_NAME), "label_class": labels}
+    kinds = np.array([np.nan if label is None else CLASS_NAME for label in labels])
+    batch.columns = {"label": kinds, "label_class": labels}
     shares = _run(_Given(model, ()), batch, weights, timing).classes.values()
     return np.array([list(one.values()) for one in shares]).reshape(probs.shape)
 

@@ -6,11 +6,12 @@ from typing import Any
 
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.steps import wrapped
-from streamrecal.steps.base import Step
+from streamrecal.steps.base import Step, overrides
 from streamrecal.steps.calibeater import Calibeater
-from streamrecal.steps.tables import Table
+from streamrecal.steps.tables import Table, label_list, learn_rows
 
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
@@ -20,7 +21,8 @@ class TopLabel(Step):
 
     `x` maps classes to probabilities, and `y` is a class. Classes may appear at any time. Of tied
     classes the first is the top. If the top has probability 1, the others share the rest evenly.
-    With fewer than two classes there is nothing to calibrate or learn.
+    With fewer than two classes there is nothing to calibrate or learn. A label that is none of
+    the classes makes the top wrong, but is not learned until some label has been one of them.
 
     The guarantees of `step` cover the question "is the hint's top class right?". The output may
     have another top class, and they do not cover that.
@@ -47,9 +49,28 @@ class TopLabel(Step):
     def __init__(self, step: Any) -> None:
         wrapped.check_classifier(step, "TopLabel")
         self.step = step
+        self._labels = ClassLabels()
+
+    def __setstate__(self, state: Any) -> None:
+        self._labels = ClassLabels(matched=True)  # a pickle from release 0.1.0 has none
+        super().__setstate__(state)
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        learn_classes(self.step, x, y, w)
+        weight = checks.weight(w)
+        probs = {} if x == {} else toplabel.checked(x)
+        label = self._labels.read(probs, y)
+        if label is not None and self._labels.matched:
+            self._learn(probs, label, weight)
+
+    def _learn(self, probs: dict[Any, float], label: Any, weight: float) -> None:
+        learn_classes(self.step, probs, label, weight)
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        table = self._table(X)
+        if not overrides(self, TopLabel, ("learn_one",)):
+            classes = list(table.columns)
+            self._labels.read_all(classes, label_list(y, table.size), table.hints(classes))
+        learn_rows(self, table, y, w)
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return predict_classes(self.step, x)
@@ -60,7 +81,9 @@ class TopLabel(Step):
     def _table(self, X: Any) -> Table:
         """An array's columns are the classes 0, 1, and so on."""
         table = Table(X)
-        return Table(X, range(len(table.columns))) if table.bare else table
+        if table.unnamed:
+            table.rename(range(len(table.columns)))
+        return table
 
     @property
     def _multiclass(self) -> bool:
@@ -83,11 +106,9 @@ def predict_classes(step: Any, probs: Any, context: Mapping[str, Any] = _NONE) -
 
 
 def learn_classes(
-    step: Any, probs: Any, y: Any, w: float, context: Mapping[str, Any] = _NONE
+    step: Any, probs: dict[Any, float], y: Any, w: float, context: Mapping[str, Any] = _NONE
 ) -> None:
-    toplabel.check_class(y)
-    weight = checks.weight(w)
-    clean = {} if probs == {} else toplabel.checked(probs)
-    if len(clean) > 1:
-        top, hint = toplabel.project(clean)
-        wrapped.teach(step, {"hint": hint, **context}, bool(y == top), weight)
+    """Learn an event that has been checked."""
+    if len(probs) > 1:
+        top, hint = toplabel.project(probs)
+        wrapped.teach(step, {"hint": hint, **context}, bool(y == top), w)

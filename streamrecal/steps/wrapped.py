@@ -8,12 +8,17 @@ from typing import Any
 from river import base, compose
 
 from streamrecal.core.runtime import checks
+from streamrecal.core.runtime.hinted import Cold
 from streamrecal.errors import InputError, SettingError
 
 
-def check_classifier(classifier: Any, owner: str) -> None:
+def check_classifier(classifier: Any, owner: str, others: str = "") -> None:
     if not isinstance(classifier, base.Classifier):
-        raise SettingError(f"{owner} wraps a River classifier, not {classifier!r}.")
+        raise SettingError(f"{owner} wraps a River classifier{others}, not {classifier!r}.")
+
+
+def last_step(model: Any) -> Any:
+    return model._last_step if isinstance(model, compose.Pipeline) else model
 
 
 def ask(classifier: Any, x: Any, **params: Any) -> dict[Any, float]:
@@ -29,6 +34,8 @@ def is_binary(probs: Mapping[Any, float]) -> bool:
 
 def positive(probs: Mapping[Any, float]) -> float:
     """The probability of True. Cold classifiers answer {}, and then with one class alone."""
+    if type(probs) is Cold:
+        return probs.positive
     if not is_binary(probs):
         raise InputError(
             f"The classifier's classes are {list(probs)}, not False and True. "
@@ -49,8 +56,7 @@ def teach(classifier: Any, x: Any, y: Any, w: float, **params: Any) -> None:
     """Call `learn_one`, with the weight if the classifier takes one. A weight of 0 skips it."""
     if w == 0.0:
         return
-    last = classifier._last_step if isinstance(classifier, compose.Pipeline) else classifier
-    if w != 1.0 and _takes_weight(last.__class__):
+    if w != 1.0 and _takes_weight(last_step(classifier).__class__):
         params["w"] = w
     classifier.learn_one(x, y, **params)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamrecal as sr
-from benchmarks import paper, quality, speed, streams
+from benchmarks import paper, quality, ranking, speed, streams
 from benchmarks.baselines import BASELINES
 from tests.samples import brier, noisy_stream
 
@@ -36,6 +36,11 @@ def test_quality(folder, capsys):
     quality.immediate("Immediate", group)
     quality.late("Late", group)
     assert capsys.readouterr().out.count("| catdog_drift densenet121 |") == 3
+
+
+def test_ranking(capsys):
+    ranking.rare_events(5000)
+    assert capsys.readouterr().out.count("| exp(N(") == 3
 
 
 def test_paper(folder, capsys, monkeypatch):

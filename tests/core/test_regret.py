@@ -89,6 +89,7 @@ def test_compression_regret(loss, m, seed, extreme, gaps):
 
 
 @pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.filterwarnings("ignore:The 2 columns sum to 1")
 def test_a_hint_recovers_from_any_deficit(name):
     loss = LOSSES[name]
     hints = np.tile([0.0, 1.0], (9000, 1))

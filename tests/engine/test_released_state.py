@@ -11,7 +11,7 @@ from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
 from tests.connectors.command import as_json_lines, calibrate, run
 
-from .streams import engine, take
+from .streams import engine, published, take
 
 FOLDER = Path(__file__).with_name("format-1")
 
@@ -27,8 +27,8 @@ def test_a_released_state_file_continues_as_it_did(method):
     e.restore(state)
     predictions = [take(e, fields) for fields in expected["events"]]
 
-    published = [p for p in predictions if p is not None]
-    assert published == pytest.approx(expected["predictions"][method], rel=1e-9)
+    made = [p for p in predictions if p is not None]
+    assert made == pytest.approx(expected["predictions"][method], rel=1e-9)
     assert {name: getattr(e.counts, name) for name in expected["counts"]} == expected["counts"]
 
 
@@ -68,3 +68,12 @@ def test_an_upgrade_is_written_with_the_first_changes_and_leaves_nothing_behind(
     assert format_of(stored[b"head"]) == 2
     restored.restore(stored.items())
     assert (list(restored.snapshot()), restored.changes()) == (list(e.snapshot()), [])
+
+
+def test_opening_a_released_state_leaves_new_models_untrained():
+    blueprint = Blueprint(build_method("auto"))
+    events = [{"hint": 0.9, "label": t % 2} for t in range(5)]
+    before = published(events, engine(blueprint=blueprint))
+    old = from_file_bytes((FOLDER / "held-drop.state").read_bytes())
+    engine(3600, blueprint=blueprint).restore(old)
+    assert published(events, engine(blueprint=blueprint)) == before

@@ -67,9 +67,10 @@ def test_rivers_conventions(kind):
 @pytest.mark.parametrize(
     ("y", "p", "w", "cause"),
     [
-        ("yes", 0.5, 1, "label is 'yes'"),
-        ("yes", {False: 0.5, True: 0.5}, 1, "label is 'yes'"),
-        (-1, {0: 0.5, 1: 0.5}, 1, "label is -1"),
+        ("spam", 0.5, 1, "label is 'spam'"),
+        ("spam", {False: 0.5, True: 0.5}, 1, "label is 'spam'"),
+        ("cat", {0: 0.5, 1: 0.3, 2: 0.2}, 1, "No label is one of the classes"),
+        (True, [0.2, 0.8], 1, "pass the positive class's"),
         (True, 87.5, 1, "is 87.5"),
         (True, float("nan"), 1, "is nan"),
         (True, True, 1, "not a number"),

@@ -110,3 +110,24 @@ def test_late_labels_do_not_unsettle_a_good_rare_hint_and_do_correct_a_bad_one(s
     )
     assert good.reshape(-1, 2000).mean(axis=1) == pytest.approx(np.full(20, 0.02), rel=0.1)
     assert bad[20_000:].mean() == pytest.approx(0.02, rel=0.15)
+
+
+@pytest.mark.parametrize("context", [None, ["absent"]])
+@pytest.mark.parametrize(
+    "pair",
+    [(1e-18, 1e-16), (1e-200, 1e-100), (0.0, 1e-300), (1 - 1e-15, 1 - 1e-16), (1 - 1e-16, 1.0)],
+)
+def test_extreme_hints_that_separate_the_labels_are_kept_apart(pair, context):
+    labels = np.random.default_rng(0).random(4000) < 0.5
+    model = sr.AutoCalibrator(context=context)
+    sr.replay(model, {"hint": np.where(labels, pair[1], pair[0])}, labels)
+    low, high = model.predict_proba_many({"hint": pair})[True]
+    assert low < 0.1 and high > 0.9
+
+
+@pytest.mark.parametrize("new", [sr.BetaScaler, lambda: sr.GroupScaler(["absent"])])
+def test_a_scaler_keeps_the_order_of_extreme_hints(new):
+    hints = [0.0, 5e-324, 1e-200, 1e-18, 1e-16, 2.0**-53, 1e-15, 1 - 1e-15, 1 - 1e-16, 1.0]
+    model = new()
+    sr.replay(model, *noisy_stream(500), names=["hint"])
+    assert (np.diff(model.predict_proba_many({"hint": hints})[True]) > 0).all()

@@ -142,7 +142,7 @@ def test_corner_cases_and_refusals_change_nothing():
     for x, y, cause in [
         ({"a": 2.0}, "a", "class 'a' is 2.0"),
         ({"a": 0.2, "b": 0.2}, "a", "sum to 0.4"),
-        ({"a": 1.0, "b": 0.0}, None, "cannot be a class"),
+        ({"a": 1.0, "b": 0.0}, ["a"], "cannot be a class"),
         ({"a": 0.9, "c": 0.1}, "c", "max_values"),
     ]:
         with pytest.raises(sr.InputError, match=cause):

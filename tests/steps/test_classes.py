@@ -41,14 +41,6 @@ def test_rivers_checks(model):
     checks.check_estimator(model)
 
 
-@pytest.mark.parametrize("classifier", [naive_bayes.GaussianNB(), tree.HoeffdingTreeClassifier()])
-def test_a_cold_classifier_gets_both_keys(classifier):
-    model = sr.CalibratedClassifier(classifier)
-    for y in (True, True, False):
-        assert set(model.predict_proba_one({"x": 1.0})) == {False, True}
-        model.learn_one({"x": 1.0}, y, w=2.0)
-
-
 @pytest.mark.parametrize("calibrator", [None, sr.TopLabel(sr.AutoCalibrator())])
 @pytest.mark.parametrize("numbered", [False, True])
 def test_many_classes_are_calibrated(calibrator, numbered):
@@ -70,7 +62,7 @@ def test_many_classes_are_calibrated(calibrator, numbered):
 def test_a_bad_label_teaches_neither_part():
     model = sr.CalibratedClassifier(linear_model.LogisticRegression())
     before = pickle.dumps(model)
-    for label, weight in (("yes", 1), (-1, 1), (True, -1)):
+    for label, weight in (("spam", 1), (2, 1), (True, -1)):
         with pytest.raises(sr.InputError):
             model.learn_one({"x": 1.0}, label, w=weight)
     assert pickle.dumps(model) == before
@@ -120,7 +112,7 @@ def test_corner_cases():
     for x, y, cause in [
         ({"a": 2.0}, "a", "class 'a' is 2.0"),
         ({"a": 0.2}, "a", "sum to 0.2"),
-        ({"a": 1.0}, None, "cannot be a class"),
+        ({"a": 1.0}, ["a"], "cannot be a class"),
     ]:
         with pytest.raises(sr.InputError, match=cause):
             model.learn_one(x, y)

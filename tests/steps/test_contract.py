@@ -43,6 +43,7 @@ def test_rivers_checks_on_hints(new, width):
 
 
 @over(STEPS | CHAINS)
+@pytest.mark.filterwarnings("ignore:.* and got only")
 def test_predicting_changes_nothing(new, width):
     model = trained(new, width)
     twin = copy.deepcopy(model)
@@ -92,7 +93,7 @@ def test_bad_input_is_named_and_changes_nothing(new, width):
         for call in (model.predict_proba_one, model.transform_one, lambda x: model.learn_one(x, 1)):
             with pytest.raises(sr.InputError, match=f"hint '{last}' is "):
                 call(good | {last: hint})
-    for label in (-1, 2, 0.5, "1", "yes", None, np.nan, [1]):
+    for label in (-2, 2, 0.5, "0.5", "pending", np.inf, [1]):
         with pytest.raises(ValueError, match=r"label is .*, not binary"):
             model.learn_one(good, label)
     for weight in (-1, np.nan, np.inf, "2", None):
@@ -121,6 +122,7 @@ def test_numbers_of_any_type(new, width):
 
 
 @over(STEPS)
+@pytest.mark.filterwarnings("ignore:The 3 columns sum to 1")
 @settings(max_examples=25)
 @given(
     events=st.lists(

@@ -57,3 +57,11 @@ def test_the_released_names_still_import():
 
     assert LogLoss is sr.LogLoss
     assert {"COMPILED", "MAX_HINTS", "Model"} <= vars(model).keys()
+
+
+def test_a_released_model_learns_to_tell_extreme_hints_apart():
+    model = released("auto")
+    labels = [t * 29 % 101 < 50 for t in range(2000)]
+    sr.replay(model, {"hint": [1e-16 if y else 1e-18 for y in labels]}, labels)
+    low, high = model.predict_proba_many({"hint": [1e-18, 1e-16]})[True]
+    assert low < 0.1 and high > 0.9

@@ -3,9 +3,10 @@ from streamrecal.core cimport native
 from streamrecal.core.layouts cimport balance as balance_layout
 from streamrecal.core.layouts cimport experts as experts_layout
 from streamrecal.core.layouts cimport stacking as stacking_layout
+from streamrecal.core.layouts cimport tails as tails_layout
 from streamrecal.core.layouts cimport tempering as tempering_layout
 from streamrecal.core.layouts cimport auto as layout
-from streamrecal.core.default cimport balance, stacking, tempering
+from streamrecal.core.default cimport balance, stacking, tails, tempering
 from streamrecal.core.paper cimport compression
 from streamrecal.core.paper.curves cimport Curve
 from streamrecal.core.default.experts cimport Experts
@@ -25,6 +26,8 @@ cdef class AutoStage(BaseStage):
     cdef Py_ssize_t scratch_of(self, Frame frame, Py_ssize_t k) noexcept nogil
     cdef double correct(self, Frame frame, Py_ssize_t k, Py_ssize_t predictions) noexcept nogil
     cdef void prepare(self, Frame frame) noexcept nogil
+    cdef void place_in_tails(self, Frame frame) noexcept nogil
+    cdef void run_experts(self, Frame frame) noexcept nogil
     cdef void emit(self, Frame frame, unsigned long long salt) noexcept nogil
     cdef void update(self, Frame frame, double y, double w, long long age) noexcept nogil
     cdef Py_ssize_t predict_as_of(self, Frame frame, Py_ssize_t k, long long age) noexcept nogil

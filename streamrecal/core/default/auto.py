@@ -12,13 +12,14 @@ made, and `tempering` slows the mixing and the feedback.
 from collections.abc import Sequence
 
 from streamrecal.core import native
-from streamrecal.core.default import balance, stacking, tempering
+from streamrecal.core.default import balance, stacking, tails, tempering
 from streamrecal.core.default.experts import NAMES, Experts
 from streamrecal.core.default.groups import GroupStage
 from streamrecal.core.layouts import auto as layout
 from streamrecal.core.layouts import balance as balance_layout
 from streamrecal.core.layouts import experts as experts_layout
 from streamrecal.core.layouts import stacking as stacking_layout
+from streamrecal.core.layouts import tails as tails_layout
 from streamrecal.core.layouts import tempering as tempering_layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.paper import compression
@@ -31,6 +32,8 @@ _SHARE = 0.3
 
 class AutoStage(BaseStage):
     """Runs the parts in turn. The K2 recalibrator, `auditors`, has the start of the head."""
+
+    reads_classes = True
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
         self.auditors = auditors
@@ -45,6 +48,10 @@ class AutoStage(BaseStage):
 
     def new_row(self) -> list[float]:
         return stacking.new_row() + [0.0] * balance_layout.SIZE + self.experts.new_row()
+
+    def added_to_row(self) -> list[int]:
+        starts = [layout.EXPERTS + start for start in self.experts.tail_starts()]
+        return [start + step for start in starts for step in range(tails_layout.STEPS)]
 
     def scratch_of(self, frame: Frame, k: int) -> int:
         """Where hint k's scratch space starts."""
@@ -74,6 +81,15 @@ class AutoStage(BaseStage):
         return p + caution * (hint - p)
 
     def prepare(self, frame: Frame) -> None:
+        self.place_in_tails(frame)
+        self.run_experts(frame)
+
+    def place_in_tails(self, frame: Frame) -> None:
+        for k in range(frame.size):
+            features = self.scratch_of(frame, k)
+            frame.work[features + experts_layout.TAIL_PLACE] = tails.place_of(frame.hints[k])
+
+    def run_experts(self, frame: Frame) -> None:
         p = 0.0
         for k in range(frame.size):
             scratch = self.scratch_of(frame, k)
@@ -185,11 +201,12 @@ class GroupedAutoStage(AutoStage):
 
     def take_outputs(self, frame: Frame) -> None:
         """Prepare the default, with the groups' outputs as its hints."""
+        self.place_in_tails(frame)  # by the raw hints, as the groups shorten the tails
         raw = frame.hints
         frame.hints = self.corrected(frame)
         for k in range(frame.size):
             frame.hints[k] = frame.out[k]
-        AutoStage.prepare(self, frame)
+        self.run_experts(frame)
         frame.hints = raw
 
     def prepare(self, frame: Frame) -> None:

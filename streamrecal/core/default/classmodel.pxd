@@ -1,4 +1,5 @@
 cimport cython
+cimport libc.math as math
 from streamrecal.core cimport native
 from streamrecal.core.default.classes cimport ClassScaler
 from streamrecal.core.model cimport Inputs

@@ -1,5 +1,6 @@
 """A model that calibrates whole class vectors: the class scaler, then a chain on the top class."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -99,7 +100,7 @@ class ClassModel(ChainModel):
         """Predict event t into `out`, then learn event t − delay. There are two or more classes.
 
         The arrays are contiguous and checked, and `weights` may be None. The labels are as for
-        `learn`. If an event is refused, the model goes back to how it was.
+        `learn`, or NaN for none. If an event is refused, the model goes back to how it was.
         """
         x = Inputs(names, [0.0] * len(names), True)
         self.load_classes(x)
@@ -123,7 +124,7 @@ class ClassModel(ChainModel):
                 x.values[k] = prob_values[t * size + k]
             self.calibrate(x, native.after(out_values, t * size))
             due = t - delay
-            if due >= 0:
+            if due >= 0 and not math.isnan(label_values[due]):
                 for k in range(size if delay else 0):
                     x.values[k] = prob_values[due * size + k]
                 w = 1.0 if weights is None else weight_values[due]

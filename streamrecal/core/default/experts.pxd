@@ -2,7 +2,7 @@ cimport cython
 from streamrecal.core cimport native
 from streamrecal.core.layouts cimport scaling as scaler_layout
 from streamrecal.core.layouts cimport experts as layout
-from streamrecal.core.default cimport scaling, spline
+from streamrecal.core.default cimport scaling, spline, tails
 from streamrecal.core.paper.calibeating cimport BinStage
 
 @cython.final

@@ -1,14 +1,14 @@
 """The eight experts that the default runs on each hint.
 
 They are the hint itself, a calibeater, five beta scalers from still to fast, and a spline on top
-of the slow scaler. Two snapshots of their parameters are kept, so that a late label can be compared
-with what they predictions at the time.
+of the slow scaler, with its tails. Two snapshots of their parameters are kept, so that a late label
+can be compared with what they predicted at the time.
 """
 
 from array import array
 
 from streamrecal.core import native
-from streamrecal.core.default import scaling, spline
+from streamrecal.core.default import scaling, spline, tails
 from streamrecal.core.layouts import experts as layout
 from streamrecal.core.layouts import scaling as scaler_layout
 from streamrecal.core.native import Doubles
@@ -45,10 +45,16 @@ class Experts:
         row = [*self.tables[0], *parameters] + [0.0] * (layout.COVARIANCES - layout.BIN_SUMS)
         for scaler in SCALERS:
             row += scaling.initial_covariance(scaler[1], False)
-        return row + spline.initial_variances() + [0.0, *parameters] * 2
+        row += spline.initial_variances() + tails.initial_variances()
+        return row + [0.0, *parameters] * 2
+
+    def tail_starts(self) -> list[int]:
+        """Where the tails' heights, their variances and each snapshot's heights start."""
+        copy = layout.SNAPSHOTS + layout.COPY + layout.TAIL_HEIGHTS
+        return [layout.TAIL_HEIGHTS, layout.TAIL_VARIANCES, copy, copy + layout.SNAPSHOT_SIZE]
 
     def write_features(self, hint: float, work: Doubles, features: int) -> None:
-        """Write a hint's features at `features` in the scratch space."""
+        """Write a hint's features at `features` in the scratch space, but for its tail's place."""
         low = scaling.floored_log(hint)
         high = scaling.floored_log(1.0 - hint)
         work[features + layout.SPLINE_PLACE] = spline.place_of(low - high)
@@ -69,6 +75,8 @@ class Experts:
             theta = at + layout.THETAS + scaler_layout.PARAMETERS * i
             work[out + layout.FIRST_SCALER + i] = scaling.logit_of(state, theta, slope, bend)
         bump = spline.correction(state, at + layout.KNOTS, work[features + layout.SPLINE_PLACE])
+        heights = native.after(state, at + layout.TAIL_HEIGHTS)
+        bump += tails.correction(heights, work[features + layout.TAIL_PLACE])
         work[out + layout.SPLINE] = work[out + layout.SLOW_SCALER] + bump
         for i in range(out + layout.FIRST_SCALER, out + layout.COUNT):
             work[i] = scaling.sigmoid(work[i])
@@ -96,6 +104,9 @@ class Experts:
         p = work[predictions + layout.SPLINE]
         place = work[features + layout.SPLINE_PLACE]
         spline.track(state, at + layout.KNOTS, at + layout.KNOT_VARIANCES, place, p, y, w)
+        heights = native.after(state, at + layout.TAIL_HEIGHTS)
+        variances = native.after(state, at + layout.TAIL_VARIANCES)
+        tails.track(heights, variances, work[features + layout.TAIL_PLACE], p, y, w)
 
     def snapshot(self, state: Doubles, at: int, newer: bool) -> int:
         """Where the newer or the older snapshot starts, with its count."""

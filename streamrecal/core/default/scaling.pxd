@@ -5,7 +5,9 @@ from streamrecal.core.layouts cimport scaling as layout
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 
 cdef double _SLOPE_PRIOR, _BEND_PRIOR, _SLOPE_DRIFT, _BEND_DRIFT, _MAX_VARIANCE, _KNEE, _LOG_4
+cdef double _EDGE, _LOG_EDGE, _LOG_FLOOR
 
+cdef double depth(double p) noexcept nogil
 cdef double floored_log(double p) noexcept nogil
 cdef double soften(double log) noexcept nogil
 cdef double sigmoid(double logit) noexcept nogil

@@ -21,10 +21,26 @@ _MAX_VARIANCE = 4.0
 # Below this log probability, about 1e-4, a hint's order is trusted more than its size.
 _KNEE = -9.0
 _LOG_4 = math.log(4.0)
+# No float below 1 is nearer to it than this. Hints get far nearer to 0.
+_EDGE = 2.0**-53
+_LOG_EDGE, _LOG_FLOOR = math.log(_EDGE), math.log(1e-16)
+
+
+def depth(p: float) -> float:
+    """How far p is below 2⁻⁵³: 0 if it is not, and 1 at 0.
+
+    It gains about 0.1 as the digits beyond that double, and is 0.89 for the smallest float.
+    """
+    if p >= _EDGE:
+        return 0.0
+    return 0.152 * math.log(1.0 + 0.5 * (_LOG_EDGE - math.log(p))) if p > 0.0 else 1.0
 
 
 def floored_log(p: float) -> float:
-    return math.log(max(p, 1e-16))
+    """log p. Below 2⁻⁵³ it only keeps the order, and falls no further than log 1e-16."""
+    if p >= _EDGE:
+        return math.log(p)
+    return _LOG_FLOOR + (1.0 - depth(p)) * (_LOG_EDGE - _LOG_FLOOR)
 
 
 def soften(log: float) -> float:

@@ -1,6 +1,6 @@
 """The experts' part of each hint's row."""
 
-from streamrecal.core.layouts import calibeating, scaling, spline
+from streamrecal.core.layouts import calibeating, scaling, spline, tails
 
 BINS = 15
 SCALERS = 5
@@ -14,12 +14,14 @@ COUNT = SPLINE + 1
 # The parameters, which are all that a prediction reads. The calibeater's means come first.
 THETAS = BINS
 KNOTS = THETAS + scaling.PARAMETERS * SCALERS
-PARAMETERS = KNOTS + spline.KNOTS
+TAIL_HEIGHTS = KNOTS + spline.KNOTS
+PARAMETERS = TAIL_HEIGHTS + tails.STEPS
 # What only learning reads.
 BIN_SUMS = PARAMETERS
 COVARIANCES = BIN_SUMS + (calibeating.COLUMNS - 1) * BINS
 KNOT_VARIANCES = COVARIANCES + scaling.COVARIANCES * SCALERS
-SNAPSHOTS = KNOT_VARIANCES + spline.KNOTS
+TAIL_VARIANCES = KNOT_VARIANCES + spline.KNOTS
+SNAPSHOTS = TAIL_VARIANCES + tails.STEPS
 
 # Each of the two snapshots:
 TAKEN_AT = 0  # a count of labels
@@ -27,5 +29,5 @@ COPY = 1  # of the parameters
 SNAPSHOT_SIZE = COPY + PARAMETERS
 
 # Scratch space: a hint's features.
-SLOPE_FEATURE, BEND_FEATURE, SPLINE_PLACE = range(3)
-FEATURES = 3
+SLOPE_FEATURE, BEND_FEATURE, SPLINE_PLACE, TAIL_PLACE = range(4)
+FEATURES = 4

@@ -24,10 +24,36 @@ def hint_matrix(values: Any, names: Sequence[Hashable], *, gaps: bool = False) -
     return _checked(raw, "fiu", check, lambda x: (x >= 0) & (x <= 1), gaps)
 
 
-def label_vector(values: Any, rows: int, *, gaps: bool = False) -> Floats:
-    """Return n labels as 0.0 and 1.0. With `gaps`, NaN means that there is no label."""
+def label_vector(
+    values: Any, rows: int, *, gaps: bool = False, outcomes: checks.Outcomes | None = None
+) -> Floats:
+    """Return n labels as 0.0 and 1.0. With `gaps`, one that is not yet known is NaN.
+
+    They must fit the `outcomes` that came before, which a refusal leaves as they were.
+    """
     raw = vector(values, rows, "labels")
-    return _checked(raw, "fiub", lambda y, _: checks.label(y), lambda y: (y == 0) | (y == 1), gaps)
+    if raw.dtype.kind == "b":
+        return raw.astype(np.float64)
+    reader = checks.Outcomes()
+    reader.negative = None if outcomes is None else outcomes.negative
+    if raw.dtype.kind in "fiu":
+        labels = np.maximum(raw, 0, dtype=np.float64)
+        zero, minus = raw == 0, raw == -1
+        other = ~(zero | minus | (raw == 1) | np.isnan(labels))
+        # Among numbers, the first of each kind speaks for the rest.
+        unread: Any = sorted(int(kind.argmax()) for kind in (zero, minus, other) if kind.any())
+    else:
+        labels, unread = np.empty(rows), range(rows)
+    for row in unread:
+        try:
+            labels[row] = reader.read(raw[row])
+        except InputError as error:
+            raise InputError(f"Row {row}: {error}") from None
+    if not gaps and (unknown := np.isnan(labels)).any():
+        raise InputError(f"Row {unknown.argmax()} has no label.")
+    if outcomes is not None:
+        outcomes.negative = reader.negative
+    return labels
 
 
 def weight_vector(values: Any, rows: int) -> Floats | None:
@@ -41,10 +67,13 @@ def weight_vector(values: Any, rows: int) -> Floats | None:
 
 
 def vector(values: Any, rows: int, what: str) -> NDArray[Any]:
+    """Return n values, from a sequence or a single column. Those that are masked are None."""
     raw = np.asarray(values)
-    if raw.shape != (rows,):
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raw = np.where(values.mask, np.array(None), raw)
+    if raw.shape not in ((rows,), (rows, 1)):
         raise InputError(f"There are {rows:,} events, but the {what} have shape {raw.shape}.")
-    return raw
+    return raw.reshape(rows)
 
 
 def _checked(

@@ -102,7 +102,12 @@ class BaseStage:
 
     The built-in stages subclass this, and are compiled with it. Others subclass `core.stage.Stage`,
     and the three calls that a unit makes (`predict`, `admits` and `learn`) go to its Python hooks.
+
+    One that `reads_classes` takes a pair of hints such as 0 and 1 that sum to 1 for a classifier's
+    answer. Any other does so only for False and True, so that its guarantee covers numbered hints.
     """
+
+    reads_classes = False
 
     def declare(
         self, arguments: tuple[Any, ...], head: int, reads: int, pools: bool, scratch: int
@@ -134,6 +139,10 @@ class BaseStage:
 
     def new_row(self) -> list[float]:
         """An untrained row."""
+        return []
+
+    def added_to_row(self) -> list[int]:
+        """The places in a row of the numbers that release 0.1.0 did not store."""
         return []
 
     def untrained_row(self) -> "array[float]":

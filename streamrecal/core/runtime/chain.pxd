@@ -1,4 +1,5 @@
 cimport cython
+cimport libc.math as math
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.core.runtime cimport checks, values
 from streamrecal.core.runtime.unit cimport Unit

@@ -1,5 +1,6 @@
 """A chain of units as one model: a step, a pipeline, or one of the engine's segments."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -116,6 +117,8 @@ class ChainModel(Model):
         hints = self.leader.pick(x)
         names = tuple(hints)
         if names != self.names:
+            hints = self.leader.understood(hints)
+            names = tuple(hints)
             self.wiring = self.wiring_for(names)
             self.names = names
         for k, (name, value) in enumerate(hints.items()):
@@ -127,12 +130,18 @@ class ChainModel(Model):
     def predict_proba_one(self, x: Any) -> Hinted:
         """River's call, for a chain that starts with a single unit."""
         hints = self.load_dict(x)
-        return self.leader.answer(self.wiring.predict(0), x, hints)
+        p = self.wiring.predict(0)
+        if not self.wiring.first.enrolled:
+            self.leader.check_known(hints)
+        return self.leader.answer(p, x, hints)
 
     def learn_one(self, x: Any, label: Any, weight: Any) -> None:
         """River's call, for a chain that starts with a single unit."""
         self.load_dict(x)
-        self.wiring.learn(checks.label(label), checks.weight(weight), -1)
+        w = checks.weight(weight)
+        y = self.leader.outcomes.read(label)
+        if not math.isnan(y):
+            self.wiring.learn(y, w, -1)
 
     def learned(self) -> int:
         return self.leader.frame.count

@@ -13,3 +13,16 @@ class Hinted(dict[Any, float]):
 
     hint: Any = None
     partial = False
+
+
+class Cold(Hinted):
+    """The answer of a classifier that has not yet seen both False and True.
+
+    It lists only what that has seen. Indexing it with the others gives their chances all the same,
+    by `positive`, the probability of True.
+    """
+
+    positive = 0.5
+
+    def __missing__(self, name: Any) -> float:
+        return {False: 1.0 - self.positive, True: self.positive}[name]

@@ -12,7 +12,7 @@ All numbers are little-endian. The first byte is the layout, 2. Then, for each u
 A model that has learned classes ends with its method: "T" for the top label's, or "C" and the class
 scaler, laid out as a unit's first three items, with the names in the order of their histories.
 
-Layout 1 has no guards, no context and no method.
+Layout 1 has no guards, no context and no method, and its rows lack the stage's `added_to_row`.
 """
 
 import json

@@ -1,4 +1,5 @@
 cimport cython
+cimport libc.math as math
 from streamrecal.core.runtime cimport checks, values
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 from streamrecal.core.runtime.outliers cimport WeightGuard
@@ -16,6 +17,8 @@ cdef class Unit:
     cdef readonly str title
     cdef readonly dict rows
     cdef readonly list unnamed
+    cdef public bint provisional
+    cdef readonly checks.Outcomes outcomes
     cdef long long revision
     cdef readonly Py_ssize_t width
     cdef Py_ssize_t blank, first
@@ -25,7 +28,8 @@ cdef class Unit:
     cpdef check_size(self, Py_ssize_t size)
     cdef check_idle(self)
     cdef reserve(self, Py_ssize_t size)
-    cdef Py_ssize_t row_of(self, name, Py_ssize_t k, Py_ssize_t size) except -1
+    cdef Py_ssize_t row_of(self, name, Py_ssize_t k, names) except -1
+    cdef bint takes_over(self, names) except -1
     cdef check_room(self, tuple names)
     @cython.locals(k=Py_ssize_t)
     cdef enrol(self, tuple names)

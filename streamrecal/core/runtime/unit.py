@@ -1,10 +1,11 @@
 """A stage with its state: named hints in, checked, and named outputs out."""
 
+import math
 from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from streamrecal.core.runtime import checks, values
+from streamrecal.core.runtime import checks, naming, stored, values
 from streamrecal.core.runtime.base import BaseStage, Frame
 from streamrecal.core.runtime.checks import MAX_HINTS
 from streamrecal.core.runtime.hinted import Hinted
@@ -25,7 +26,8 @@ class Unit:
 
     After the head comes the start of an untrained row, which stands in for any name that has no
     row yet. Rows that were trained on bare arrays have no names: the first event with as many hints
-    takes them over, in order. `revision` changes whenever a name's row may have.
+    takes them over, in order. So it does if their names are `provisional`, and it has none of them.
+    `revision` changes whenever a name's row may have.
     """
 
     def __init__(
@@ -46,6 +48,8 @@ class Unit:
         self.guard = WeightGuard()
         self.rows: dict[Any, int] = {}
         self.unnamed: list[int] = []
+        self.provisional = False
+        self.outcomes = checks.Outcomes()
         self.missing_rows = False
         self.busy = False
         self.revision = 0
@@ -69,7 +73,7 @@ class Unit:
         if self.stage.single and size > 1:
             raise InputError(
                 f"{self.title} takes one hint, and got {size}. "
-                "Put a HintCompressor before it, or pick one with on=."
+                f"Put a HintCompressor before it, or pick one with on=. {naming.ONE_COLUMN}"
             )
         if size > MAX_HINTS:
             raise LimitError(f"An event has {size:,} hints. The limit is {MAX_HINTS}.")
@@ -78,14 +82,34 @@ class Unit:
         if self.busy:
             raise RuntimeError(f"{self.title} is in use by a replay in another thread.")
 
-    def row_of(self, name: Hashable, k: int, size: int) -> int:
-        """Find the row of hint number k of `size`, and note if it is not yet its own."""
+    def row_of(self, name: Hashable, k: int, names: Any) -> int:
+        """Find the row of hint number k of `names`, and note if it is not yet its own."""
         row = self.rows.get(name)
         if row is not None:
             return row
         if self.width:
             self.missing_rows = True
-        return self.unnamed[k] if len(self.unnamed) == size else self.blank
+        return self.first + k * self.width if self.takes_over(names) else self.blank
+
+    def takes_over(self, names: Any) -> bool:
+        """Say whether these hints stand for the columns of the arrays that were learned."""
+        if self.provisional and len(self.rows) == len(names):
+            return self.rows.keys().isdisjoint(names)
+        return len(self.unnamed) == len(names)
+
+    def check_known(self, names: Any) -> None:
+        """Warn if what was learned applies to none of these hints."""
+        if self.width and self.rows.keys().isdisjoint(names) and not self.takes_over(names):
+            known = list(self.rows) or f"{len(self.unnamed)} unnamed hints"
+            naming.warn_of_strangers(self.title, names, known, self.frame.count)
+
+    def understood(self, hints: dict[Any, Any]) -> dict[Any, Any]:
+        """Picked hints, with the probabilities of a no and a yes as one."""
+        if self.on is not None or len(hints) > 2:
+            return hints
+        if self.stage.reads_classes or all([isinstance(name, bool) for name in hints]):
+            return naming.positive_alone(hints, self.rows)
+        return hints
 
     def check_room(self, names: tuple[Hashable, ...]) -> None:
         """Raise unless `enrol` can take these names."""
@@ -104,9 +128,10 @@ class Unit:
     def enrol(self, names: tuple[Hashable, ...]) -> None:
         """Give each of these names a row of its own."""
         self.check_room(names)
-        if self.unnamed:
-            self.rows = dict(zip(names, self.unnamed, strict=True))
+        if self.takes_over(names):
+            self.rows = dict(zip(names, self.unnamed or self.rows.values(), strict=True))
             self.unnamed = []
+        self.provisional = False
         new = [name for name in names if name not in self.rows] if self.width else []
         if new:
             for k, name in enumerate(new):
@@ -131,7 +156,7 @@ class Unit:
         self.reserve(size)
         self.missing_rows = False
         for k, (name, value) in enumerate(hints.items()):
-            self.frame.put(k, checks.probability(value, "hint", name), self.row_of(name, k, size))
+            self.frame.put(k, checks.probability(value, "hint", name), self.row_of(name, k, hints))
         self.frame.close(size)
 
     def read(self, x: Any) -> dict[Any, Any]:
@@ -139,6 +164,9 @@ class Unit:
         self.check_idle()
         hints = self.read_context(x) if self.stage.columns else self.pick(x)
         self.load(hints)
+        if self.missing_rows:
+            hints = self.understood(hints)
+            self.load(hints)
         return hints
 
     def read_context(self, x: Any) -> dict[Any, Any]:
@@ -156,6 +184,8 @@ class Unit:
 
     def transform(self, x: Any) -> Hinted:
         hints = self.read(x)
+        if self.missing_rows:
+            self.check_known(hints)
         self.stage.predict(self.frame, 0)
         result = Hinted()
         if self.stage.pools:
@@ -170,6 +200,8 @@ class Unit:
         hints = self.read(x)
         if self.frame.size > 1 and not self.stage.pools:
             raise several_outputs(self.frame.size)
+        if self.missing_rows:
+            self.check_known(hints)
         self.stage.predict(self.frame, 0)
         return self.answer(self.frame.out[0], x, hints)
 
@@ -185,10 +217,10 @@ class Unit:
         return result
 
     def learn(self, x: Any, label: Any, weight: Any) -> None:
-        y = checks.label(label)
         w = checks.weight(weight)
         hints = self.read(x)
-        if w == 0.0:
+        y = self.outcomes.read(label)
+        if w == 0.0 or math.isnan(y):
             return
         if not self.stage.admits(self.frame):
             raise LimitError(self.stage.refusal())
@@ -215,6 +247,7 @@ class Unit:
 
     def restore(self, saved: Saved) -> None:
         count, names, floats = saved
+        floats = floats[: self.blank] + stored.widened(self.stage, floats[self.blank :], len(names))
         if len(floats) != self.blank + len(names) * self.width or len(set(names)) != len(names):
             raise StateError(f"The saved state does not have the size of this {self.title}.")
         untrained = self.frame.memory[self.blank : self.first]
@@ -230,22 +263,22 @@ class Unit:
     def __getstate__(self) -> tuple[Any, ...]:
         memory = self.frame.memory[:]
         state = self.frame.count, dict(self.rows), list(self.unnamed), memory, self.guard.save()
-        if self.stage.columns:
-            return *state, self.frame.table.save(0, self.frame.table.size)
-        return state
+        table = self.frame.table.save(0, self.frame.table.size) if self.stage.columns else None
+        return *state, table, self.provisional
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        count, rows, unnamed, memory = state[:4]
+        count, rows, unnamed, memory, guard, table, provisional = stored.upgraded(self.stage, state)
         if len(memory) != self.first + (len(rows) + len(unnamed)) * self.width:
             raise StateError(f"This {self.title} was pickled by a release with another layout.")
         self.frame.set_state(memory)
         self.frame.count = count
         self.rows = rows
         self.unnamed = unnamed
+        self.provisional = provisional
         self.revision += 1
-        self.restore_guard(state[4] if len(state) > 4 else None)
+        self.restore_guard(guard)
         if self.stage.columns:
-            self.frame.table.restore(state[5])
+            self.frame.table.restore(table)
 
     def restore_guard(self, saved: Any) -> None:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""
@@ -264,5 +297,5 @@ def _as_dict(x: Any) -> dict[Any, Any]:
 def several_outputs(size: int) -> InputError:
     return InputError(
         f"The last step gives {size} outputs, and a prediction is one. "
-        "Put a HintCompressor after it, or pick one hint with on=."
+        f"Put a HintCompressor after it, or pick one hint with on=. {naming.ONE_COLUMN}"
     )

@@ -36,7 +36,7 @@ class Node:
         if self.revision != self.unit.revision:
             self.unit.missing_rows = False
             for k in range(self.size):
-                self.rows[k] = self.unit.row_of(self.names[k], k, self.size)
+                self.rows[k] = self.unit.row_of(self.names[k], k, self.names)
             self.enrolled = not self.unit.missing_rows
             self.revision = self.unit.revision
 
