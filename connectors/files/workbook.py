@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, time
 from decimal import Decimal
-from itertools import islice
+from itertools import compress, count, islice, repeat
+from operator import is_not
 from typing import IO, Any, NamedTuple
 
 from streamrecal.errors import InputError, LimitError, SettingError
@@ -31,6 +32,9 @@ _LITERALS = re.compile(r'"[^"]*"|\\.')
 _NO_VALUE = (
     "is a formula with no saved value. Open the workbook in a spreadsheet, and save it again."
 )
+
+_Cell = tuple[int, Any, Any]
+"""A position in a row, and the cell there as written and as last computed."""
 
 
 class SheetRow(NamedTuple):
@@ -77,8 +81,10 @@ class Workbook:
                     cells[position] = text
                 yield SheetRow(number, cells, faults)
 
-    def _cells(self, name: str) -> Iterator[tuple[int, list[tuple[Any, Any]]]]:
-        """Each row's cells, as written and as last computed."""
+    def _cells(self, name: str) -> Iterator[tuple[int, list[_Cell]]]:
+        """Each row that has cells. The gaps between those may be thousands wide."""
+        from openpyxl.cell.read_only import EMPTY_CELL
+
         values: Iterator[Any] | None = None
         at = size = 0
         for number, row in enumerate(_rows_of(self._formulas[name]), 1):
@@ -88,16 +94,18 @@ class Workbook:
                     f"the sheet {name!r} is past the limit of {MAX_ROWS:,} rows or "
                     f"{MAX_CELLS:,} cells. Save it as CSV."
                 )
-            computed = row
-            if any(cell.data_type == "f" for cell in row):
+            if not row:
+                continue
+            computed, places = row, list(compress(count(), map(is_not, row, repeat(EMPTY_CELL))))
+            if any(row[k].data_type == "f" for k in places):
                 self._values = self._values or _load(self._stream, data_only=True)
                 values = values or _rows_of(self._values[name])
                 computed, at = next(islice(values, number - at - 1, None)), number
-            yield number, list(zip(row, computed, strict=True))
+            yield number, [(k, row[k], computed[k]) for k in places]
 
-    def _texts(self, row: list[tuple[Any, Any]]) -> tuple[list[str], dict[int, str]]:
-        cells, faults = [], {}
-        for position, (written, cell) in enumerate(row):
+    def _texts(self, row: list[_Cell]) -> tuple[list[str], dict[int, str]]:
+        texts, faults = {}, {}
+        for position, written, cell in row:
             text = self._text(cell)
             if written.data_type == "f" and cell.value is None and cell.data_type == "n":
                 text, faults[position] = (
@@ -106,9 +114,9 @@ class Workbook:
                 )
             elif cell.data_type == "e" and text != "#N/A":
                 faults[position] = f"is the error {text}. Mend its formula, or empty the cell."
-            cells.append(text)
-        while cells and not cells[-1].strip():
-            cells.pop()
+            texts[position] = text
+        width = 1 + max((k for k, text in texts.items() if text.strip()), default=-1)
+        cells = list(map(texts.get, range(width), repeat("")))
         return cells, faults
 
     def _text(self, cell: Any) -> str:
