@@ -100,7 +100,8 @@ class Shards:
             if stored is None:
                 return False
             for number in missing:
-                if not stored[number] and (settings.input, number) in committed:
+                has_state = stored[number] or self._history
+                if not has_state and (settings.input, number) in committed:
                     log.warning("Shard %d has offsets but no state: it starts anew", number)
                 self.owned[number] = self._restore(number, stored.pop(number), layout)
                 if not carry_on():

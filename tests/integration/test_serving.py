@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
 import streamrecal as sr
 from streamrecal.connectors.kafka import Follower
@@ -19,7 +20,7 @@ from streamrecal.serving.saved import edition_of, open_state
 from tests.connectors.command import run
 from tests.serving.streams import plain, trained
 
-from .rig import PATIENCE, Rig, wait_for
+from .rig import PATIENCE, wait_for
 from .streams import apart, combined
 
 pytestmark = pytest.mark.broker
@@ -72,12 +73,12 @@ def test_a_follower_predicts_what_its_worker_publishes_next(rig, client):
     assert served < 0.85
 
 
-def test_a_group_moves_to_another_shard_count_and_its_follower_with_it(rig, tmp_path):
+def test_a_group_moves_to_another_shard_count_and_its_follower_with_it(rig, tmp_path, caplog):
     state, slowly = tmp_path / "moved.state", {"models": models_of(rig), "models_interval": 3600}
     rig.create(3).send(rig.input, combined(900, segments=2))
     rig.run(**slowly)
     shards = [describe(records.items()).segments for records in rig.state().values()]
-    with follower(rig) as models, Rig(rig.address, tmp_path) as new:
+    with follower(rig) as models:
         assert models.segments == {"s0": 450, "s1": 450}  # as the worker published when it stopped
         table = json.loads(command(rig, "export").out)["segments"]["s0"]
         draws = np.mean([models.predict(0.9, segment="s0", id=k) for k in range(2000)])
@@ -86,9 +87,18 @@ def test_a_group_moves_to_another_shard_count_and_its_follower_with_it(rig, tmp_
         assert "of 3 shards" in command(rig, "state", "--save", state).err
         saved = sr.load(state)
         assert saved.segments == {name: max(one[name] for one in shards) for name in ("s0", "s1")}
-        new.create(2).run(shards=1, warm_start=str(state), **slowly)
-        wait_for(lambda: models.group == new.group, "the new group's models")
+        new = {"group": f"{rig.group}-2", "shards": 1, "warm_start": str(state), **slowly}
+        offsets = [TopicPartition(*place, offset) for place, offset in rig.committed().items()]
+        copy = ConsumerGroupTopicPartitions(new["group"], offsets)
+        rig.admin.alter_consumer_group_offsets([copy])[new["group"]].result(PATIENCE)
+        rig.send(rig.input, [{"id": 900, "hint": 0.9, "segment": "s0"}])
+        rig.run(**new)
+        wait_for(lambda: models.group == new["group"], "the new group's models")
         assert (models.segments, answers(models, "s1")) == (saved.segments, answers(saved, "s1"))
+    outputs = sorted(rig.outputs(), key=lambda one: one["id"])
+    assert [one["id"] for one in outputs] == list(range(901))
+    assert outputs[900]["calibrated"] == saved.predict(0.9, segment="s0", id=900)
+    assert "starts anew" not in caplog.text
 
 
 def test_a_released_group_is_saved_and_exported(rig, tmp_path):
@@ -142,7 +152,7 @@ def test_followers_outlast_an_outage_and_a_topic_that_is_made_again(rig, broker,
     rig.admin.delete_topics([models_of(rig)])[models_of(rig)].result(PATIENCE)
     wait_for(lambda: not rig.cluster.identities([models_of(rig)]), "the topic to go")
     rig.topic(models_of(rig), config=TOPIC_CONFIG)
-    rig._producers.clear()
+    rig.forget_producers()
     publish(rig, trained(plain(5, segment="a") + plain(5, segment="b") + plain(5, segment="c")))
     all_have({"a": 5, "b": 5, "c": 5})
 
