@@ -8,9 +8,11 @@ from typing import Any
 
 from streamrecal.engine.saved.records import to_file_bytes
 from streamrecal.engine.saved.summary import describe
+from streamrecal.errors import SettingError
 from streamrecal.serving import moving
 
 from ..files.atomic import AtomicFile
+from ..files.state import holds_other_data
 from .state_input import Saved, add_state_input, open_all, read_saved
 
 SHOWN_SEGMENTS = 10
@@ -24,6 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.save in ("", "-"):
+        raise SettingError("--save needs the name of a file.")
+    if args.save is not None and holds_other_data(args.save):
+        raise SettingError(f"{args.save} exists, and is no state file. Save to another.")
     saved = read_saved(args)
     states = list(map(_facts_of, saved))
     if args.save is not None:

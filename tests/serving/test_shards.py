@@ -14,7 +14,7 @@ from streamrecal.steps.methods import build_method
 from tests.connectors.command import run
 from tests.engine.streams import batch_of
 
-from .streams import late, next_from, plain, trained
+from .streams import late, next_from, plain, saved, trained
 from .test_load import RELEASED, Own
 
 
@@ -65,6 +65,18 @@ def test_a_state_that_lacks_a_record_is_not_saved():
     state = [record for record in late(400, "drop")[0].snapshot() if record[0] != b"events/0"]
     with pytest.raises(sr.StateError, match="missing"):
         moving.unopened(state)
+
+
+def test_saving_replaces_only_a_state_file(tmp_path):
+    old, new = (saved(trained(plain(size)), tmp_path / f"{size}.state") for size in (5, 9))
+    config = tmp_path / "worker.toml"
+    config.write_text("shards = 1")
+    for target, message in ((config, "is no state file"), ("-", "needs the name")):
+        result = run("state", new, "--save", target)
+        assert (result.status, message in result.err) == (2, True)
+    assert config.read_text() == "shards = 1"
+    assert run("state", new, "--save", old).status == 0
+    assert sr.load(old).segments == {"": 9}
 
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.state")), ids=lambda path: path.stem)
