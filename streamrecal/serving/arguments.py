@@ -10,6 +10,7 @@ from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
+from streamrecal.formats.scales import ROUNDING
 from streamrecal.formats.values import read_name
 
 
@@ -20,10 +21,22 @@ def name_of(value: Any, what: str) -> str:
     return read_name(str(value) if isinstance(value, UUID) else value, what) or ""
 
 
+def hint_of(value: Any, name: Any = None) -> float:
+    """A probability, with any rounding error clipped."""
+    if isinstance(value, (float, np.floating)) and -ROUNDING <= value <= 1 + ROUNDING:
+        value = min(max(value, 0.0), 1.0)
+    return checks.probability(value, "hint", name)
+
+
 def hints_of(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, float]:
     """The hints that are present. Context `columns` may be among them, as in a River event."""
+    if True in named and False in named:
+        raise InputError(
+            f"{list(named)} are classes, not the names of hints. Give the positive class's "
+            "probability alone, or the dict as probs=."
+        )
     hints = {
-        str(name): checks.probability(value, "hint", name)
+        str(name): hint_of(value, name)
         for name, value in named.items()
         if value is not None and name not in columns
     }

@@ -1,6 +1,5 @@
 cimport cython
 from streamrecal.core.model cimport Inputs, Model
-from streamrecal.core.runtime cimport checks
 from streamrecal.engine.correction cimport Correction
 
 cdef tuple _BARE
@@ -31,6 +30,7 @@ cdef class Models:
     cdef Inputs x
     cdef set warned
     cdef tuple find(self, Edition edition, segment)
+    cdef check_names(self, Edition edition, tuple names)
     cdef tuple read_context(self, Edition edition, context)
     cdef load(self, tuple names, list numbers, bint classes, texts, unsigned long long salt)
     @cython.locals(one=Served)

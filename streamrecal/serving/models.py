@@ -9,7 +9,6 @@ from typing import Any
 from zlib import crc32
 
 from streamrecal.core.model import Inputs
-from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
@@ -18,6 +17,7 @@ from streamrecal.serving import arguments
 log = logging.getLogger("streamrecal.serving")
 
 _BARE = ("hint",)
+_SHOWN_SEGMENTS = 5
 # A model predicts in scratch space, which this guards. Compiled code keeps the GIL while it has the
 # lock, so threads seldom meet there. A fork must not copy the lock while it is taken.
 _lock = threading.Lock()
@@ -134,15 +134,13 @@ class Models:
             named = arguments.hints_of(hint, edition.context)
             names, numbers = tuple(named), list(named.values())
         else:
-            names, numbers = edition.bare, [checks.probability(hint, "hint", None)]
+            is_plain = type(hint) is float and 0.0 < hint <= 1.0
+            names, numbers = edition.bare, [hint if is_plain else arguments.hint_of(hint)]
         if shards is None:
             self.fallbacks += 1
             return sum(numbers) / len(numbers)
-        if names[0] not in edition.hints and edition.hints and edition.hints.isdisjoint(names):
-            self.fallbacks += 1
-            self.warn(
-                "hints", f"The models know the hints {sorted(edition.hints)}, not {names[0]!r}"
-            )
+        if len(names) > 1 or names[0] not in edition.hints:
+            self.check_names(edition, names)
         _take_lock()
         try:
             self.load(names, numbers, False, texts, salt)
@@ -157,9 +155,27 @@ class Models:
         if shards is None:
             name = arguments.name_of(name, "segment")
             shards = edition.segments.get(name)
-            if shards is None and edition.segments:
-                self.warn("segment", f"The segment {name!r} has no model, so it gets its hint back")
+            if shards is None and edition.segments and "segment" not in self.warned:
+                some = sorted(edition.segments)[:_SHOWN_SEGMENTS]
+                self.warn(
+                    "segment",
+                    f"The segment {name!r} has no model, so it gets its hint back. "
+                    f"Among those that have one are {some}",
+                )
         return shards
+
+    def check_names(self, edition: Edition, names: tuple[str, ...]) -> None:
+        """A hint that is new to the models goes to an untrained one, and may be misspelt."""
+        if not edition.hints or edition.hints.issuperset(names):
+            return
+        if edition.hints.isdisjoint(names):
+            self.fallbacks += 1
+        if "hints" not in self.warned:
+            new = sorted(set(names) - edition.hints)
+            advice = ". Give a lone hint as a number" if len(edition.hints) == 1 else ""
+            self.warn(
+                "hints", f"The models know the hints {sorted(edition.hints)}, not {new}{advice}"
+            )
 
     def read_context(self, edition: Edition, context: Any) -> tuple[str, ...]:
         texts = arguments.context_of({} if context is None else context, edition.context)

@@ -93,6 +93,21 @@ def test_several_hints(load, caplog):
     assert (models.fallbacks, "know the hints ['a', 'b']" in caplog.text) == (1, True)
 
 
+def test_a_misspelt_hint_among_known_ones_is_named(load, caplog):
+    source = trained([{"hints": {"a": e["hint"], "b": 0.5}, "label": e["label"]} for e in plain()])
+    models, hints = load(source), {"a": 0.2, "B": 0.5}
+    assert [models.predict(hints) for _ in range(2)] == [next_from(source, {"hints": hints})] * 2
+    assert (models.fallbacks, caplog.text.count("['a', 'b'], not ['B']")) == (0, 1)
+
+
+@pytest.mark.parametrize("hint", [1.0000000000000002, -1e-12, -0.0, np.float32(1.0000001)])
+def test_rounding_error_is_clipped_as_the_engine_does(hint, load):
+    source = trained(plain(100))
+    models, expected = load(source), next_from(source, {"hint": float(hint)})
+    assert models.predict(hint) == models.predict({"hint": hint}) == expected
+    assert models.predict(hint, segment="unknown") == round(hint)
+
+
 def test_a_bare_hint_is_the_only_one_that_was_learned(load):
     models = load(trained([{"hint_rf": e["hint"], "label": e["label"]} for e in plain()]))
     assert models.predict(0.2) == models.predict({"hint_rf": 0.2}) > 0.27
@@ -135,7 +150,7 @@ def test_an_unknown_segment_gets_its_hint_back_and_is_counted(load, caplog):
     assert models.predict(probs={"a": 0.1, "b": 0.9}, segment="FR") == {"a": 0.1, "b": 0.9}
     assert models.predict(np.float32(0.25), segment=np.str_("DE")) > 0.3
     assert (models.fallbacks, models.segments) == (3, {"DE": 1200})
-    assert caplog.text.count("has no model") == 1
+    assert (caplog.text.count("has no model"), "have one are ['DE']" in caplog.text) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -143,6 +158,9 @@ def test_an_unknown_segment_gets_its_hint_back_and_is_counted(load, caplog):
     [
         ({"hint": 93}, "Divide percentages"),
         ({"hint": float("nan"), "segment": "unknown"}, "not a probability"),
+        ({"hint": 1.001}, "not a probability"),
+        ({"hint": {False: 0.2, True: 0.8}}, "are classes"),
+        ({"hint": {0: 0.2, 1: 0.8}}, "are classes"),
         ({}, "not a number"),
         ({"hint": {}}, "no hint"),
         ({"hint": {f"h{k}": 0.5 for k in range(300)}}, "limit"),
