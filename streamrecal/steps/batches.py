@@ -1,6 +1,5 @@
 """A table through a model, in the compiled loop."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -17,8 +16,8 @@ from streamrecal.steps.tables import Table
 def hint_table(model: ChainModel, X: Any, names: Sequence[Hashable] | None = None) -> Table:
     """A table whose columns have the names that the model knows them by."""
     table, units = Table(X, names), model.first_units()
-    if table.unnamed:
-        known = list(dict.fromkeys(name for unit in units for name in unit.on or unit.rows))
+    known = list(dict.fromkeys(name for unit in units for name in unit.on or unit.rows))
+    if table.unnamed or (names is None and _only_numbered(table, known)):
         if known:
             table.rename(_names_among(known, table))
     elif not any(unit.on for unit in units):
@@ -26,6 +25,12 @@ def hint_table(model: ChainModel, X: Any, names: Sequence[Hashable] | None = Non
         hints = {name: column for name, column in table.columns.items() if name not in context}
         table.columns = units[0].understood(hints) | context
     return table
+
+
+def _only_numbered(table: Table, known: list[Hashable]) -> bool:
+    """Say whether this is a frame that was made from an array of the known hints."""
+    own = list(table.columns)
+    return table.frame is not None and own == list(range(len(known))) and set(own).isdisjoint(known)
 
 
 def _names_among(known: list[Hashable], table: Table) -> list[Hashable]:
@@ -63,13 +68,15 @@ def check_not_classes(model: ChainModel, table: Table, labelled: bool) -> None:
     # Classifiers that are cold all say the same.
     if not naming.sum_to_one(columns) or (columns[0] == columns[1:]).all():
         return
-    found = f"The {len(names)} columns sum to 1 in every row, as class probabilities do"
-    advice = f"{naming.ONE_COLUMN} For many classes, use ClassCalibrator."
+    found = f"The {len(names)} columns sum to 1 in every row"
     # Hints of 0 and 1 may sum to 1 by chance, and with labels a compressor finds the right one.
     excused = labelled and (len(names) > 2 or isinstance(unit.stage, MixStage))
     if table.unnamed and not excused:
-        raise InputError(f"{found}. {advice} If they are different models' hints, name them.")
-    warnings.warn(f"{found}, but were taken as rival hints. {advice}", stacklevel=4)
+        raise InputError(
+            f"{found}, as class probabilities do. {naming.CLASS_ADVICE} If they are different "
+            "models' hints, name them."
+        )
+    naming.warn_of_rivals(found)
 
 
 def learn_hints(model: ChainModel, X: Any, y: Any, w: Any) -> None:

@@ -143,7 +143,8 @@ def _replay_classes(
         worst = int(np.abs(totals - 1).argmax())
         toplabel.check_sum(totals[worst], f"Row {worst}: the")
     given = label_list(labels, table.size)
-    ys, reader = model._labels.read_all(classes, given, probs)
+    ys, reader = model._labels.read_all(classes, given)
+    strays = model._strays.after(classes, ys, probs)
     if not isinstance(model, ClassCalibrator):
         top = probs.argmax(axis=1)
         found = np.fromiter(ys, object, len(ys))
@@ -157,5 +158,5 @@ def _replay_classes(
         out = replay_vectors(model, classes, probs, ys, delay, weights)
     else:
         out = replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
-    model._labels = reader
+    model._labels, model._strays = reader, strays
     return out

@@ -106,7 +106,8 @@ class Table:
                 {name: np.array([row[name] for row in rows]) for name in (False, True)}
             )
         names = dict.fromkeys(name for row in rows for name in row)
-        return self.like({name: np.array([row.get(name, 0.0) for row in rows]) for name in names})
+        plain = [dict(row) if type(row) is Cold else row for row in rows]
+        return self.like({name: np.array([row.get(name, 0.0) for row in plain]) for name in names})
 
     def like_series(self, cells: Sequence[Any]) -> Any:
         if self.frame is None:

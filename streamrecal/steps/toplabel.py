@@ -8,6 +8,7 @@ from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.core.runtime.strays import Strays
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step, overrides
 from streamrecal.steps.calibeater import Calibeater
@@ -50,9 +51,11 @@ class TopLabel(Step):
         wrapped.check_classifier(step, "TopLabel")
         self.step = step
         self._labels = ClassLabels()
+        self._strays = Strays()
 
     def __setstate__(self, state: Any) -> None:
-        self._labels = ClassLabels(matched=True)  # a pickle from release 0.1.0 has none
+        # A pickle from release 0.1.0 has neither.
+        self._labels, self._strays = ClassLabels(matched=True), Strays(from_start=False)
         super().__setstate__(state)
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
@@ -60,7 +63,9 @@ class TopLabel(Step):
         probs = {} if x == {} else toplabel.checked(x)
         label = self._labels.read(probs, y)
         if label is not None and self._labels.matched:
+            self._strays.check(probs, label)
             self._learn(probs, label, weight)
+            self._strays.see(probs, label)
 
     def _learn(self, probs: dict[Any, float], label: Any, weight: float) -> None:
         learn_classes(self.step, probs, label, weight)
@@ -69,7 +74,8 @@ class TopLabel(Step):
         table = self._table(X)
         if not overrides(self, TopLabel, ("learn_one",)):
             classes = list(table.columns)
-            self._labels.read_all(classes, label_list(y, table.size), table.hints(classes))
+            labels, _ = self._labels.read_all(classes, label_list(y, table.size))
+            self._strays.announce(classes, labels, table.hints(classes))
         learn_rows(self, table, y, w)
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:

@@ -98,7 +98,7 @@ def test_classes_past_the_limit_are_served_and_take_no_memory():
         model.learn_one(x, start + 5)
         assert sum(model.predict_proba_one(x).values()) == pytest.approx(1)
         sizes.append(len(pickle.dumps(model)))
-    assert sizes[0] == sizes[2] < 300_000
+    assert sizes[2] - 100 < sizes[0] < 300_000  # Only the two labels were added.
 
 
 @settings(max_examples=40)

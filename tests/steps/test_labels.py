@@ -153,15 +153,42 @@ def test_labels_that_match_no_class_teach_nothing_and_are_refused(new, names, la
 
 
 @multiclass
+@pytest.mark.filterwarnings("ignore:The label 3 keeps coming")
 def test_labels_that_count_from_one_are_refused(new):
-    for teach in (new().learn_many, lambda *batch: sr.replay(new(), *batch)):
-        with pytest.raises(
-            sr.InputError, match="are 3, which is no class, and none is the class 0"
-        ):
-            teach(PROBS, CLASSES + 1)
+    probs, labels = np.tile(PROBS, (3, 1)), np.tile(CLASSES + 1, 3)
+    model = new()
+    before = pickle.dumps(model)
+    for teach in (
+        lambda: model.learn_many(probs, labels),
+        lambda: sr.replay(model, probs, labels),
+        lambda: by_events(new(), rows(probs, range(3)), labels),
+    ):
+        with pytest.raises(sr.InputError, match="3, which is no class, and none is the class 0"):
+            teach()
+    assert pickle.dumps(model) == before
 
 
 @multiclass
+@pytest.mark.parametrize(("names", "stray"), [(NAMES.tolist(), "pending"), ([0, 1, 2], -1)])
+def test_a_label_that_keeps_missing_is_warned_of_once(new, names, stray):
+    table, xs = named(names)
+    labels = [stray if t % 10 == 9 else names[k] for t, k in enumerate(CLASSES)]
+    with pytest.warns(UserWarning, match=f"The label {stray!r} keeps coming") as caught:
+        three_ways(new, table, xs, labels)
+    assert len(caught) == 3
+
+
+@multiclass
+@pytest.mark.filterwarnings("error")
+def test_a_class_that_a_short_list_leaves_out_is_no_stray(new):
+    model = new()
+    model.learn_one({"fox": 0.6, "cat": 0.4}, "fox")
+    by_events(model, [{"cat": 0.9, "dog": 0.1}] * 60, ["fox"] * 60)
+    assert model.predict_proba_one({"cat": 0.9, "dog": 0.1})["cat"] < 0.5
+
+
+@multiclass
+@pytest.mark.filterwarnings("ignore:The label 'owl' keeps coming")
 def test_a_new_class_still_makes_the_top_wrong(new):
     table, xs = named(NAMES.tolist())
     labels = ["owl", *NAMES[CLASSES[1:60]], *["owl"] * 60]

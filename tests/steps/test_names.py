@@ -53,7 +53,7 @@ def positives(model, X):
 def test_a_named_hint_is_known_in_any_container(new):
     model = trained(new)
     expected = [model.predict_proba_one({"p": q})[True] for q in Q]
-    for container in CONTAINERS.values():
+    for container in [*CONTAINERS.values(), pd.DataFrame]:
         assert positives(model, container(Q)) == expected
 
 
@@ -111,7 +111,9 @@ def test_two_unnamed_columns_that_sum_to_one_are_refused(new):
 
 
 @pytest.mark.parametrize(
-    "names", [(False, True), (0, 1), ("prob_0", "prob_1"), ("No", "Yes"), (-1, 1)], ids=str
+    "names",
+    [(False, True), (0, 1), ("prob_0", "prob_1"), ("No", "Yes"), (-1, 1), ("p_neg", "p_pos")],
+    ids=str,
 )
 def test_a_no_and_a_yes_are_one_hint(names):
     expected = sr.replay(sr.AutoCalibrator(), Q, LABELS)
@@ -135,6 +137,18 @@ def test_other_columns_that_sum_to_one_are_rivals_with_a_warning():
     model = sr.AutoCalibrator(on=[0, 1])
     sr.replay(model, pd.DataFrame(PAIR), LABELS)
     assert {name for name, _ in model.weights} == {0, 1}
+
+
+@pytest.mark.parametrize("new", [sr.AutoCalibrator, lambda: sr.Calibeater() | sr.HintCompressor()])
+def test_an_events_classes_are_rivals_with_a_warning(new):
+    for x in ({"ham": 0.05, "spam": 0.95}, {"cat": 0.7, "dog": 0.2, "fox": 0.1}):
+        with pytest.warns(UserWarning, match="taken as rival hints"):
+            new().predict_proba_one(x)
+        with pytest.warns(UserWarning, match="taken as rival hints"):
+            new().learn_one(x, True)
+    model = new()
+    for a, b in [(0.5, 0.5), (0.05, 0.95)]:  # two models that were cold, and now disagree
+        model.learn_one({"a": a, "b": b}, True)
 
 
 def test_an_array_is_refused_by_a_model_of_named_classes():

@@ -32,6 +32,7 @@ def test_no_class_is_invented(calibrator, classifier, labels):
         assert set(answer) <= set(labels[:t])
         if set(answer) <= {False, True}:
             assert answer[False] + answer[True] == pytest.approx(1, abs=1e-5)
+            assert answer.get(True) == answer[True]
         scores.update(y, answer)
         model.learn_one({"a": 1.0}, y)
     assert set(model.predict_proba_one({"a": 1.0})) == set(labels)

@@ -117,7 +117,7 @@ class ChainModel(Model):
         hints = self.leader.pick(x)
         names = tuple(hints)
         if names != self.names:
-            hints = self.leader.understood(hints)
+            hints = self.leader.understood_event(hints)
             names = tuple(hints)
             self.wiring = self.wiring_for(names)
             self.names = names

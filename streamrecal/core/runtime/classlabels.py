@@ -12,7 +12,6 @@ import numpy as np
 from streamrecal.core import labels
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.arrays import Floats
 from streamrecal.errors import InputError
 
 # How often labels that are no class must recur before they are taken for a misunderstanding.
@@ -42,7 +41,7 @@ class ClassLabels:
             listed = tuple(classes)
             index = labels.class_index(listed, label)
             if index == labels.UNLISTED:
-                return self._stray(listed, label)
+                return self._stray(listed, label.item() if isinstance(label, np.generic) else label)
             label = listed[index]
         self.matched = True
         self._repeats = 0
@@ -64,7 +63,7 @@ class ClassLabels:
         return label
 
     def read_all(
-        self, classes: Sequence[Hashable], given: list[Any], probs: Floats
+        self, classes: Sequence[Hashable], given: list[Any]
     ) -> tuple[list[Hashable], "ClassLabels"]:
         """Read a batch. Return its labels, with None for each not to learn, and the new reader."""
         reader, listed = copy.deepcopy(self), dict.fromkeys(classes)
@@ -78,12 +77,10 @@ class ClassLabels:
         counts = Counter(label for label in read if label is not None)
         strays = Counter({label: n for label, n in counts.items() if label not in listed})
         if strays:
-            stray, times = strays.most_common(1)[0]
+            stray = next(iter(strays))
             one_new_class = self.matched and len(strays) == 1 and not _is_foreign(stray, classes)
             if len(strays) == len(counts) and not one_new_class:
                 raise InputError(_no_match(classes))
-            if not self.matched and times >= PATIENCE:
-                _check_absent(classes, counts, probs, stray)
         return learned, reader
 
 
@@ -102,16 +99,3 @@ def _no_match(classes: Sequence[Hashable]) -> str:
         f"No label is one of the classes {reprlib.repr(list(classes))}. Name each probability as "
         "its label is written. An array's columns are the classes 0, 1, and so on."
     )
-
-
-def _check_absent(
-    classes: Sequence[Hashable], counts: Counter[Hashable], probs: Floats, stray: Hashable
-) -> None:
-    """Refuse if a class that is often foretold never comes, while a stray label often does."""
-    for name, expected in zip(classes, np.sum(probs, axis=0), strict=True):
-        if expected >= PATIENCE and name not in counts:
-            raise InputError(
-                f"{counts[stray]:,} labels are {stray!r}, which is no class, and none is the class "
-                f"{name!r}. Name each column as its label is written; an array's count from 0. If "
-                f"{stray!r} is another class, add a column of zeros for it."
-            )

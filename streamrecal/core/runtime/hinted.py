@@ -26,3 +26,6 @@ class Cold(Hinted):
 
     def __missing__(self, name: Any) -> float:
         return {False: 1.0 - self.positive, True: self.positive}[name]
+
+    def get(self, name: Any, default: Any = None) -> Any:
+        return self[name] if name in self or name in (False, True) else default

@@ -111,6 +111,13 @@ class Unit:
             return naming.positive_alone(hints, self.rows)
         return hints
 
+    def understood_event(self, hints: dict[Any, Any]) -> dict[Any, Any]:
+        """`understood`, with a warning of class probabilities that it could not take as one."""
+        hints = self.understood(hints)
+        if self.on is None and self.width and len(hints) > 1 and not self.takes_over(hints):
+            naming.warn_if_classes(hints, self.rows)
+        return hints
+
     def check_room(self, names: tuple[Hashable, ...]) -> None:
         """Raise unless `enrol` can take these names."""
         crowded = self.width and len(self.rows) + len(names) > MAX_HINTS
@@ -165,7 +172,7 @@ class Unit:
         hints = self.read_context(x) if self.stage.columns else self.pick(x)
         self.load(hints)
         if self.missing_rows:
-            hints = self.understood(hints)
+            hints = self.understood_event(hints)
             self.load(hints)
         return hints
 
