@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import dataclasses
-import math
 import signal
 import sys
 import threading
@@ -60,6 +59,7 @@ class FileJob:
     ) -> None:
         self.summary = Summary()
         self.rows = 0
+        self.is_in_time_order = False
         self._args = args
         self._closer = closer
         if args.delay and args.label_time:
@@ -69,7 +69,6 @@ class FileJob:
         if args.shuffle and args.on_timeout == "negative":
             raise SettingError("--on-timeout negative goes by time, so --shuffle does not fit.")
         self.order = Order(fields.context, args.delay, is_trusted=args.keep_order)
-        self._sequence = SequenceCheck(self.order)
         self.input = FileInput(args, fields, closer, guesses_context)
         self.engine = self.new_engine()
         self._before = self.engine.counts, self.engine.report_times.copy()
@@ -104,6 +103,7 @@ class FileJob:
         self._closer.callback(progress.clear)
         self._engines = [self.engine, *rivals]
         args, source = self._args, self.input.source
+        self._sequence = SequenceCheck(self.order, source.rows)
         source.checks.append(self._sequence)
         self._run = run = Run(source, self._engines, self.input.rejects, not args.state)
         steps: Iterator[Processed | None] = run.steps(small_steps)
@@ -128,8 +128,9 @@ class FileJob:
             engine.deliver_all()
         self._result = tally if keeps_state else self._tally()
         scored = self._take_scored()
-        if self.has_late_labels and self._sequence.is_in_time_order():
-            self.order.delay = math.inf  # Each label came when it really did.
+        self.is_in_time_order = self._sequence.is_in_time_order()
+        if self.has_late_labels and self.is_in_time_order:
+            self.order.delay = sys.float_info.max  # Each label came when it really did.
         if keeps_state:
             self._check_state()
         return scored
@@ -137,7 +138,7 @@ class FileJob:
     def _check_state(self) -> None:
         """Sorted rows ruin a model. Repeats only sway it, and rising times show a real order."""
         leak = self.order.leak()
-        if not (leak is None or leak.are_copies or self._sequence.is_in_time_order()):
+        if not (leak is None or leak.are_copies or self.is_in_time_order):
             raise InputError(
                 f"{self.input.source.name}: the order of the rows gives the labels away: "
                 f"{leak.finding} That would ruin the model, so the state was not saved. "
@@ -223,6 +224,8 @@ class FileJob:
             if self._args.label == "" or self.engine.held or self._result.counts.joined:
                 return None
             return "no prediction has a label, so there is nothing to score."
+        if self.summary.classes.count:  # The tally's label is then "the top class was right".
+            return None
         if positive is not None and tally.observed < 1e-12:
             return f"no label is {positive!r}, so all were read as negative. Check --positive."
         if tally.count + self._result.counts.withheld >= 20 and tally.observed > 1 - 1e-12:

@@ -76,6 +76,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
         add(*job.finish(keeps_state=False))
         if not job.can_be_scored:
             evidence = report.Evidence()
+        evidence.is_in_time_order = job.is_in_time_order or args.keep_order
         facts = job.facts()
         if not job.has_late_labels:
             facts.append(_timing(args))

@@ -46,7 +46,8 @@ class Evidence:
         self.counts = counts
         self.order = order or Order(context if is_corrected else ())
         self._keeps_order = order is None
-        self.is_shuffled = False
+        self.is_shuffled = self.is_in_time_order = False
+        """What is known of the rows' order."""
         self.gain = Gain()
         self.late_gains: dict[int, Gain] = {}
         """What the same method gained when each label came so many events late."""
@@ -119,7 +120,8 @@ class Evidence:
     @property
     def has_counts(self) -> bool:
         """Whether each weight is taken for a number of separate events."""
-        return self.before.is_table_of_counts if self.counts is None else self.counts
+        before = self.before
+        return before.may_be_counts and before.is_table if self.counts is None else self.counts
 
     def inflation(self, near: bool = False) -> float:
         """How many rows count as one independent event. `near` looks only 16 rows apart."""

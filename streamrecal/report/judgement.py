@@ -85,7 +85,7 @@ def judge(profile: Profile, rare: bool, inflation: float = 1.0) -> str:
 def _of_the_hints(evidence: Evidence) -> Verdict:
     several, seen = len(evidence.hints) > 1, wording.seen(evidence)
     subject = f"The mean of the {len(evidence.hints)} hints" if several else "The model"
-    kind = judge(evidence.events(), evidence.is_rare, evidence.inflation())
+    kind = overall = judge(evidence.events(), evidence.is_rare, evidence.inflation())
     lately = evidence.lately()
     if lately and kind == "miscalibrated" and lately.gap < 1.5 * lately.earlier_gap:
         lately = None
@@ -112,6 +112,8 @@ def _of_the_hints(evidence: Evidence) -> Verdict:
         )
     else:
         headline, findings = "There are too few data to tell.", [_too_few(evidence, seen)]
+    if (lately or kind != overall) and not (evidence.is_in_time_order or evidence.is_shuffled):
+        findings.append("This takes the rows to be in time order. If they are not, add --shuffle.")
     findings += [wording.basis(evidence), _if_counts(evidence, kind)]
     return Verdict(kind, headline, list(filter(None, findings)))
 
@@ -167,8 +169,11 @@ def _too_few(evidence: Evidence, seen: str) -> str:
 def _if_counts(evidence: Evidence, kind: str) -> str:
     """Name the option, if it would change the verdict."""
     before = evidence.before
-    if evidence.counts is not None or evidence.has_counts or not before.may_be_counts:
+    if evidence.counts is not None or evidence.has_counts:
         return ""
+    if not before.may_be_counts:
+        is_table = kind == "too few" and before.is_table and before.weight == before.count
+        return "If the rows are totals, name the column of counts with --weight." * is_table
     if kind == "miscalibrated" or judge(before.as_counts(), evidence.is_rare) == kind:
         return ""
     return (

@@ -9,11 +9,12 @@ repeating, hardly any are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from streamrecal.report.first_rows import FirstRows
 from streamrecal.report.runs import Runs
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import counted, printable, two_digits
@@ -23,6 +24,8 @@ _SURE = 9.0
 _FEW_LONE = 0.2
 _FEW_RUNS = 30
 _SEAM = 40.0
+_ALIKE = 0.4
+"""The most that forecasts of one outcome vary, as a share of what all with that label do."""
 
 
 class Leak(NamedTuple):
@@ -53,6 +56,8 @@ class Order:
         self._whole, self._segments = Runs(), Runs()
         self._groups = [(name, Runs()) for name in context]
         self._as_read, self._ids = Runs(), Runs()
+        self._columns: dict[str, Runs] = {}
+        self._first = FirstRows()
         self._classes: dict[str, int] = {}
 
     def add(self, scored: Scored) -> None:
@@ -64,17 +69,32 @@ class Order:
         if len(scored.vectors) == len(labels):
             labels, doubts = self._true_classes(scored)
         self._whole.add(labels, hints, doubts)
+        if not self._as_read.rows:
+            self._first.add(scored.labels, hints)
         if scored.segments is not None:
             self._segments.add(labels, hints, doubts, scored.segments)
         for k, (_, runs) in enumerate(self._groups if scored.context else ()):
             runs.add(labels, hints, doubts, [row[k] if row else "" for row in scored.context])
 
-    def add_as_read(self, labels: np.ndarray, hints: np.ndarray, ids: Sequence[str] | None) -> None:
-        """Take binary rows as the input has them. Repeats show there, even if it is shuffled."""
+    def add_as_read(
+        self,
+        labels: np.ndarray,
+        hints: np.ndarray,
+        ids: Sequence[str] | None,
+        columns: Mapping[str, Sequence[str]],
+    ) -> None:
+        """Take binary rows as the input has them. Repeats show there, even if it is shuffled.
+
+        One of the other `columns` may name the event. They may cover only the first of the rows.
+        """
         rows = labels.astype(np.intp), hints, np.abs(labels - hints)
         self._as_read.add(*rows)
+        self._first.add(labels, hints)
         if ids is not None and all(ids):
             self._ids.add(*rows, ids)
+        for name, cells in columns.items():
+            first = [one[: len(cells)] for one in rows]
+            self._columns.setdefault(name, Runs()).add(first[0], first[1], first[2], cells)
 
     def leak(self) -> Leak | None:
         """What gives the labels away, if anything does, given the delay."""
@@ -99,15 +119,35 @@ class Order:
         found = []
         lanes = [("", self._whole), ("within each segment, ", self._segments)]
         lanes += [(f"within each {printable(name)}, ", runs) for name, runs in self._groups]
-        ids = self._ids
-        if ids.pairs > ids.rows / 10 and ids.shortfall > _SURE and ids.changes < ids.expected / 10:
-            found.append(_repeated("rows with the same id have the same label", ids))
+        # The label is also fixed by a column that comes of the outcome, but the hint is not.
+        keys = [one for one in self._columns.items() if self._has_like_hints(one[1])]
+        for name, runs in [("id", self._ids), *keys]:
+            if _keeps_its_label(runs):
+                how = f"rows with the same {printable(name)} have the same label"
+                found.append(_repeated(how, runs.repeats, runs.spacing, runs.rows))
         for where, runs in [("", self._as_read), *lanes]:
-            if _has_copies(runs):
-                found.append(_repeated(f"{where}rows repeat the hint and label before them", runs))
-            elif runs is not self._as_read and (_has_seam(runs) or _has_long_runs(runs)):
+            if _has_copies(runs) or (_has_long_runs(runs) and self._has_like_hints(runs)):
+                how = f"{where}rows repeat the label before them, with much the same hint"
+                found.append(_repeated(how, runs.repeats, runs.spacing, runs.rows))
+            elif runs is self._as_read:
+                continue
+            elif _has_seam(runs) or _has_long_runs(runs):
                 found.append(_in_runs(where, runs))
+            elif _is_one_way(runs) and runs.changes > 10 * min(runs.rises, runs.falls) + _SURE:
+                found.append(_by_error(where))
+        if (period := self._first.period) is not None:
+            how = f"rows repeat the label of {period.rows:,} rows before, with much the same hint"
+            found.append(_repeated(how, period.repeats, period.rows, self._whole.rows))
         return found
+
+    def _has_like_hints(self, runs: Runs) -> bool:
+        """Whether there are many runs, each with much the same hint, though not sorted by it."""
+        return (
+            runs.count >= _FEW_RUNS
+            and runs.shortfall > _SURE
+            and not _is_one_way(runs)
+            and runs.hint_variance < _ALIKE * self._first.hint_variance
+        )
 
     def _true_classes(self, scored: Scored) -> tuple[np.ndarray, np.ndarray]:
         codes, labels, doubts = self._classes, [], []
@@ -121,6 +161,17 @@ def _has_few_lone(runs: Runs, share: float) -> bool:
     return runs.lone <= max(share * runs.changes - math.sqrt(runs.changes) / 2, 0)
 
 
+def _keeps_its_label(runs: Runs) -> bool:
+    return (
+        runs.pairs > runs.rows / 10 and runs.shortfall > _SURE and runs.changes < runs.expected / 10
+    )
+
+
+def _is_one_way(runs: Runs) -> bool:
+    """Whether the hint's error nearly always grows from row to row, or nearly always shrinks."""
+    return max(runs.rises, runs.falls) > 10 * min(runs.rises, runs.falls) + 2 * _SURE
+
+
 def _has_seam(runs: Runs) -> bool:
     """One long run straight after another, as where a large part of the stream is sorted."""
     return runs.seam > max(_SEAM, 0.01 * runs.by_hints)
@@ -129,7 +180,7 @@ def _has_seam(runs: Runs) -> bool:
 def _has_long_runs(runs: Runs) -> bool:
     """All through, or but for a few stragglers."""
     return runs.shortfall > _SURE and (
-        _has_few_lone(runs, _FEW_LONE) or runs.changes < runs.expected / 12
+        _has_few_lone(runs, _FEW_LONE) or runs.changes < runs.expected / 8
     )
 
 
@@ -146,15 +197,20 @@ def _has_copies(runs: Runs) -> bool:
     )
 
 
-def _repeated(how: str, runs: Runs) -> tuple[Leak, float]:
-    reach = runs.repeats * runs.spacing
-    finding = f"{how}, so each event is there about {two_digits(runs.repeats)} times."
-    delay = f" or --delay {math.ceil(2 * reach)}" if reach < runs.rows / 10 else ""
+def _repeated(how: str, repeats: float, spacing: float, rows: int) -> tuple[Leak, float]:
+    reach = repeats * spacing
+    finding = f"{how}, so each event is there about {two_digits(repeats)} times."
+    delay = f" or --delay {math.ceil(2 * reach)}" if reach < rows / 10 else ""
     advice = (
         "Keep one row for each event, or say when each label was known, with --label-time"
         f"{delay}. Shuffling does not cure this."
     )
-    return Leak(finding, advice, runs.repeats, are_copies=True), 0.8 * reach
+    return Leak(finding, advice, repeats, are_copies=True), 0.8 * reach
+
+
+def _by_error(where: str) -> tuple[Leak, float]:
+    finding = f"{where}the rows are sorted by how far the hint is from the label."
+    return Leak(finding, "Put them in time order, or add --shuffle.", 1, is_sorted=True), math.inf
 
 
 def _in_runs(where: str, runs: Runs) -> tuple[Leak, float]:

@@ -74,13 +74,11 @@ class Profile(Tally):
         return self._are_whole and self.weight > sum(self.outcomes)
 
     @property
-    def is_table_of_counts(self) -> bool:
+    def is_table(self) -> bool:
         """Whether most predictions have a row for their positives, and one for their negatives."""
         rows = self._cells[_COUNT]
         paired = (rows > 0) & (rows == 2 * self._cells[_POSITIVES])
-        return bool(
-            self.may_be_counts and paired.sum() >= 3 and rows[paired].sum() >= 0.8 * rows.sum()
-        )
+        return bool(paired.sum() >= 3 and rows[paired].sum() >= 0.8 * rows.sum())
 
     def as_counts(self) -> Self:
         """The same, with a row of weight w taken for w separate events."""

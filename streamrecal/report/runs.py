@@ -9,7 +9,7 @@ MOST_LANES = 50_000
 """Later ones are not followed."""
 
 # A row. RUN is the doubt summed over its run so far, and LAST_RUN that of the run before.
-_LANE, _PLACE, _LABEL, _HINT, _IS_CHANGE, _RUN, _LAST_RUN = range(7)
+_LANE, _PLACE, _LABEL, _HINT, _DOUBT, _IS_CHANGE, _RUN, _LAST_RUN, _WIDTH = range(9)
 
 
 class Runs:
@@ -34,10 +34,12 @@ class Runs:
         """The most doubt that two runs in a row have each built up."""
         self.by_hints = 0.0
         """The changes that the hints foretold."""
-        self._distance = 0.0
+        self.rises = self.falls = 0
+        """Of the doubt."""
+        self._distance = self._hint_steps = 0.0
         self._labels = np.zeros(0)
         self._lanes: dict[str, int] = {}
-        self._last = np.full((7, 1), np.nan)
+        self._last = np.full((_WIDTH, 1), np.nan)
 
     def add(
         self,
@@ -47,9 +49,9 @@ class Runs:
         lanes: Sequence[str] | None = None,
     ) -> None:
         """`labels` are whole numbers from 0. With no `lanes`, all rows are in one."""
-        rows = np.zeros((7, len(labels)))
+        rows = np.zeros((_WIDTH, len(labels)))
         rows[_PLACE] = np.arange(self.rows, self.rows + len(labels))
-        rows[_LABEL], rows[_HINT], rows[_RUN] = labels, hints, doubts
+        rows[_LABEL], rows[_HINT], rows[_DOUBT], rows[_RUN] = labels, hints, doubts, doubts
         self.rows += len(labels)
         totals = np.bincount(labels, minlength=len(self._labels)).astype(float)
         totals[: len(self._labels)] += self._labels
@@ -91,12 +93,18 @@ class Runs:
         return self._distance / max(self.pairs, 1)
 
     @property
+    def hint_variance(self) -> float:
+        """As judged from one row to the next, where the label stays."""
+        return self._hint_steps / (2 * max(self.pairs - self.changes, 1))
+
+    @property
     def shortfall(self) -> float:
-        """Minus the log of a bound on the chance of so few changes (Chernoff's, for Poisson)."""
+        """Minus the log of Chernoff's bound on the chance of so few changes."""
         seen, expected = self.changes, self.expected
         if seen >= expected:
             return 0.0
-        return expected - seen + (seen * math.log(seen / expected) if seen else 0.0)
+        stays = (self.pairs - seen) * math.log((self.pairs - seen) / (self.pairs - expected))
+        return stays + (seen * math.log(seen / expected) if seen else 0.0)
 
     def _codes(self, lanes: Sequence[str]) -> np.ndarray:
         codes = {lane: self._lanes.get(lane, -1) for lane in dict.fromkeys(lanes)}
@@ -104,16 +112,16 @@ class Runs:
             if code < 0 and len(self._lanes) < MOST_LANES:
                 codes[lane] = self._lanes[lane] = len(self._lanes)
         if (missing := len(self._lanes) - self._last.shape[1]) > 0:
-            self._last = np.hstack([self._last, np.full((7, missing), np.nan)])
+            self._last = np.hstack([self._last, np.full((_WIDTH, missing), np.nan)])
         return np.fromiter(map(codes.__getitem__, lanes), np.intp, len(lanes))
 
     def _compare(self, rows: np.ndarray) -> None:
         """`rows` are by lane, and each lane starts with its last row from before, if it has one."""
-        lane, place, label, hint, is_change, run, last_run = rows
+        lane, place, label, hint, doubts, is_change, run, last_run = rows
         follows = lane[1:] == lane[:-1]
         changes = follows & (label[1:] != label[:-1])
         is_change[1:] += changes
-        doubt = run[1:]
+        doubt, steps = doubts[1:], np.diff(doubts) * follows
         ties = np.flatnonzero(follows & (hint[1:] == hint[:-1]))
         self.pairs += int(np.count_nonzero(follows))
         self.changes += int(np.count_nonzero(changes))
@@ -122,7 +130,10 @@ class Runs:
         self.tied_changes += int(np.count_nonzero(changes[ties]))
         self.tied_expected += 2 * float(doubt[ties] @ (1 - doubt[ties]))
         self.by_hints += float(np.abs(changes - doubt) @ follows)
+        self.rises += int(np.count_nonzero(steps > 1e-9))
+        self.falls += int(np.count_nonzero(steps < -1e-9))
         self._distance += float(np.diff(place) @ follows)
+        self._hint_steps += float(np.diff(hint) ** 2 @ (follows & ~changes))
 
         starts = np.flatnonzero(np.append(True, changes | ~follows))
         sums = np.add.reduceat(run, starts)

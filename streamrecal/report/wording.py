@@ -40,7 +40,7 @@ def basis(evidence: Evidence) -> str:
         return ""
     return (
         "The rows do not err independently, so the test counts them as about "
-        f"{float(f'{rows / inflation:.2g}'):,.0f} events."
+        f"{counted(_roughly(rows / inflation), 'event')}."
     )
 
 
@@ -64,7 +64,7 @@ def worst_gap(curve: Reliability) -> str:
 
 def recent_rows(lately: Lately) -> str:
     text = (
-        f"In about the last {float(f'{lately.rows:.2g}'):,.0f} events, its probabilities are "
+        f"In about the last {_roughly(lately.rows):,} events, its probabilities are "
         f"typically {points(lately.gap)} off"
     )
     if abs(lately.observed - lately.predicted) > lately.gap / 2:
@@ -134,3 +134,7 @@ def best_hint(evidence: Evidence, hint_name: str, with_after: bool) -> str:
         f"The best single hint is {printable(hint_name if best == 'hint' else best)}, with a Brier "
         f"score of {whole[best]:.4g}{after}."
     )
+
+
+def _roughly(number: float) -> int:
+    return max(round(float(f"{number:.2g}")), 1)

@@ -250,6 +250,7 @@ def test_wrong_usage(options):
 @pytest.mark.parametrize("options", [[], ["--delay", "5"]])
 def test_memory_does_not_grow_with_the_file(options, monkeypatch):
     monkeypatch.setattr(source, "PIECE_BYTES", 4096)
+    monkeypatch.setattr("streamrecal.report.first_rows.MOST_ROWS", 2000)
     header, body = as_csv(scores(1000)).split("\n", 1)
     peaks = []
     for repeats in (2, 2, 20):
