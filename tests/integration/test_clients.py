@@ -73,6 +73,31 @@ def test_every_codec_is_read_and_by_default_gzip_is_written(rig, client, monkeyp
         assert codecs_in(rig, topic, monkeypatch) - {"none"} == {"gzip"}
 
 
+def test_every_codec_is_read_as_java_writes_it(rig, client, monkeypatch):
+    """The broker packs these itself. Java's frames come in blocks, and state no size."""
+    rig.create()
+    values, written = [b"%d " % number * 1_000_000 for number in range(3)], {}
+    producer = rig.producer(**{"compression.type": "gzip", "message.max.bytes": 10_000_000})
+    for codec in ("snappy", "lz4", "zstd"):
+        topic = rig.topic(f"{rig.group}-{codec}", 1, {"compression.type": codec})
+        for value in values:
+            producer.produce(topic, value)
+        assert producer.flush(PATIENCE) == 0
+        assert codecs_in(rig, topic, monkeypatch) == {codec}
+        written[topic, 0] = values
+    found = {place: [] for place in written}
+
+    def has_all():
+        for place, records in reader.poll(0.05, 100).items():
+            found[place] += records.values
+        return sum(map(len, found.values())) >= len(values) * len(written)
+
+    with closing(load_client(client).reader(rig.connection, rig.group, True)) as reader:
+        reader.read_from(dict.fromkeys(written, 0))
+        wait_for(has_all, "the records")
+    assert found == written
+
+
 def test_each_codec_is_written_and_none_grows_a_batch_past_the_limit(rig, write, monkeypatch):
     rig.topic(rig.output)
     room, noise = room_in(rig.cluster.topic(rig.output)), random.Random(0).randbytes
