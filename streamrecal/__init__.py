@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from streamrecal.steps.scaler import BetaScaler
     from streamrecal.steps.toplabel import TopLabel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AutoCalibrator",

@@ -44,6 +44,8 @@ def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
             findings.append(
                 "There is nothing to fix today; recalibrating would only guard against drift."
             )
+    if evidence.classes.count:
+        findings.append("Here the outcome is that the hint's top class is right.")
     if kind != "too few":
         findings.append(wording.best_hint(evidence, hint_name, with_after=leak is None))
     return Verdict(kind, headline, list(filter(None, findings)))

@@ -213,6 +213,8 @@ def _segments(evidence: Evidence) -> str:
 
 def _weights(evidence: Evidence) -> str:
     title = "The hints' weights"
+    if evidence.classes.count:
+        return ""
     if len(evidence.hints) < 2:
         note = "There is one hint. Repeat --hint to mix several models, and see which is trusted."
         return _section(title, note)
