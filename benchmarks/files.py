@@ -133,10 +133,16 @@ def write_array(scores: Path, rows: int) -> list[str]:
     return []
 
 
+def write_unordered(scores: Path, rows: int) -> list[str]:
+    write_scores(scores, "with id, time, 20 segments", rows)
+    return ["--shuffle"]
+
+
 def scaling(scores: Path, rows: int) -> None:
     print("CPU time and peak memory as the rows grow, start included")
     for name, write, most in (
         ("--labels", write_pair, 2 * rows),
+        ("--shuffle", write_unordered, 2 * rows),
         ("a JSON array", write_array, 2 * rows),
         ("a workbook", write_workbook, rows // 5),
     ):
