@@ -11,11 +11,13 @@ from tests.integration.rig import wait_for
 from tests.integration.streams import apart, calibrated, combined, predictions
 
 from . import streams
-from .kafka_speed import RECORDS, ROUNDS, work
+from .kafka_speed import RECORDS, work
 from .scores import brier
 
 PARTITIONS, LABEL_PARTITIONS = 12, 5
 LIVE_RATE = 1000
+ROUNDS = 15
+"""Single rounds differ by a third, which is more than the gap that is looked for."""
 
 
 def shard_rate(new_rig):
