@@ -1,4 +1,8 @@
-"""The client interface on librdkafka, through confluent-kafka."""
+"""The client interface on librdkafka, through confluent-kafka.
+
+Never call the binding in an `except` block. If it raises there, it keeps the exception that was
+being handled for ever, and with it every frame above: whole batches, and the models.
+"""
 
 import threading
 import time
@@ -244,6 +248,7 @@ class _Producer:
             while start < len(records):
                 values, keys, times, headers = (islice(column, start, None) for column in columns)
                 sent: list[None] = []
+                refusal = None
                 try:
                     sent += map(
                         self._raw.produce,
@@ -257,11 +262,15 @@ class _Producer:
                         headers,
                     )
                 except BufferError:
-                    self._flush()
-                except KafkaException:
+                    pass
+                except KafkaException as exception:
+                    refusal = exception.args[0]
+                if refusal is not None:
                     self._raise_any_failure()
-                    raise
+                    raise KafkaException(refusal)
                 start += len(sent)
+                if start < len(records):  # The queue is full.
+                    self._flush()
 
     def _flush(self) -> None:
         deadline = time.monotonic() + self._timeout

@@ -1,8 +1,10 @@
 """What both libraries must do alike: compression, client settings, and refused records."""
 
+import gc
 import os
 import random
 import time
+import weakref
 from contextlib import closing
 
 import pytest
@@ -138,6 +140,40 @@ def test_a_refused_record_is_raised_with_its_cause(rig, write, copies, pause):
             write([good, bad, good] * copies, batch_bytes=4000, pause=pause)
         assert rig.output in str(caught.value)
     assert rig.read(rig.output) == []
+
+
+class Owned:
+    """Stands for a batch and the models, which the producer's callers hold."""
+
+
+def test_a_producer_that_waited_for_room_keeps_nothing_of_its_caller(rig, client):
+    rig.topic(rig.output, 1)
+    noise = os.urandom(500_000)
+    with closing(load_client(client).producer(rig.connection, rig.group)) as producer:
+
+        def send_more_than_its_queue_holds():
+            owned = Owned()
+            producer.send(rig.output, 0, Records.of([(0, -1, None, noise, None)] * 160))
+            return weakref.ref(owned)
+
+        producer.begin()
+        owned = send_more_than_its_queue_holds()
+    gc.collect()
+    assert owned() is None
+
+
+def test_a_producer_that_was_refused_keeps_nothing_of_its_caller(rig, write):
+    rig.topic(rig.output, 1, {"cleanup.policy": "compact"})
+
+    def be_refused():
+        owned = Owned()
+        with pytest.raises(RecordRefused):
+            write([(-1, None, b"{}")] * 10, pause=0.15)
+        return weakref.ref(owned)
+
+    owned = be_refused()
+    gc.collect()
+    assert owned() is None
 
 
 def test_a_client_setting_reaches_the_broker(rig, client):
