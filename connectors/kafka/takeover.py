@@ -1,5 +1,6 @@
 """Take over shards: their state, and the offsets that go with it."""
 
+import gc
 import hashlib
 import json
 import logging
@@ -92,6 +93,9 @@ class Shards:
             and _is_current(shard, layout, committed)
         }
         self._changelog_id = layout.changelog.id
+        # A failure's traceback holds the dropped shards in a cycle. They are few objects and many
+        # bytes, so the collector would let one copy after another pile up.
+        gc.collect()
         if missing := [number for number in numbers if number not in self.owned]:
             log.info("Restoring partitions %s of %s", missing, settings.changelog)
             began = time.monotonic()

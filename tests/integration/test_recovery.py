@@ -1,8 +1,10 @@
 """Failures that users of such systems have reported, and partitions that move."""
 
+import gc
 import logging
 import threading
 import time
+import weakref
 from contextlib import closing
 
 import pytest
@@ -13,6 +15,7 @@ from streamrecal.connectors.kafka.client import BrokerError, Committed, Interrup
 from streamrecal.connectors.kafka.connection import CLIENTS
 from streamrecal.connectors.kafka.libraries import load_client
 from streamrecal.connectors.kafka.records import Records
+from streamrecal.connectors.kafka.takeover import Shards
 
 from .broker import free_port
 from .rig import PATIENCE, metrics, wait_for
@@ -281,3 +284,28 @@ def test_an_offset_beyond_the_partitions_end_is_refused(rig):
     wait_for(lambda: alter([beyond])[rig.group].result() and rig.committed(), "the offset")
     with pytest.raises(BrokerError, match="at offset 50, but the partition ends at 0"):
         rig.run()
+
+
+def test_a_recovery_frees_the_old_state_before_it_restores(rig, client, monkeypatch):
+    """The command's collector seldom runs, and a failure's traceback holds the old shards."""
+    made, alive, restore = weakref.WeakSet(), [], Shards._restore
+
+    def count(*args):
+        alive.append(len(made))
+        made.add((shard := restore(*args)).engine)
+        return shard
+
+    monkeypatch.setattr(Shards, "_restore", count)
+    monkeypatch.setattr(logging.root, "handlers", [logging.NullHandler()])  # pytest's keep errors.
+    rig.callback(gc.enable)
+    gc.disable()
+    rig.create().start()
+    events = combined(30)
+    for first in range(0, 30, 10):
+        if first:
+            rig.cluster.fence([f"{rig.group}-0"])
+        rig.send(rig.input, events[first : first + 10])
+        rig.wait_until_caught_up()
+    assert len(alive) >= 3
+    assert not any(alive)
+    assert_undisturbed(rig, events)
