@@ -118,6 +118,14 @@ def learn_topics(consumer: Any, topics: Iterable[str], seconds: float) -> None:
             consumer._net.run(consumer._manager.wait_for, cluster.request_update(), seconds * 1000)
 
 
+def create_no_topics(metadata: Any) -> None:
+    """The library drops its `allow_auto_create_topics` setting on the way to this object.
+
+    A topic that was deleted would come back at once, with the broker's default settings.
+    """
+    metadata.config["allow_auto_create_topics"] = False
+
+
 def poll_through_rebalance(consumer: Any, assigned: Callable[[], bool], polls: int = 10) -> None:
     """Poll back to back until the member has its partitions, or for about a second.
 

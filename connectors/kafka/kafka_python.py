@@ -82,6 +82,7 @@ class _Consumer:
     def __init__(self, config: dict[str, Any]) -> None:
         with translated("connect"):
             self._raw = kafka.KafkaConsumer(**config)
+        guards.create_no_topics(self._raw._cluster)
 
     def close(self) -> None:
         with suppress(Exception):
@@ -174,6 +175,7 @@ class _Producer:
         with translated("connect"):
             config = producer_config(connection, transactional_id, batch_bytes)
             self._raw = kafka.KafkaProducer(**config)
+        guards.create_no_topics(self._raw._metadata)
         self._transactions = guards.BoundedTransactions(self._raw)
         try:
             with translated(f"start transactions as {transactional_id}"):

@@ -28,10 +28,10 @@ def ids(rig):
 
 
 def make_again(rig, topic):
+    rig.forget_producers()
     rig.admin.delete_topics([topic])[topic].result()
     wait_for(lambda: rig.cluster.topic(topic) is None, "the topic to go")
     rig.topic(topic)
-    rig.forget_producers()
 
 
 def grow(rig, topic, partitions):

@@ -16,7 +16,8 @@ from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartiti
 
 from streamrecal.connectors.kafka import kafka_python
 from streamrecal.connectors.kafka.client import Assignment, Committed, Interrupted
-from streamrecal.connectors.kafka.connection import CLIENTS
+from streamrecal.connectors.kafka.connection import CLIENTS, Connection
+from streamrecal.connectors.kafka.guards import within
 from streamrecal.connectors.kafka.libraries import load_client
 from streamrecal.connectors.kafka.records import Records
 
@@ -246,3 +247,27 @@ def test_a_join_asks_for_no_topics_but_its_own(rig, monkeypatch):
     with closing(kafka.KafkaConsumer(bootstrap_servers=rig.address)) as bare:
         bare.partitions_for_topic(rig.input)
     assert other in heard
+
+
+def test_no_client_creates_a_topic_by_asking_for_it(rig):
+    """The broker would give it one partition and no compaction, before its owner could make it."""
+    connection = Connection(bootstrap_servers=rig.address, broker_timeout=2)
+    guarded = []
+    for name in CLIENTS:
+        library = load_client(name)
+        guarded += (joins := f"{rig.group}-{name}-joins", reads := f"{rig.group}-{name}-reads")
+        guarded.append(writes := f"{rig.group}-{name}-writes")
+        with suppress(Interrupted), closing(library.member(connection, joins, [joins], 10)) as one:
+            one.poll(0.5)
+        with suppress(Interrupted), closing(library.reader(connection, reads)) as one:
+            one.read_from({(reads, 0): 0})
+            one.poll(0.5, 1)
+        with closing(library.producer(rig.connection, writes)) as one, suppress(Interrupted):
+            one.begin()
+            within(1, one.send, writes, 0, Records.of([(0, -1, None, b"{}", None)]))
+            time.sleep(0.5)
+
+    config = {"bootstrap_servers": rig.address, "allow_auto_create_topics": False}
+    with closing(kafka.KafkaConsumer(rig.input, **config)) as bare:
+        wait_for(lambda: bare.poll(100) or rig.cluster.identities([rig.input]), "the topic")
+    assert rig.cluster.identities(guarded) == {}
