@@ -105,7 +105,7 @@ class FileJob:
         args, source = self._args, self.input.source
         self._sequence = SequenceCheck(self.order, source.rows)
         source.checks.append(self._sequence)
-        self._run = run = Run(source, self._engines, self.input.rejects, not args.state)
+        self._run = run = Run(source, self._engines, self.input.rejects)
         steps: Iterator[Processed | None] = run.steps(small_steps)
         if args.shuffle:
             if {"time", "label_time"} <= source.rows.used.keys():
@@ -155,7 +155,11 @@ class FileJob:
         engine, (counts, times) = self.engine, self._before
         waiting = engine.held, engine.queued, engine.delayed
         return JoinAccount(
-            engine.rule, since(engine.counts, counts), engine.report_times - times, *waiting
+            engine.rule,
+            since(engine.counts, counts),
+            engine.report_times - times,
+            *waiting,
+            bool(self._args.state),
         )
 
     @property

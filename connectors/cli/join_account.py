@@ -3,24 +3,10 @@
 from typing import NamedTuple
 
 from streamrecal.engine import diagnosis
-from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.counts import NAMES, Counts, ReportTimes
+from streamrecal.engine.layouts import count
 from streamrecal.engine.settings import JoinRule
 from streamrecal.report.summary import counted
-
-_COUNTS = {
-    "joined": "labels joined",
-    "duplicate_labels": "duplicate labels",
-    "duplicate_hints": "duplicate hints",
-    "late_labels": "labels too late",
-    "unmatched_labels": "labels with no hint",
-    "unusable_labels": "labels that did not fit their hint",
-    "unlisted_labels": "labels that match no class",
-    "expired_hints": "hints dropped with no label",
-    "assumed_negative": "hints learned as negatives",
-    "withheld": "labels withheld as no fair sample",
-    "imputed": "missing labels imputed",
-    "unlearnable": "events with too many hint names to learn",
-}
 
 
 class JoinAccount(NamedTuple):
@@ -32,6 +18,7 @@ class JoinAccount(NamedTuple):
     held: int
     queued: int
     delayed: int
+    keeps_state: bool
 
     @property
     def has_one_outcome(self) -> bool:
@@ -39,9 +26,9 @@ class JoinAccount(NamedTuple):
         return self._one_outcome() is not None and self.rule.on_timeout == "drop"
 
     def facts(self, timed: bool, scored: int) -> list[str]:
-        counts = {text: getattr(self.counts, name) for name, text in _COUNTS.items()}
-        joins = [f"{text}: {count:,}" for text, count in counts.items() if count]
-        if not (joins or self.held):
+        counts = zip(count.words, map(self.counts.__getitem__, NAMES), strict=True)
+        joins = [f"{text}: {number:,}" for text, number in counts if text and number]
+        if not joins and not (self.held and self.keeps_state):
             return []
         facts = [f"Join: {'; '.join([*joins, f'still waiting: {self.held:,}'])}."]
         if line := diagnosis.report_times_line(self.times, timed):

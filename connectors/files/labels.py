@@ -1,11 +1,9 @@
 """Outcomes in a file of their own, matched to the scores by id."""
 
 import math
-import re
 import sys
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ import numpy as np
 from streamrecal.core.labels import NOT_KNOWN, outcome_of, word_of
 from streamrecal.engine.batch import Batch, Hints
 from streamrecal.engine.fields import COLUMNS
+from streamrecal.engine.ids import plain_id
 from streamrecal.engine.messages import shown
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import columns
@@ -25,8 +24,6 @@ from .rejects import Rejects, refuse
 from .source import InputFile
 
 NONE = -1
-_WHOLE = re.compile(r"\+?\d+([.,]0*)?|\d(\.\d+)?[eE]\+\d\d", re.ASCII)
-_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.I)
 _LABEL, _LABEL_TIME = "its label (in --labels)", "its label time (in --labels)"
 
 
@@ -83,10 +80,10 @@ class Labels:
         if self._respelled is None:
             self._respelled = {}
             for own, k in self.ids.items():
-                if (form := _plain_id(own)) != own:
+                if (form := plain_id(own)) != own:
                     is_taken = form in self._respelled or form in self.ids
                     self._respelled[form] = NONE if is_taken else k
-        form = _plain_id(name)
+        form = plain_id(name)
         return self._respelled.get(form, self.ids.get(form, NONE))
 
     def _add(self, batch: Batch) -> Errors:
@@ -227,16 +224,6 @@ class _Extended:
 
     def column(self, name: str) -> Cells:
         return self._more[name] if name in self._more else self._source.column(name)
-
-
-def _plain_id(name: str) -> str:
-    """One form for 7, 007 and 7.0, for 100000 and R's 1e+05, and for a UUID in either case."""
-    if not _WHOLE.fullmatch(name):
-        return name.lower() if _UUID.fullmatch(name) else name
-    number = Decimal(name.replace(",", "."))
-    # A float with more digits than this has lost some.
-    is_exact = name.isdigit() or (number < 10**15 and number == int(number))
-    return str(int(number)) if is_exact else name
 
 
 def _meaning(label: str) -> Any:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from streamrecal.engine.batch import Batch, Prediction, Results
 from streamrecal.engine.engine import Engine
 from streamrecal.errors import InputError
@@ -30,30 +28,25 @@ class Processed(NamedTuple):
 class Run:
     """The first engine's predictions are the output. The others, for comparison, see the same.
 
-    A bad row goes to `rejects`. With none, it ends the run. `is_all` says that no later run
-    continues this one, so that a hint need only be held if this file has labels to join.
+    A bad row goes to `rejects`. With none, it ends the run.
     """
 
     def __init__(
-        self, source: InputFile, engines: Sequence[Engine], rejects: Rejects | None, is_all: bool
+        self, source: InputFile, engines: Sequence[Engine], rejects: Rejects | None
     ) -> None:
         self.rows = 0
         self._source = source
         self._engines = engines
         self._rejects = rejects
         self._share = 0.0
-        self._is_all = is_all
-        self._may_skip_join = is_all and not source.is_pipe
         for engine in engines:
             engine.take_outcomes()
-            if {"time", "label_time"} <= source.rows.used.keys():
-                engine.expect_label_times()
 
     def steps(self, small: bool = False) -> Iterator[Processed]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
         for chunk in self._source.chunks():
             batch = chunk.batch()
-            self._look_for_labels(batch)
+            batch.has_label_times = {"time", "label_time"} <= self._source.rows.used.keys()
             for start, stop in self._parts(len(batch), small):
                 results = self._process(batch.part(start, stop))
                 yield Processed(chunk, *settle(chunk, start, results, self._rejects))
@@ -62,9 +55,6 @@ class Run:
     def shuffled_steps(self, seed: int, limit: int, small: bool) -> Iterator[Processed | None]:
         """None for each step of learning in a random order. Then each chunk, in the input's."""
         rows = Shuffled(self._source.chunks(), seed, limit)
-        if self._is_all:
-            for engine in self._engines:
-                engine.expect_no_labels()
         for start, stop in self._parts(len(rows), small):
             rows.put(start, self._process(rows.part(start, stop)))
             self._share = stop / len(rows)
@@ -98,27 +88,3 @@ class Run:
         source, rejects = self._source, self._rejects
         if rejects is not None and 0 < self.rows == rejects.count:
             raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
-
-    def _look_for_labels(self, batch: Batch) -> None:
-        """Before the first hint is held, read ahead. Holding in vain costs time and memory."""
-        if not self._may_skip_join or "id" not in batch.columns:
-            return
-        labels = batch.column("label")
-        if labels is None or np.isnan(labels).any():
-            self._may_skip_join = False
-            if not _has_lone_labels(self._source):
-                for engine in self._engines:
-                    engine.expect_no_labels()
-
-
-def _has_lone_labels(source: InputFile) -> bool:
-    try:
-        with source.again() as ahead:
-            batches = (chunk.batch() for chunk in ahead.chunks())
-            return any(
-                row not in batch.errors
-                for batch in batches
-                for row in np.flatnonzero(batch.hints.codes < 0).tolist()
-            )
-    except InputError:  # The run itself will get there, and report it.
-        return True

@@ -4,7 +4,6 @@ Only committed work is counted. No label names a partition, a segment or a hint,
 series is fixed.
 """
 
-import dataclasses
 import logging
 import math
 import time
@@ -16,7 +15,7 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from streamrecal.engine import diagnosis
-from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.counts import NAMES, Counts, ReportTimes
 from streamrecal.engine.engine import Engine
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
@@ -32,7 +31,6 @@ RECENT = 10_000
 """The weight of an outcome in the recent scores falls by a factor of e in this many labels."""
 QUANTILES = (0.5, 0.9, 0.99)
 STALL_SECONDS = 300.0
-_OUTCOMES = [field.name for field in dataclasses.fields(Counts)]
 
 
 class _Seen(NamedTuple):
@@ -102,7 +100,7 @@ class Monitor:
         for topic in settings.sources:
             for metric in (self._records, self._lost, self._remade, self._lag):
                 metric.labels(topic)
-        for outcome in _OUTCOMES:
+        for outcome in NAMES:
             self._events.labels(outcome)
         self._note_reports(ReportTimes())
         self._show_scores()
@@ -163,7 +161,7 @@ class Monitor:
         self._seen[shard.number] = now
         if (reported := now.times - before.times).labels.any():
             self._note_reports(reported)
-        for outcome in _OUTCOMES:
+        for outcome in NAMES:
             if increase := getattr(now.counts, outcome) - getattr(before.counts, outcome):
                 self._events.labels(outcome).inc(increase)
                 self._totals[outcome] += increase
@@ -190,7 +188,7 @@ class Monitor:
     def _advise(self, is_last: bool) -> None:
         learned = [one.counts.learned for one in self._seen.values()]
         self.advice.on_shards(learned, self._shard_count, is_last)
-        self.advice.on_labels(Counts(**self._totals), self._times, self._one_outcome, is_last)
+        self.advice.on_labels(Counts(self._totals), self._times, self._one_outcome, is_last)
 
     def _note_reports(self, times: ReportTimes) -> None:
         self._times += times
@@ -205,9 +203,7 @@ class Monitor:
     def _check_outcomes(self) -> None:
         """By all that the shards have ever seen, since the other outcome may come nightly."""
         seen = list(self._seen.values())
-        counts = Counts(
-            *map(sum, zip(*(dataclasses.astuple(one.counts) for one in seen), strict=True))
-        )
+        counts = Counts(sum((one.counts for one in seen), Counts()))
         times = sum((one.times for one in seen), ReportTimes())
         rule, held = self._settings.join_rule(), sum(one.held for one in seen)
         self._one_outcome = diagnosis.one_outcome_warning(counts, times, rule, held)

@@ -102,7 +102,9 @@ class Unread:
 
 @dataclass
 class Batch:
-    """`columns` has those of `fields.COLUMNS` that any event has, and with labels, `label_class`.
+    """Some events, as columns.
+
+    `columns` has those of `fields.COLUMNS` that any event has, and with labels, `label_class`.
     `context` has a tuple of text for each row.
 
     Names are lists of text, with "" for none. The rest are float arrays, with NaN for none. Times
@@ -112,6 +114,8 @@ class Batch:
     hints: Hints
     columns: dict[str, Any] = field(default_factory=dict)
     errors: dict[int, InputError] = field(default_factory=dict)
+    has_label_times: bool = False
+    """Whether every row has a time, and its label comes at its `label_time` or never."""
 
     def __len__(self) -> int:
         return len(self.hints.codes)
@@ -128,6 +132,7 @@ class Batch:
             self.hints._replace(codes=self.hints.codes[rows], starts=self.hints.starts[rows]),
             {role: column[rows] for role, column in self.columns.items()},
             {row - start: error for row, error in self.errors.items() if start <= row < stop},
+            self.has_label_times,
         )
 
 

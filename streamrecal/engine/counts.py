@@ -1,54 +1,29 @@
 """What became of the events, and how long their labels took. Both are part of the saved state."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamrecal.engine.delays import ages
+from streamrecal.engine.layouts import count
+
+NAMES = [name.lower() for name in vars(count) if name.isupper()]
 
 
-@dataclass(slots=True)
-class Counts:
-    """How often each thing has happened. The counts are part of the saved state."""
+class Counts(Counter[str]):
+    """How often each thing of `layouts.count` has happened, as in `counts.joined`."""
 
-    predicted: int = 0
-    learned: int = 0
-    labels: int = 0
-    """Labels that came apart from their prediction. Each is waiting, or in one count below."""
-    joined: int = 0
-    """Labels that met their hint, whichever came first."""
-    labels_with_hint: int = 0
-    """Labels that brought their own hint, and were learned with it."""
-    duplicate_labels: int = 0
-    late_labels: int = 0
-    """Labels that came after their hint's window had closed."""
-    unmatched_labels: int = 0
-    """Labels that waited a whole window for a hint."""
-    unusable_labels: int = 0
-    """Labels that were none of their hint's classes, and early class names for a binary one."""
-    early_labels: int = 0
-    """Labels that came before any hint with their id, and waited."""
-    duplicate_hints: int = 0
-    expired_hints: int = 0
-    """Hints whose window closed with no label, and that were dropped."""
-    assumed_negative: int = 0
-    """Hints whose window closed with no label, and that were learned as negatives."""
-    unlearnable: int = 0
-    """Held events that their model refused, having met too many hint names meanwhile."""
-    withheld: int = 0
-    """Labels that were not learned, because they were no fair sample."""
-    imputed: int = 0
-    """Hints with no label, learned with the one nearest to the hints so that the rest stay fair."""
-    far_future_times: int = 0
-    """Events whose time was far ahead of the stream, and that the stream did not follow."""
-    unlisted_labels: int = 0
-    """Labels that were none of the classes, and were not learned, however they came."""
+    def __getattr__(self, name: str) -> int:
+        if name not in NAMES:
+            raise AttributeError(name)
+        return self[name]
 
 
 @dataclass
 class ReportTimes:
-    """Each array is by outcome: negative, then positive. With classes, of the top one."""
+    """How long labels took, by outcome: negative, then positive. With classes, the top one's."""
 
     labels: np.ndarray = field(default_factory=lambda: np.zeros((2, ages.BIN_COUNT)))
     """Labels that came apart from their hint, late ones too, by its age then in bins of `ages`."""

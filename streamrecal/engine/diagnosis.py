@@ -1,6 +1,5 @@
 """Say how labels are coming, and notice when the join is not working."""
 
-import dataclasses
 import math
 
 from streamrecal.engine.counts import Counts, ReportTimes
@@ -14,8 +13,7 @@ _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
 
 
 def since(now: Counts, before: Counts) -> Counts:
-    pairs = zip(dataclasses.astuple(now), dataclasses.astuple(before), strict=True)
-    return Counts(*(new - old for new, old in pairs))
+    return Counts(now - before)
 
 
 def join_warning(counts: Counts) -> str | None:
@@ -150,6 +148,5 @@ def _age(seconds: float, timed: bool) -> str:
 
 
 def _seeking(counts: Counts) -> int:
-    return (
-        counts.labels - counts.duplicate_labels - counts.labels_with_hint - counts.unusable_labels
-    )
+    others = ("duplicate_labels", "labels_with_hint", "unusable_labels", "unsampled_labels")
+    return counts.labels - sum(counts[name] for name in others)

@@ -124,14 +124,6 @@ class Engine:
         """Whether any event has had class probabilities."""
         return self._parts.join.has_classes
 
-    def expect_no_labels(self) -> None:
-        """Say that no label will ever come apart from its hint, so that none need wait for one."""
-        self._parts.loop.expects_labels = False
-
-    def expect_label_times(self) -> None:
-        """Say that every row has a time, and that its label comes at its `label_time` or never."""
-        self._parts.loop.has_label_times = True
-
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""
         self._parts.join.deliver(1e299)

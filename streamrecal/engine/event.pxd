@@ -2,7 +2,7 @@ cimport cython
 cimport libc.math as math
 from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs, Model
-from streamrecal.core.paper cimport oracle
+from streamrecal.engine cimport ids
 
 cdef Py_ssize_t NO_LABEL, NAMED_CLASS
 
@@ -11,10 +11,7 @@ cdef Py_ssize_t label_for(Inputs x, name) except -2
 cdef bint fits(Inputs x, name, Model model) except -1
 @cython.locals(rank=Py_ssize_t)
 cdef Py_ssize_t half_of(Inputs x, Py_ssize_t y) except -2
-cpdef salt_of(bytes name)
 cpdef double summary_of(Inputs x) noexcept
-@cython.locals(word=cython.ulonglong, filled=int, byte=cython.uchar)
-cpdef double hash_of(bytes data, unsigned long long seed) except -1
 
 @cython.final
 cdef class Event:
@@ -25,8 +22,8 @@ cdef class Event:
     cdef Inputs x
     cdef bytes id
     cdef Py_ssize_t source, row, label
-    cdef bint reads_context, has_hint, has_times
-    cdef double weight, label_time, key, key_rest
+    cdef bint reads_context, has_hint, has_times, has_label_times, is_respelled
+    cdef double weight, label_time, key, spelling
     cdef long long* codes
     cdef long long* starts
     cdef double* values
@@ -45,4 +42,5 @@ cdef class Event:
     cdef double time(self) except? -1
     cdef label_class(self)
     cdef double weight_or_one(self) noexcept
+    @cython.locals(name=str)
     cdef hash_id(self)

@@ -2,14 +2,13 @@
 
 import math
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 
 from streamrecal.core import native
 from streamrecal.core.labels import class_index
 from streamrecal.core.model import Inputs, Model
-from streamrecal.core.paper import oracle
+from streamrecal.engine import ids
 from streamrecal.engine.batch import Batch
 
 # `Event.label`, when it is not 0 or 1.
@@ -78,6 +77,7 @@ class Event:
         self.weights = native.doubles(self.floats("weight"))
         self.label_times = native.doubles(self.floats("label_time"))
         self.has_times = False
+        self.has_label_times = batch.has_label_times
         self.contexts = batch.column("context")
         self.reads_context = reads_context
         self.context: Any = None
@@ -132,7 +132,7 @@ class Event:
         if self.contexts is not None:
             self.context = self.contexts[self.row]
             x.context = self.context if self.reads_context else None
-        x.salt = 0 if self.id is None else salt_of(self.id)
+        x.salt = 0 if self.id is None else ids.salt_of(self.id)
 
     def segment_name(self) -> str:
         return "" if self.segments is None else self.segments[self.row]
@@ -156,25 +156,9 @@ class Event:
         return 1.0 if math.isnan(self.weight) else self.weight
 
     def hash_id(self) -> None:
-        """Set `key` and `key_rest`."""
-        self.key = hash_of(self.id, 1)
-        self.key_rest = hash_of(self.id, 2)
-
-
-def salt_of(name: bytes) -> int:
-    """What varies an event's draw. It is the same for 7 and for 7.0, as pandas may write that."""
-    return crc32(name.removesuffix(b".0"))
-
-
-def hash_of(data: bytes, seed: int) -> float:
-    """52 bits, by a round of SplitMix64 for each eight bytes. Saved state depends on it."""
-    bits = oracle.scramble(seed, len(data))
-    word = 0
-    filled = 0
-    for byte in data:
-        word = (word << 8) | byte
-        filled += 1
-        if filled == 8:
-            bits = oracle.scramble(bits, word)
-            word = filled = 0
-    return (oracle.scramble(bits, word) >> 12) + 0.0
+        """Set `key` by the id's plain form, and `spelling` by the id as it is written."""
+        name = self.ids[self.row]
+        plain = ids.plain_id(name)
+        self.is_respelled = plain != name
+        self.key = ids.hash_of(plain.encode() if self.is_respelled else self.id, 1)
+        self.spelling = ids.hash_of(self.id, 2)

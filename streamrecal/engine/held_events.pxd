@@ -21,7 +21,9 @@ cdef class HeldEvents:
     cdef update(self, Py_ssize_t slot, int gained, int lost)
     cdef remove(self, Py_ssize_t slot)
     cdef drop_details(self, Py_ssize_t slot)
-    cdef Py_ssize_t find(self, double key, double rest) noexcept
+    cdef renumber(self, Py_ssize_t slot)
+    @cython.locals(found=Py_ssize_t, is_older=bint)
+    cdef Py_ssize_t find(self, double key, double spelling, int others) noexcept
     cdef Py_ssize_t home(self, Py_ssize_t slot) noexcept
     cdef void name(self, Py_ssize_t slot) noexcept
     cdef void unname(self, Py_ssize_t slot) noexcept

@@ -1,8 +1,8 @@
 """The events that the engine holds, as rows of numbers in two flat arrays.
 
-A row costs about 125 bytes, and no Python object. An id is kept as a 104-bit hash: among a billion
-ids, the chance that any two collide is below 10⁻¹³. Rows are found by id through a hash table, and
-ordered by a `TimeHeap` or a `Line`.
+A row costs about 135 bytes, and no Python object. An id is kept as two hashes of 52 bits: among a
+billion ids, the chance that any two collide is below 10⁻¹³. Rows are found by id through a hash
+table, and ordered by a `TimeHeap` or a `Line`.
 """
 
 import mmap
@@ -26,8 +26,9 @@ def _grown(old: Any, used: int, size: int) -> mmap.mmap:
 
 
 class HeldEvents:
-    """`details` has, by row, what is not a number: named hints, or an early label's class.
+    """The table of rows.
 
+    `details` has, by row, what is not a number: named hints, or an early label's class.
     With `tracked`, `changed` lists the rows written since they were saved, and `removed` the
     serials of saved rows that are gone.
     """
@@ -116,20 +117,37 @@ class HeldEvents:
         if self.details:
             self.details.pop(slot, None)
 
-    def find(self, key: float, rest: float) -> int:
+    def renumber(self, slot: int) -> None:
+        """Make a row the newest, which it must be to join the end of a line."""
+        if self.marks(slot)[held.STATUS] & held.SAVED:
+            self.removed.append(self.row(slot)[held.SERIAL])
+        self.serial += 1
+        self.row(slot)[held.SERIAL] = self.serial
+        self.update(slot, 0, held.SAVED)
+
+    def find(self, key: float, spelling: float, others: int) -> int:
+        """The row with this id as written; else one in another spelling with the bits `others`."""
+        found = held.NONE
         at = native.whole(key) & self.mask
         while self.index[at]:
-            row = self.row(self.index[at] - 1)
-            if row[held.KEY] == key and row[held.KEY_REST] == rest:
-                return self.index[at] - 1
+            slot = self.index[at] - 1
+            if self.row(slot)[held.KEY] == key:
+                if self.row(slot)[held.SPELLING] == spelling:
+                    return slot
+                if others and self.marks(slot)[held.STATUS] & others == others:
+                    is_older = (
+                        found == held.NONE
+                        or self.row(slot)[held.SERIAL] < self.row(found)[held.SERIAL]
+                    )
+                    found = slot if is_older else found
             at = (at + 1) & self.mask
-        return held.NONE
+        return found
 
     def home(self, slot: int) -> int:
         return native.whole(self.row(slot)[held.KEY]) & self.mask
 
     def name(self, slot: int) -> None:
-        """Let `find` see a row, whose key no other row in the hash table has."""
+        """Let `find` see a row, whose id no other row in the hash table has as written."""
         at = self.home(slot)
         while self.index[at]:
             at = (at + 1) & self.mask

@@ -5,17 +5,20 @@ from array import array
 from typing import Any
 
 from streamrecal.core import native
-from streamrecal.engine import clock, event
+from streamrecal.engine import clock, event, ids
 from streamrecal.engine.held_events import TimeHeap
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.messages import not_binary
 from streamrecal.engine.turns import Turns
-from streamrecal.errors import InputError, LimitError
+from streamrecal.errors import InputError
 
 
 class Join:
-    """`windows` has the hints and the early labels that wait. `scheduled` has the labels that came
-    with their hint, and wait for their `label_time`."""
+    """The meeting place of hints and labels that have one id.
+
+    `windows` has the hints and the early labels that wait. `scheduled` has the labels that came
+    with their hint, and wait for their `label_time`.
+    """
 
     def __init__(self, turns: Turns, counts: "array[int]", most_held: int) -> None:
         self.turns = turns
@@ -53,15 +56,19 @@ class Join:
         """Whether a window from `start` is closed, once an event with this time is taken."""
         return self.clock.watermark(source, self.believed(source, time)) > start + self.timeout
 
-    def check_room(self, source: int, time: float) -> None:
-        if max(self.waiting(), self.scheduled.size) < self.most_held:
-            return
-        due = self.scheduled.first_time() < self.believed(source, time)
-        if not (due or self.is_closed(self.windows.first_time(), source, time)):
-            raise LimitError(
-                f"{self.most_held:,} events are already waiting for their label or hint, which is "
-                "the limit. Shorten --label-timeout, raise --max-held, or give --id '' for no join."
-            )
+    def is_full(self) -> bool:
+        return max(self.waiting(), self.scheduled.size) >= self.most_held
+
+    def find(self, one: event.Event, awaited: int) -> int:
+        """The row with an event's id; else one that spells it otherwise and is `awaited`."""
+        if one.is_respelled:
+            # State of format 2 knew an id only as it was written.
+            slot = self.rows.find(ids.hash_of(one.id, 1), one.spelling, 0)
+            if slot != held.NONE:
+                return slot
+        return self.rows.find(
+            one.key, one.spelling, awaited if one.is_respelled else awaited | held.RESPELLED
+        )
 
     def move_to(self, source: int, time: float) -> float:
         """Let time pass up to an event, and return the time that is believed for it."""
@@ -97,12 +104,16 @@ class Join:
             row = rows.row(slot)
             self.step_to(0, max(row[held.TIME], self.clock.time(0)))
             self.counts[count.LABELS] += 1
-            hint = rows.find(row[held.KEY], row[held.KEY_REST])
+            hint = rows.find(row[held.KEY], row[held.SPELLING], 0)
             if hint != held.NONE and rows.marks(hint)[held.STATUS] & held.WAITING:
                 self.match(hint, rows.marks(slot)[held.LABEL], -1.0, row[held.TIME])
+            elif hint != held.NONE and rows.marks(hint)[held.STATUS] & held.REPORTED:
+                self.counts[count.DUPLICATE_LABELS] += 1
             else:
                 self.counts[count.LATE_LABELS] += 1
-                self.turns.note_late(hint, rows.marks(slot)[held.BAND])
+                self.turns.note_late(
+                    hint, 1 if rows.marks(slot)[held.STATUS] & held.POSITIVE else 0
+                )
             rows.remove(slot)
 
     def close_windows(self, watermark: float) -> None:
@@ -134,12 +145,14 @@ class Join:
             if is_open and start != row[held.TIME]:
                 self.windows.retime(slot, start)
 
-    def add(self, status: int, key: float, rest: float, time: float, believed: float) -> int:
-        slot = self.rows.add(status, believed)
+    def add(self, status: int, one: event.Event, time: float, believed: float) -> int:
+        """A new row, which `find` gives for the event's id."""
+        slot = self.rows.add(status | (held.RESPELLED if one.is_respelled else 0), believed)
         row = self.rows.row(slot)
-        row[held.KEY] = key
-        row[held.KEY_REST] = rest
+        row[held.KEY] = one.key
+        row[held.SPELLING] = one.spelling
         row[held.OWN_TIME] = time
+        self.rows.name(slot)
         return slot
 
     def is_repeat(self, slot: int, time: float) -> bool:
@@ -147,15 +160,16 @@ class Join:
         status = self.rows.marks(slot)[held.STATUS]
         if status & held.EARLY:
             return False
-        return status & held.WAITING != 0 or time <= self.rows.row(slot)[held.TIME] + self.timeout
+        return (
+            status & held.WAITING != 0 or not time > self.rows.row(slot)[held.TIME] + self.timeout
+        )
 
     def add_hint(self, one: event.Event, found: int, time: float, believed: float) -> int:
         """A row for a hint, which takes its id from the row `found`, if there is one."""
         if found != held.NONE:
             self.rows.unname(found)
             self.rows.update(found, 0, 0)
-        slot = self.add(held.WAITING, one.key, one.key_rest, time, believed)
-        self.rows.name(slot)
+        slot = self.add(held.WAITING, one, time, believed)
         self.windows.push(slot)
         return slot
 
@@ -165,8 +179,6 @@ class Join:
         label = rows.marks(early)[held.LABEL]
         if one.label != event.NO_LABEL:
             self.counts[count.DUPLICATE_LABELS] += 1
-        elif label == event.NAMED_CLASS and not one.x.classes:
-            self.counts[count.UNUSABLE_LABELS] += 1
         else:
             row = rows.row(early)
             self.match_named(slot, label, rows.details[early], row[held.WEIGHT], row[held.TIME])
@@ -174,16 +186,19 @@ class Join:
         rows.remove(early)
 
     def schedule(self, slot: int, label: int, outcome: int, time: float) -> None:
-        row = self.rows.row(slot)
-        later = self.add(held.SCHEDULED, row[held.KEY], row[held.KEY_REST], time, time)
+        """Keep a hint's own label until this time."""
+        later = self.rows.add(held.SCHEDULED | (held.POSITIVE if outcome else 0), time)
+        self.rows.row(later)[held.KEY] = self.rows.row(slot)[held.KEY]
+        self.rows.row(later)[held.SPELLING] = self.rows.row(slot)[held.SPELLING]
         self.rows.marks(later)[held.LABEL] = label
-        self.rows.marks(later)[held.BAND] = outcome
         self.scheduled.push(later)
 
     def match_named(self, slot: int, label: int, name: Any, weight: float, time: float) -> None:
         """With classes, the label goes by its name. If that is no class, the hint waits on."""
         x = self.teacher.recall(slot)
-        if not x.classes:
+        if not x.classes and label == event.NAMED_CLASS:
+            self.counts[count.UNUSABLE_LABELS] += 1
+        elif not x.classes:
             self.match(slot, label, weight, time)
         elif event.fits(x, name, self.teacher.segment_of(slot).model):
             self.match(slot, event.label_for(x, name), weight, time)
@@ -209,7 +224,7 @@ class Join:
 
     def knows(self, one: event.Event, time: float) -> bool:
         """Whether a label at this time would meet its hint, or repeat a label that did."""
-        slot = self.rows.find(one.key, one.key_rest)
+        slot = self.find(one, held.WAITING)
         if slot == held.NONE:
             return False
         status = self.rows.marks(slot)[held.STATUS]
@@ -221,34 +236,41 @@ class Join:
     def add_label(self, one: event.Event, time: float) -> None:
         """Take a label that has an id. It may close windows, its own hint's among them."""
         rows = self.rows
-        self.check_label(one, time)
+        self.check_label(one)
         believed = self.move_to(one.source, time)
+        slot = self.find(one, held.WAITING)
+        if slot != held.NONE:
+            self.give_label(slot, one, believed)
+            return
         self.counts[count.LABELS] += 1
-        slot = rows.find(one.key, one.key_rest)
-        if slot == held.NONE:
-            self.counts[count.EARLY_LABELS] += 1
-            slot = self.add(held.EARLY, one.key, one.key_rest, time, believed)
-            rows.row(slot)[held.WEIGHT] = -1.0 if math.isnan(one.weight) else one.weight
-            rows.marks(slot)[held.LABEL] = one.label
-            rows.details[slot] = one.label_class()
-            rows.name(slot)
-            self.windows.push(slot)
-        elif rows.marks(slot)[held.STATUS] & (held.EARLY | held.REPORTED | held.SEEN):
+        if self.is_full():
+            self.counts[count.UNSAMPLED_LABELS] += 1
+            return
+        self.counts[count.EARLY_LABELS] += 1
+        slot = self.add(held.EARLY, one, time, believed)
+        rows.row(slot)[held.WEIGHT] = -1.0 if math.isnan(one.weight) else one.weight
+        rows.marks(slot)[held.LABEL] = one.label
+        rows.details[slot] = one.label_class()
+        self.windows.push(slot)
+
+    def give_label(self, slot: int, one: event.Event, time: float) -> None:
+        """Take an event's label for the row that has its id."""
+        status = self.rows.marks(slot)[held.STATUS]
+        self.counts[count.LABELS] += 1
+        if status & (held.EARLY | held.REPORTED | held.SEEN):
             self.counts[count.DUPLICATE_LABELS] += 1
-        elif rows.marks(slot)[held.STATUS] & held.WAITING:
+        elif status & held.WAITING:
             name = one.label_class() if self.has_classes else None
-            self.match_named(slot, one.label, name, one.weight, believed)
+            self.match_named(slot, one.label, name, one.weight, time)
         else:
             self.counts[count.LATE_LABELS] += 1
             if not self.has_classes:
                 self.turns.note_late(slot, one.label)
 
-    def check_label(self, one: event.Event, time: float) -> None:
-        slot = self.rows.find(one.key, one.key_rest)
+    def check_label(self, one: event.Event) -> None:
+        slot = self.find(one, held.WAITING)
         takes_class = self.has_classes
-        if slot == held.NONE:
-            self.check_room(one.source, time)
-        elif self.rows.marks(slot)[held.STATUS] & held.WAITING:
+        if slot != held.NONE and self.rows.marks(slot)[held.STATUS] & held.WAITING:
             takes_class = self.teacher.recall(slot).classes
             if takes_class and one.has_hint and not one.x.classes:
                 raise InputError(
@@ -259,11 +281,9 @@ class Join:
 
     def remember(self, one: event.Event, time: float) -> None:
         """Note the id of a label that was learned with its own hint, so that a repeat is not."""
-        slot = self.rows.find(one.key, one.key_rest)
+        slot = self.find(one, held.WAITING)
         if slot == held.NONE:
-            slot = self.add(held.SEEN, one.key, one.key_rest, time, time)
-            self.rows.name(slot)
-            self.turns.finish(slot)
+            self.turns.finish(self.add(held.SEEN, one, time, time))
         else:
             self.rows.update(slot, held.SEEN, 0)
 

@@ -10,6 +10,8 @@ from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.turns cimport Turns
 from streamrecal.engine.teacher cimport Teacher
 
+cdef double _SAME_HINT
+
 @cython.final
 cdef class Loop:
     cdef Join join
@@ -20,15 +22,18 @@ cdef class Loop:
     cdef long long* counts
     cdef long long delay
     cdef readonly Line delayed
-    cdef public bint expects_labels, has_label_times
     @cython.locals(one=event.Event, k=Py_ssize_t)
     cpdef run(self, list events, order)
     cdef take(self, event.Event one)
     @cython.locals(waits=bint)
     cdef take_hint(self, event.Event one)
     cdef bint is_scheduled(self, event.Event one) except -1
-    cdef bint waits_for_label(self, event.Event one) noexcept
-    cdef double check_time(self, event.Event one, Segment segment, bint waits, bint is_scheduled) except? -1
+    cdef double check_time(self, event.Event one, Segment segment, bint waits) except? -1
+    @cython.locals(is_same=bint)
+    cdef Py_ssize_t first_of(self, event.Event one, Segment segment, double time, bint waits, bint is_scheduled) except -2
+    cdef take_repeat(self, Py_ssize_t first, event.Event one, double time, double believed, bint is_scheduled)
+    @cython.locals(label=Py_ssize_t)
+    cdef schedule(self, Py_ssize_t slot, event.Event one, double time, double believed)
     @cython.locals(is_early=bint)
     cdef hold(self, event.Event one, Segment segment, double published, double time, double believed, bint is_scheduled)
     cdef queue(self, Py_ssize_t slot, event.Event one, Segment segment, double published)

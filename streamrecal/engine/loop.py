@@ -13,12 +13,14 @@ from streamrecal.engine.layouts import count, held
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import InputError
 
+_SAME_HINT = 1e-4
+"""How far a hint may move when its row is sent again. Derived: it may be rounded to four places."""
+
 
 class Loop:
-    """`delay` holds back each label that comes with its hint, for that many predictions.
+    """The steps that each event goes through: predict, let time pass, publish, hold or learn.
 
-    With `has_label_times`, every hint is held, and labels come at their `label_time`. Without
-    `expects_labels`, none will come apart from its hint, so that none need wait for one.
+    `delay` holds back each label that comes with its hint, for that many predictions.
     """
 
     def __init__(self, join: Join, counts: "array[int]", delay: int) -> None:
@@ -30,8 +32,6 @@ class Loop:
         self.counts = native.indices(counts)
         self.delay = delay
         self.delayed = Line(self.rows)
-        self.expects_labels = True
-        self.has_label_times = False
 
     def run(self, events: list[event.Event], order: Any) -> None:
         """Take the next row of `events[k]`, for each k of `order`, which is an array of int64."""
@@ -62,10 +62,12 @@ class Loop:
         if is_unlisted:
             one.label = event.NO_LABEL
         is_scheduled = self.is_scheduled(one)
-        waits = is_scheduled or (one.id is not None and self.waits_for_label(one))
+        waits = is_scheduled or (
+            one.id is not None and (self.turns.assumes_negative or one.label == event.NO_LABEL)
+        )
         time = believed = 0.0
         if waits or self.join.windows.size or self.join.scheduled.size:
-            time = self.check_time(one, segment, waits, is_scheduled)
+            time = self.check_time(one, segment, waits)
             if not math.isnan(time):
                 learned = segment.model.learned()
                 believed = self.join.move_to(0, time)
@@ -76,7 +78,10 @@ class Loop:
             shares = one.classes[one.row] = segment.model.spread(x, published)
             one.vector = array("d", shares.values())
             self.join.has_classes = True
-        if waits:
+        first = self.first_of(one, segment, time, waits, is_scheduled)
+        if first != held.NONE:
+            self.take_repeat(first, one, time, believed, is_scheduled)
+        elif waits:
             self.hold(one, segment, published, time, believed, is_scheduled)
         elif one.label != event.NO_LABEL:
             self.learn_direct(one, segment, published)
@@ -93,35 +98,59 @@ class Loop:
 
     def is_scheduled(self, one: event.Event) -> bool:
         """Whether the row says when its label comes. A blank may say so too."""
-        if self.has_label_times:
+        if one.has_label_times:
             return True
         if one.label == event.NO_LABEL or math.isnan(one.label_time) or self.delay:
             return False
         return not math.isnan(one.time())
 
-    def waits_for_label(self, one: event.Event) -> bool:
-        if self.turns.assumes_negative:
-            return True
-        return one.label == event.NO_LABEL and self.expects_labels
-
-    def check_time(
-        self, one: event.Event, segment: Segment, waits: bool, is_scheduled: bool
-    ) -> float:
+    def check_time(self, one: event.Event, segment: Segment, waits: bool) -> float:
         """Refuse now what would be refused after time has passed. NaN means that none passes."""
-        if not waits:
-            if one.label != event.NO_LABEL and self.delay == 0:
-                segment.model.check(one.x)
-            return one.time()
-        time = self.join.time_of(one.time(), 0)
-        if is_scheduled and (one.id is None or one.label != event.NO_LABEL):
-            # Its label is its own, so it needs no id, and ids that repeat do no harm.
-            one.key = (oracle.scramble(0, self.rows.serial) >> 12) + 0.0
-            one.key_rest = -1.0 - self.rows.serial
+        if waits:
+            return self.join.time_of(one.time(), 0)
+        if one.label != event.NO_LABEL and self.delay == 0:
+            segment.model.check(one.x)
+        return one.time()
+
+    def first_of(
+        self, one: event.Event, segment: Segment, time: float, waits: bool, is_scheduled: bool
+    ) -> int:
+        """The held hint that this one repeats, if any.
+
+        A row that needs no join for its label repeats another only if its hint is the same too,
+        so that ids which are not unique do it no harm.
+        """
+        if one.id is None or not (waits or self.rows.size):
+            return held.NONE
+        one.hash_id()
+        slot = self.join.find(one, held.EARLY)
+        if slot == held.NONE or not self.join.is_repeat(slot, time):
+            return held.NONE
+        if one.label == event.NO_LABEL or (waits and not is_scheduled):
+            return slot
+        marks = self.rows.marks(slot)
+        is_same = (
+            marks[held.STATUS] & (held.WAITING | held.REPORTED) != 0
+            and marks[held.SEGMENT] == segment.code
+            and (
+                marks[held.STATUS] & held.REPORTED
+                or self.teacher.recall(slot).classes == one.x.classes
+            )
+            and abs(self.rows.row(slot)[held.HINT] - event.summary_of(one.x)) <= _SAME_HINT
+        )
+        return slot if is_same else held.NONE
+
+    def take_repeat(
+        self, first: int, one: event.Event, time: float, believed: float, is_scheduled: bool
+    ) -> None:
+        """A hint has come again. If it now has its label, that goes to the `first`."""
+        self.counts[count.DUPLICATE_HINTS] += 1
+        if one.label == event.NO_LABEL:
+            return
+        if is_scheduled and self.rows.marks(first)[held.STATUS] & held.WAITING:
+            self.schedule(first, one, time, believed)
         else:
-            one.hash_id()
-        if self.rows.find(one.key, one.key_rest) == held.NONE:
-            self.join.check_room(0, time)
-        return time
+            self.join.give_label(first, one, self.join.clock.front())
 
     def hold(
         self,
@@ -133,23 +162,31 @@ class Loop:
         is_scheduled: bool,
     ) -> None:
         join = self.join
-        found = self.rows.find(one.key, one.key_rest)
-        if found != held.NONE and join.is_repeat(found, time):
-            self.counts[count.DUPLICATE_HINTS] += 1
-            return
+        if is_scheduled and (one.id is None or one.label != event.NO_LABEL):
+            # Its label is its own, so it needs no id, and ids that repeat do no harm.
+            one.key = (oracle.scramble(0, self.rows.serial) >> 12) + 0.0
+            one.spelling = -1.0 - self.rows.serial
+            one.is_respelled = False
+        found = join.find(one, held.EARLY)
         is_early = found != held.NONE and self.rows.marks(found)[held.STATUS] & held.EARLY != 0
+        if join.is_full() and not is_early:
+            self.counts[count.UNSAMPLED_HINTS] += 1
+            return
         slot = join.add_hint(one, found, time, believed)
         self.queue(slot, one, segment, published)
         if is_early:
             join.meet_early_label(slot, found, one)
-        if one.label == event.NO_LABEL:
-            return
-        label = self.label_of(one)
-        if not is_scheduled:
-            join.label(slot, label, -1.0, believed)
-            return
-        wait = join.timeout if math.isnan(one.label_time) else max(one.label_time - time, 0.0)
-        join.schedule(slot, label, event.outcome_of(one.x, label), believed + wait)
+        if one.label != event.NO_LABEL and is_scheduled:
+            self.schedule(slot, one, time, believed)
+        elif one.label != event.NO_LABEL:
+            join.label(slot, self.label_of(one), -1.0, believed)
+
+    def schedule(self, slot: int, one: event.Event, time: float, believed: float) -> None:
+        """A label with no time of its own comes as its window ends."""
+        wait = self.join.timeout if math.isnan(one.label_time) else max(one.label_time - time, 0.0)
+        x = self.teacher.recall(slot)
+        label = event.label_for(x, one.label_class()) if x.classes else one.label
+        self.join.schedule(slot, label, event.outcome_of(x, label), believed + wait)
 
     def queue(self, slot: int, one: event.Event, segment: Segment, published: float) -> None:
         self.teacher.keep(segment)
@@ -166,12 +203,13 @@ class Loop:
         """Learn a label that came with its hint. If others come later, it queues with them."""
         label = self.label_of(one)
         if self.delay or self.delayed.size:
-            slot = self.rows.add(held.DELAYED, self.counts[count.PREDICTED] + 1)
+            slot = self.rows.add(held.DELAYED, 0.0)
+            self.rows.row(slot)[held.POSITION] = self.counts[count.PREDICTED] + 1
             self.teacher.store(slot, segment, one, published)
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)
             self.teacher.score(segment, one, published, label)
-        elif segment.tracker is not None and (self.counts[count.LABELS] or segment.is_one_sided()):
+        elif segment.tracker is not None and self.counts[count.JOINED]:
             slot = self.rows.add(held.WAITING, self.join.clock.front())
             self.queue(slot, one, segment, published)
             self.turns.report(slot, label, -1.0, self.join.clock.front())
@@ -193,7 +231,7 @@ class Loop:
 
     def release(self, up_to: float) -> None:
         """Learn the delayed events that were predicted up to this position."""
-        while self.delayed.size and self.rows.row(self.delayed.first)[held.TIME] <= up_to:
+        while self.delayed.size and self.rows.row(self.delayed.first)[held.POSITION] <= up_to:
             slot = self.delayed.pop()
             self.teacher.learn_held(slot)
             self.rows.remove(slot)

@@ -1,10 +1,9 @@
 """The parts of an engine, put together."""
 
 from array import array
-from dataclasses import astuple
 
 from streamrecal.engine.clock import Clock
-from streamrecal.engine.counts import Counts
+from streamrecal.engine.counts import NAMES, Counts
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.join import Join
 from streamrecal.engine.loop import Loop
@@ -33,7 +32,7 @@ class Parts:
             )
         self.rule = rule
         negative = rule.on_timeout == "negative"
-        self.tallies = counts = array("q", astuple(Counts()))
+        self.tallies = counts = array("q", [0] * len(NAMES))
         self.rows = rows = HeldEvents(tracked)
         self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
         self.teacher = teacher = Teacher(recipe, limits.segments, rows, counts)
@@ -43,4 +42,4 @@ class Parts:
 
     @property
     def counts(self) -> Counts:
-        return Counts(*self.tallies)
+        return Counts(dict(zip(NAMES, self.tallies, strict=True)))

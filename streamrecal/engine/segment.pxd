@@ -21,4 +21,4 @@ cdef class Segment:
     cdef public bint model_changed, delays_changed
     cdef void note_direct(self, double hint, Py_ssize_t outcome) noexcept
     cdef bint is_one_sided(self) noexcept
-    cdef bint is_misled(self, double oldest, bint drops) except -1
+    cdef bint is_misled(self, double oldest, bint drops, bint joins) except -1

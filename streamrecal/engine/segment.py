@@ -48,7 +48,7 @@ class Segment:
             and self.unlabelled >= 0.25 * self.expected
         )
 
-    def is_misled(self, oldest: float, drops: bool) -> bool:
+    def is_misled(self, oldest: float, drops: bool, joins: bool) -> bool:
         """Whether the model has learned only from the start of a feed that then proved one-sided.
 
         `oldest` is the stamp of the first event in its queue.
@@ -57,7 +57,7 @@ class Segment:
             return False
         if self.taught != BOTH and self.is_one_sided():
             return True
-        if self.tracker is None:
+        if self.tracker is None or not joins:
             return False
         if self.tracker.sample.is_mostly_missing():
             return self.taught != BOTH or self.model.learned() < _FEW

@@ -29,6 +29,7 @@ cdef class Turns:
     cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
     @cython.locals(copy=tracker.Tracker)
     cpdef correction_of(self, Segment segment)
+    cdef bint is_misled(self, Segment segment, double oldest) except -1
     cdef double oldest_in(self, Segment segment) noexcept
     cdef bint may_nowcast(self, tracker.Tracker delays) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)

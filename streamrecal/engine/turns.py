@@ -57,7 +57,7 @@ class Turns:
         if (delays is None and segment.direct == 3) or (x.classes and len(x.names) == 1):
             return prediction
         oldest = self.oldest_in(segment)
-        if segment.is_misled(oldest, not self.assumes_negative):
+        if self.is_misled(segment, oldest):
             self.predicted = self.base = correction.bare_hint(x)
         if delays is None or segment.reported == 0:
             return self.base
@@ -72,7 +72,7 @@ class Turns:
     def correction_of(self, segment: Segment) -> correction.Correction:
         """What `publish` would do to the segment's next prediction. It changes nothing."""
         oldest = self.oldest_in(segment)
-        misled = segment.is_misled(oldest, not self.assumes_negative)
+        misled = self.is_misled(segment, oldest)
         if segment.tracker is None or segment.reported == 0:
             return correction.Correction(misled)
         share = segment.tracker.followed(segment.model.learned(), segment.queue.size)
@@ -82,6 +82,10 @@ class Turns:
         copy = tracker.Tracker(first_bin, [part[:] for part in parts])
         copy.shift(self.workspace, 0.5, oldest)  # which fits anew, if that is due
         return correction.Correction(misled, share, copy.nowcast.memory[: nowcast.BAND_SEEN])
+
+    def is_misled(self, segment: Segment, oldest: float) -> bool:
+        joins = self.assumes_negative or self.counts[count.JOINED] > 0
+        return segment.is_misled(oldest, not self.assumes_negative, joins)
 
     def oldest_in(self, segment: Segment) -> float:
         """The stamp of the first event in its queue."""
@@ -275,8 +279,7 @@ class Turns:
             return
         rows.drop_details(slot)
         rows.update(slot, held.FINISHED, 0)
-        rows.serial += 1
-        rows.row(slot)[held.LEARNED] = rows.serial  # to restore the line's order
+        rows.renumber(slot)
         self.finished.push(slot)
         while self.finished.size > self.most_finished:
             rows.remove(self.finished.pop())

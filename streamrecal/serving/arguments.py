@@ -11,11 +11,15 @@ from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
 from streamrecal.formats.scales import ROUNDING
-from streamrecal.formats.values import read_name
+from streamrecal.formats.values import MAX_NAME_BYTES, read_name
 
 
 def name_of(value: Any, what: str) -> str:
     """A segment, an id or a class, as text. It is "" if there is none."""
+    if type(value) is str and value.isascii() and len(value) <= MAX_NAME_BYTES:
+        return value.strip()
+    if type(value) is int and value.bit_length() <= 64:
+        return str(value)
     if isinstance(value, np.generic):
         value = value.item()
     return read_name(str(value) if isinstance(value, UUID) else value, what) or ""

@@ -6,7 +6,6 @@ cdef tuple _BARE
 cdef object _try_lock, _unlock
 
 cdef _take_lock()
-cdef unsigned long long _salt_of(id) except? 0
 
 @cython.final
 cdef class Served:

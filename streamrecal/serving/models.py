@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any
-from zlib import crc32
 
 from streamrecal.core.model import Inputs
 from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.engine import ids
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
 from streamrecal.serving import arguments
@@ -123,7 +123,7 @@ class Models:
         texts = None
         if edition.context:
             texts = self.read_context(edition, hint if context is None and is_named else context)
-        salt = 0 if id is None else _salt_of(id)
+        salt = 0 if id is None else ids.salt_of(arguments.name_of(id, "id").encode())
         if probs is not None:
             if hint is not None:
                 raise InputError("There is both a hint and probs. Give only one of them.")
@@ -224,12 +224,3 @@ class Models:
         if kind not in self.warned:
             self.warned.add(kind)
             log.warning("%s. This is said only once.", message)
-
-
-def _salt_of(id: Any) -> int:
-    """As `Event.read_hints` makes it. The common kinds take a short cut to the same text."""
-    if type(id) is int:
-        return crc32(str(id).encode())
-    if type(id) is str and id.isascii():
-        return crc32(id.strip().encode())
-    return crc32(arguments.name_of(id, "id").encode())

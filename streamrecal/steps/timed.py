@@ -77,7 +77,7 @@ def _run(recipe: "_Given", batch: Batch, weights: Any, timing: Timing) -> Result
         timeout = float(np.nanmax(label_times - times, initial=1.0)) / 1000
     rule = JoinRule(timeout=timeout, on_timeout=timing.on_timeout)
     engine = Engine(recipe, rule, Limits(held=max(len(batch), 1)), incremental=False)
-    engine.expect_label_times()
+    batch.has_label_times = True
     results = engine.process(batch)
     for row, error in results.errors.items():
         raise type(error)(f"Row {row}: {error}")

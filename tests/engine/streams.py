@@ -1,6 +1,5 @@
 """Engines and event streams for the engine's tests."""
 
-import dataclasses
 import json
 
 from hypothesis import strategies as st
@@ -46,7 +45,7 @@ def engine(timeout=10, on_timeout="drop", limits=None, blueprint=BLUEPRINT, **op
 
 
 def nonzero_counts(engine):
-    return {name: count for name, count in dataclasses.asdict(engine.counts).items() if count}
+    return {name: count for name, count in engine.counts.items() if count}
 
 
 def feed(engine, fields, on_labels=False):

@@ -1,4 +1,3 @@
-import dataclasses
 import random
 
 import numpy as np
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 
 import streamrecal as sr
 from streamrecal.core.model import Inputs
-from streamrecal.engine.counts import Counts
+from streamrecal.engine.counts import NAMES
 from streamrecal.engine.engine import Source
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.saved import pages
@@ -136,7 +135,7 @@ def test_a_hint_held_in_another_segment_changes_no_prediction():
 
 
 def test_the_layouts_name_the_same_things_as_their_readers():
-    fields = [field.name for field in dataclasses.fields(Counts)]
+    fields = NAMES
     for layout, names in ((count, fields), (held, pages.FLOAT_NAMES), (held, pages.MARK_NAMES)):
         assert [getattr(layout, name.upper()) for name in names] == list(range(len(names)))
     assert len(pages.FLOAT_NAMES) == held.FLOATS

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from streamrecal.engine.diagnosis import join_warning, since
 from streamrecal.engine.engine import Source
-from streamrecal.errors import InputError, LimitError
+from streamrecal.errors import InputError
 
 from .streams import batch_of, engine, feed, mixed_streams, nonzero_counts, published, take
 
@@ -167,15 +167,58 @@ def test_one_wild_time_does_not_stop_the_clock():
     assert (e.counts.joined, e.counts.expired_hints) == (1, 1)
 
 
-def test_held_events_are_capped_until_a_window_closes():
-    e = engine(limits={"held": 2})
-    take(e, hint(1, 0))
-    take(e, hint(2, 5))
-    for one in (hint(3, 6), label(4, 6)):
-        with pytest.raises(LimitError, match="2 events are already waiting"):
-            take(e, one)
-    take(e, hint(3, 11))
-    assert (e.held, e.counts.expired_hints) == (2, 1)
+@pytest.mark.parametrize("on_timeout", ["drop", "negative"])
+def test_a_full_join_publishes_every_hint_and_empties_again(on_timeout):
+    e = engine(3600, on_timeout, {"held": 1000})
+    burst = [hint(t, t / 1000) for t in range(3000)]
+    later = [hint(f"later {t}", 7200 + 36 * t) for t in range(300)]
+    assert len(published(burst, e)) == 3000
+    assert e.held <= 1000
+    assert len(published(later, e)) == 300
+    assert e.held <= 101
+
+
+@pytest.mark.parametrize("on_timeout", ["drop", "negative"])
+@pytest.mark.parametrize("says_when", [False, True])
+def test_a_row_that_comes_again_with_its_label_is_joined(on_timeout, says_when):
+    e, events = engine(100, on_timeout), []
+    for t in range(3000):
+        events.append(hint(t, t))
+        if t >= 20 and (t % 10 < 3 or on_timeout == "drop"):
+            when = {"label_time": t} if says_when else {}
+            events.append(hint(t - 20, t - 20 * says_when, label=int(t % 10 < 3), **when))
+    assert np.mean(published(events, e)[-1000:]) == pytest.approx(0.3, abs=0.02)
+    counts = run_out(e)
+    assert counts.joined == counts.duplicate_hints == len(events) - 3000
+    assert counts.withheld == 0
+
+
+def test_a_labelled_row_with_another_hint_is_an_event_of_its_own():
+    e = engine()
+    published([hint("account", 0), {"id": "account", "hint": 0.8, "label": 1, "time": 1}], e)
+    assert nonzero_counts(e) == {"predicted": 2, "learned": 1}
+
+
+UUID = str(uuid.UUID(int=2**127 // 3))
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [("7", "7.0"), ("7", "007"), ("7.0", "07"), (100_000, "1e+05"), (UUID, UUID.upper())],
+)
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_id_is_joined_in_any_of_its_spellings(spellings, step, order):
+    e, (one, other) = engine(), spellings[::step]
+    published([hint(one, 0), label(other, 0)][::order], e)
+    assert (e.counts.joined, e.held) == (1, 0)
+
+
+def test_ids_that_differ_only_in_spelling_each_get_their_own_label():
+    e = engine()
+    e.take_outcomes()
+    published([hint("7", 0), hint("007", 0), label("007", 1, 0), label("7", 1, 1)], e)
+    assert e.take_outcomes().labels.tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(("lag", "seed"), [(0, 0), (10_000, 1), (25_000, 2)])

@@ -65,7 +65,7 @@ def test_an_upgrade_is_written_with_the_first_changes_and_leaves_nothing_behind(
     e.restore(old)
     stored = latest([*old, *e.changes()])
     assert {key.split(b"/")[0] for key in stored} == {b"head", b"model", b"delays", b"events"}
-    assert format_of(stored[b"head"]) == 2
+    assert format_of(stored[b"head"]) == 3
     restored.restore(stored.items())
     assert (list(restored.snapshot()), restored.changes()) == (list(e.snapshot()), [])
 

@@ -167,10 +167,10 @@ def test_a_missing_record_is_noticed(missing):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(StateError, match=r"format 3.*Upgrade"):
-        records.from_file_bytes(FILE.replace(records.MAGIC + b"\0\2", records.MAGIC + b"\0\3"))
-    with pytest.raises(StateError, match=r"format 3.*Upgrade"):
-        engine().restore([(key, b"\0\3" + value[2:]) for key, value in SNAPSHOT])
+    with pytest.raises(StateError, match=r"format 4.*Upgrade"):
+        records.from_file_bytes(FILE.replace(records.MAGIC + b"\0\3", records.MAGIC + b"\0\4"))
+    with pytest.raises(StateError, match=r"format 4.*Upgrade"):
+        engine().restore([(key, b"\0\4" + value[2:]) for key, value in SNAPSHOT])
 
 
 @given(st.integers(0, len(FILE) - 1), st.integers(1, 255))

@@ -20,6 +20,15 @@ def nonzero(counts):
     return {name: count for name, count in counts.items() if count}
 
 
+def near(found):
+    """NumPy and River round their last bit by the processor that they run on."""
+    if isinstance(found, dict):
+        return {key: near(value) for key, value in found.items()}
+    if isinstance(found, list):
+        return list(map(near, found))
+    return pytest.approx(found, rel=1e-12) if isinstance(found, float) else found
+
+
 def summary(found):
     return found | {"counts": nonzero(found["counts"])}
 
@@ -36,12 +45,12 @@ def test_a_state_file_opens_whole_and_goes_on(name, tmp_path):
 
 def test_a_table_is_exported_as_it_was():
     table = json.loads(run("export", make.FOLDER / "label-times.state").out)
-    assert table == json.loads((make.FOLDER / "table.json").read_text())
+    assert table == near(json.loads((make.FOLDER / "table.json").read_text()))
 
 
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_pickle_goes_on_as_the_release_did(name):
-    kind, expected = PICKLES[name]
+    kind, expected = near(PICKLES[name])
     data = gzip.decompress((make.FOLDER / f"{name}.pickle.gz").read_bytes())
     assert make.answers(kind, pickle.loads(data)) == expected
     assert make.answers(kind, pickle.loads(pickle.dumps(pickle.loads(data)))) == expected

@@ -7,8 +7,7 @@ import pytest
 
 from streamrecal.connectors.kafka import feed, session
 
-from .broker import free_port
-from .rig import metrics, wait_for
+from .rig import wait_for
 from .streams import EPOCH, apart, calibrated, combined, lagging_positives, predictions
 
 pytestmark = pytest.mark.broker
@@ -93,16 +92,15 @@ def test_labels_from_another_partitioner_are_diagnosed(rig, caplog):
     assert "partitioner=murmur2_random" in caplog.text
 
 
-def test_past_the_cap_hints_are_refused_and_not_dropped(rig):
-    hints, _ = apart(combined(30), delay=0)
-    rig.create(labels=True).send(rig.input, hints)
-    port = free_port()
-    rig.start(max_held=20, metrics_port=port)
-    wait_for(lambda: metrics(port).get("streamrecal_limit_used_ratio:held") == 1, "the gauge")
-    rig.wait_until_caught_up()
-    letters = rig.read(rig.dead_letters)
-    assert (len(rig.outputs()), len(letters)) == (20, 10)
-    assert b"--max-held" in dict(letters[0].headers())["streamrecal.reason"]
+def test_past_the_cap_every_hint_is_published_also_after_a_restart(rig):
+    burst = [{"id": n, "hint": 0.3, "time": EPOCH} for n in range(60)]
+    later = [{"id": f"later {n}", "hint": 0.3, "time": EPOCH + 7200 + 600 * n} for n in range(30)]
+    settings = {"max_held": 20, "label_timeout": 3600, "on_timeout": "negative"}
+    rig.create().send(rig.input, burst)
+    rig.run(**settings)
+    rig.send(rig.input, later)
+    rig.run(**settings)
+    assert (len(rig.outputs()), len(rig.read(rig.dead_letters))) == (90, 0)
 
 
 def test_large_state_is_split_into_records_that_the_broker_takes(rig, client):

@@ -1,20 +1,33 @@
-"""Where the loop keeps each of `counts.Counts`, in the order of its fields."""
+"""The one list of what the engine counts. Saved state and the metrics use these names.
 
-PREDICTED = 0
-LEARNED = 1
-LABELS = 2
-JOINED = 3
-LABELS_WITH_HINT = 4
-DUPLICATE_LABELS = 5
-LATE_LABELS = 6
-UNMATCHED_LABELS = 7
-UNUSABLE_LABELS = 8
-EARLY_LABELS = 9
-DUPLICATE_HINTS = 10
-EXPIRED_HINTS = 11
-ASSUMED_NEGATIVE = 12
-UNLEARNABLE = 13
-WITHHELD = 14
-IMPUTED = 15
-FAR_FUTURE_TIMES = 16
-UNLISTED_LABELS = 17
+Each has its place in the engine's array, and the words that a summary has for it, if any.
+"""
+
+words: list[str] = []
+
+
+def _count(text: str = "") -> int:
+    words.append(text)
+    return len(words) - 1
+
+
+PREDICTED = _count()
+LEARNED = _count()
+LABELS = _count()  # that came apart from their prediction; each waits, or is in one count below
+JOINED = _count("labels joined")  # they met their hint, whichever came first
+LABELS_WITH_HINT = _count()  # they brought their own hint, and were learned with it
+DUPLICATE_LABELS = _count("duplicate labels")
+DUPLICATE_HINTS = _count("duplicate hints")
+LATE_LABELS = _count("labels too late")  # their hint's window had closed
+UNMATCHED_LABELS = _count("labels with no hint")  # they waited a whole window for one
+UNUSABLE_LABELS = _count("labels that did not fit their hint")
+EARLY_LABELS = _count()  # they came before any hint with their id, and waited
+UNLISTED_LABELS = _count("labels that match no class")  # however they came
+EXPIRED_HINTS = _count("hints dropped with no label")
+ASSUMED_NEGATIVE = _count("hints learned as negatives")
+WITHHELD = _count("labels withheld as no fair sample")
+IMPUTED = _count("missing labels imputed")
+UNLEARNABLE = _count("events with too many hint names to learn")
+FAR_FUTURE_TIMES = _count()  # far ahead of the stream, which did not follow them
+UNSAMPLED_HINTS = _count("hints published but not held")
+UNSAMPLED_LABELS = _count("labels not held")

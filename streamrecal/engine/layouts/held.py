@@ -1,20 +1,27 @@
-"""A held event's row. Saved state has these numbers, so a change needs a migration."""
+"""A held event's row. Saved state has its fields by name, and the bits of STATUS by value."""
 
-# A row's floats. KEY and KEY_REST are its id's hash. TIME starts its window, or says when it is
-# due. OWN_TIME is the time that it came with, which differs while that is in doubt. SERIAL numbers
-# the rows. STAMP is its segment's clock when it came. HINT is its hint, their mean, or its top
-# class's. COUNTED is its WEIGHT, capped. LEARNED is how many labels its model had learned when it
-# gave PREDICTED, from which PUBLISHED was made.
-KEY, KEY_REST, TIME, OWN_TIME, SERIAL, STAMP = 0, 1, 2, 3, 4, 5
-HINT, WEIGHT, COUNTED, PREDICTED, PUBLISHED, LEARNED = 6, 7, 8, 9, 10, 11
-FLOATS = 12
+# A row's floats.
+KEY = 0  # a hash of its id's plain form
+SPELLING = 1  # a hash of its id as it was written
+TIME = 2  # the time that is believed for it
+OWN_TIME = 3  # the time that it came with, which differs while that is in doubt
+SERIAL = 4  # its number, which names it in the saved log and orders its line
+STAMP = 5  # its segment's clock when it came
+HINT = 6  # its hint, their mean, or its top class's
+WEIGHT = 7  # −1 for an early label that has none
+COUNTED = 8  # the weight, capped, with which the nowcast counts it
+PREDICTED = 9  # what its model said
+PUBLISHED = 10
+LEARNED = 11  # how many labels its model had learned by then
+POSITION = 12  # with a delay: how many predictions the stream had made, with its own
+FLOATS = 13
 
-# A row's whole numbers. LABEL is as `Model.learn` takes it. NEXT and PLACE link it into a line and
-# a heap, and are not saved.
+# A row's whole numbers. LABEL is as `Model.learn` takes it, and BAND is its hint's in the nowcast.
+# NEXT and PLACE link it into a line and a heap, and are not saved.
 STATUS, SEGMENT, LABEL, BAND, NEXT, PLACE = 0, 1, 2, 3, 4, 5
 MARKS = 6
 
-# The bits of STATUS, which is 0 in a free row.
+# The bits of STATUS, which is 0 in a free row. docs/architecture.md shows how they change.
 WAITING = 1  # a hint whose window is open
 QUEUED = 2  # a hint whose turn to be learned has not come
 REPORTED = 4  # its label has come
@@ -28,5 +35,7 @@ SEEN = 512  # a label with this id brought its own hint, and was learned with th
 NAMED = 1024  # in the hash table
 SAVED = 2048  # in the saved log
 CHANGED = 4096  # since it was saved
+POSITIVE = 8192  # the outcome of a scheduled label; with classes, that the top one was right
+RESPELLED = 16384  # its id was not written in its plain form
 
 NONE = -1

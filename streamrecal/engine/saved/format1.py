@@ -5,7 +5,6 @@ it held are marked as inherited: the others of their time have been learned alre
 fair sample on their own, and they are learned when that release would have learned them.
 """
 
-from array import array
 from typing import Any
 
 import msgspec
@@ -14,10 +13,10 @@ import numpy as np
 from streamrecal.core.model import Inputs
 from streamrecal.engine.batch import CLASS_NAME
 from streamrecal.engine.clock import Clock
-from streamrecal.engine.counts import Counts
-from streamrecal.engine.event import hash_of, summary_of
+from streamrecal.engine.event import summary_of
+from streamrecal.engine.ids import hash_of
 from streamrecal.engine.layouts import held
-from streamrecal.engine.saved import head, pages, records, segments
+from streamrecal.engine.saved import format2, head, pages, records, segments
 from streamrecal.engine.saved.head import Count, Extent
 
 _LOGS = (b"held", b"finished", b"delayed")
@@ -29,7 +28,7 @@ class _OldHead(msgspec.Struct):
     model: str
     model_name: str
     segments: Count
-    counts: Counts
+    counts: dict[str, Count]
     times: tuple[int | None, int | None]
     serial: Count
     has_classes: bool
@@ -78,8 +77,7 @@ def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
         k = table.add(None, held.DELAYED, int(position), serial)
         table.describe(k, records.unpack(delayed[position], _Predicted))
 
-    bodies = list(pages.bodies(table.rows(), np.empty(0)))
-    new = [records.seal(pages.key_of(number), body) for number, body in enumerate(bodies)]
+    new = [records.seal(pages.key_of(0), records.pack(table.page()))]
     new += [segments.Delays(3 if count else 0).to_record(name) for name, count in learned.items()]
     clock = Clock(0, False)
     clock.start_at(old.times)
@@ -89,7 +87,7 @@ def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
             clock=clock.memory.tolist(),
             serial=old.serial + len(delayed),
             has_classes=old.has_classes,
-            events=Extent(0, len(bodies), table.size),
+            events=Extent(0, 1, table.size),
             held=len(waiting),
             queued=0,
             delayed=len(delayed),
@@ -116,14 +114,14 @@ class _NewRows:
 
     def __init__(self, most: int, segment_names: list[str]) -> None:
         self.size = 0
-        self._floats = np.zeros(most, pages.FLOATS)
-        self._marks = np.zeros(most, pages.MARKS)
+        self._floats = np.zeros(most, format2.FLOATS)
+        self._marks = np.zeros(most, format2.MARKS)
         self._codes = {name: code for code, name in enumerate(segment_names)}
         self._details: dict[int, Any] = {}
 
-    def rows(self) -> pages.Rows:
-        size = self.size
-        return pages.Rows(self._floats[:size], self._marks[:size], list(self._codes), self._details)
+    def page(self) -> format2.Page:
+        floats, marks = self._floats[: self.size].tobytes(), self._marks[: self.size].tobytes()
+        return format2.Page(floats, marks, list(self._codes), self._details, b"")
 
     def add(self, name: str | None, status: int, time: int, serial: int) -> int:
         k, self.size = self.size, self.size + 1
@@ -159,7 +157,7 @@ class _NewRows:
             raise records.corrupt("a held event is not whole")
         x = Inputs(tuple(hints), list(hints.values()), event.classes)
         if isinstance(event.hints, dict):
-            self._details[k] = (x.names, x.classes, array("d", hints.values()), None, None)
+            self._details[k] = (x.names, x.classes, list(hints.values()), None, None)
         row, marks = self._floats[k], self._marks[k]
         row["hint"], row["weight"] = summary_of(x), event.weight
         row["published"], row["learned"] = event.published, event.predicted_at

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.counts import ReportTimes
 from streamrecal.engine.saved import records
 from streamrecal.engine.settings import JoinRule
 
@@ -28,7 +28,7 @@ class Head(msgspec.Struct):
     """The recipe's description, as JSON."""
     model_name: str
     segments: Count
-    counts: Counts
+    counts: dict[str, Count]
     clock: list[float]
     serial: Count
     has_classes: bool

@@ -27,6 +27,8 @@ _NOTHING = np.empty(0, np.int64)
 
 
 class Log:
+    """The way of one engine's held events to and from pages."""
+
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
         self._first_page = self._next_page = self._sweep_page = self._weight = 0
@@ -71,16 +73,19 @@ class Log:
         read = [pages.read(key, stored.pop(key, None)) for key in keys]
         self._first_page, self._next_page = extent.first_page, extent.next_page
         self._weight = sum(len(rows.floats) + len(gone) + _PAGE_COST for rows, gone in read)
-        slots = _slots_for(read)
-        if (size := int(np.count_nonzero(slots >= 0))) != extent.rows:
+        rows = pages.replay(read)
+        if (size := len(rows.floats)) != extent.rows:
             raise records.corrupt(f"it has {size} of {extent.rows} held events")
-        table = self._parts.rows
+        table, segments = self._parts.rows, self._parts.teacher.by_name
         table.reserve(size)
         table.size = table.used = size
-        while read:
-            rows, _ = read.pop()
-            self._place(rows, slots[len(slots) - len(rows.floats) :])
-            slots = slots[: len(slots) - len(rows.floats)]
+        table.details.update(rows.details)
+        floats, marks = self._tables()
+        floats[:] = rows.floats
+        marks[list(pages.MARK_NAMES)] = rows.marks
+        codes = np.array([segments[s].code if s in segments else -1 for s in rows.segments] + [-1])
+        marks["segment"] = codes[rows.marks["segment"]]
+        marks["status"] |= held.SAVED
         self._check()
         self._parts.loop.restore()
 
@@ -114,19 +119,6 @@ class Log:
             floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details
         )
 
-    def _place(self, rows: pages.Rows, slots: np.ndarray) -> None:
-        floats, marks = self._tables()
-        kept, segments = slots >= 0, self._parts.teacher.by_name
-        codes = np.array([segments[s].code if s in segments else -1 for s in rows.segments] + [-1])
-        floats[slots[kept]] = rows.floats[kept]
-        for name in pages.MARK_NAMES:
-            marks[name][slots[kept]] = rows.marks[name][kept]
-        marks["segment"][slots[kept]] = codes[rows.marks["segment"][kept]]
-        marks["status"][slots[kept]] |= held.SAVED
-        self._parts.rows.details.update(
-            (int(slots[k]), d) for k, d in rows.details.items() if kept[k]
-        )
-
     def _check(self) -> None:
         """Compiled code trusts its indices."""
         floats, marks = self._tables()
@@ -150,24 +142,3 @@ class Log:
             and all((np.abs(floats[name]) < 1e18).all() for name in pages.FLOAT_NAMES)
         ):
             raise records.corrupt("a held event is not whole")
-
-
-def _slots_for(read: list[tuple[pages.Rows, np.ndarray]]) -> np.ndarray:
-    """Where each row of these pages goes, or −1 if a later page replaces or removes it.
-
-    The slots are in the order of the rows' lines.
-    """
-    if not read:
-        return _NOTHING
-    serials = np.concatenate([rows.floats["serial"] for rows, _ in read])
-    turns = np.concatenate(
-        [
-            np.where(r.marks["status"] & held.FINISHED, r.floats["learned"], r.floats["serial"])
-            for r, _ in read
-        ]
-    )
-    live, from_end = np.unique(serials[::-1], return_index=True)
-    last = len(serials) - 1 - from_end[~np.isin(live, np.concatenate([gone for _, gone in read]))]
-    slots = np.full(len(serials), -1)
-    slots[last[np.argsort(turns[last])]] = np.arange(len(last))
-    return slots

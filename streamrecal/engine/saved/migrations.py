@@ -6,11 +6,11 @@ format has them. The store then writes whatever differs, with the engine's next 
 
 from collections.abc import Callable
 
-from streamrecal.engine.saved import format1, head, records
+from streamrecal.engine.saved import format1, format2, head, records
 
 Stored = dict[bytes, bytes]
 
-FROM_FORMAT: dict[int, Callable[[Stored], Stored]] = {1: format1.upgrade}
+FROM_FORMAT: dict[int, Callable[[Stored], Stored]] = {1: format1.upgrade, 2: format2.upgrade}
 
 
 def upgrade(stored: Stored) -> Stored:

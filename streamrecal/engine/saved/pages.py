@@ -3,26 +3,29 @@
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
 
+from streamrecal.engine.layouts import held
 from streamrecal.engine.saved import records
 
-# The columns of `layouts.held`, in its order.
-FLOAT_NAMES = (
-    *("key", "key_rest", "time", "own_time", "serial", "stamp"),
-    *("hint", "weight", "counted", "predicted", "published", "learned"),
-)
-MARK_NAMES = ("status", "segment", "label", "band")
+
+def _names(first: str, count: int) -> tuple[str, ...]:
+    """So many names of `layouts.held`, from this one on."""
+    names = list(vars(held))
+    return tuple(name.lower() for name in names[names.index(first) :][:count])
+
+
+FLOAT_NAMES, MARK_NAMES = _names("KEY", held.FLOATS), _names("STATUS", held.NEXT)
 FLOATS = np.dtype([(name, "<f8") for name in FLOAT_NAMES])
 MARKS = np.dtype([(name, "<i4") for name in MARK_NAMES])
 _PAGE_ROWS = 2000
 
 
 class Rows(NamedTuple):
-    """A row's segment is a position in `segments`, or −1. `details` are by a row's position."""
+    """Some held events. A segment is a place in `segments`, or −1. `details` are by row."""
 
     floats: np.ndarray
     marks: np.ndarray
@@ -43,15 +46,17 @@ class Rows(NamedTuple):
         return Rows(self.floats[start:stop], marks, [self.segments[k] for k in used], details)
 
 
-_Hints = tuple[tuple[str, ...], bool, list[float], tuple[str, ...] | None, list[float] | None]
+Hints = tuple[tuple[str, ...], bool, list[float], tuple[str, ...] | None, list[float] | None]
 """Their names, whether they are classes, their values, the context, and each class's prediction."""
 
 
-class _Page(msgspec.Struct, array_like=True):
-    floats: bytes
-    marks: bytes
+class Page(msgspec.Struct, array_like=True):
+    """A page as it is stored. It has each column by name, but for those that are all 0."""
+
+    size: Annotated[int, msgspec.Meta(ge=0, le=_PAGE_ROWS)]
+    columns: dict[str, bytes]
     segments: list[str]
-    details: dict[int, str | _Hints]
+    details: dict[int, str | Hints]
     removed: bytes
 
 
@@ -63,9 +68,11 @@ def bodies(rows: Rows, removed: np.ndarray, most: int = _PAGE_ROWS) -> Iterator[
     for start in range(0, max(len(rows.floats), len(removed)), most):
         part, gone = rows.part(start, start + most), removed[start : start + most]
         details = _with_numbers_as(list, part.details)
-        data = part.floats.tobytes(), part.marks.tobytes()
+        named = ((n, table[n]) for table in part[:2] for n in table.dtype.names)
+        columns = {name: column.tobytes() for name, column in named if column.any()}
+        gone_bytes = gone.astype("<f8").tobytes()
         body = records.pack(
-            _Page(*data, list(part.segments), details, gone.astype("<f8").tobytes())
+            Page(len(part.marks), columns, list(part.segments), details, gone_bytes)
         )
         if len(body) <= records.PART_BYTES or most == 1:
             yield body
@@ -75,17 +82,22 @@ def bodies(rows: Rows, removed: np.ndarray, most: int = _PAGE_ROWS) -> Iterator[
 
 def read(key: bytes, value: bytes | None) -> tuple[Rows, np.ndarray]:
     """A page's rows, and the serials that it removes."""
-    page = records.unseal(key, value, _Page)
+    return opened(key, records.unseal(key, value, Page))
+
+
+def opened(key: bytes, page: Page) -> tuple[Rows, np.ndarray]:
+    floats, marks = np.zeros(page.size, FLOATS), np.zeros(page.size, MARKS)
     try:
-        floats, marks = np.frombuffer(page.floats, FLOATS), np.frombuffer(page.marks, MARKS)
+        for name, data in page.columns.items():
+            column = (floats if name in FLOAT_NAMES else marks)[name]
+            column[:] = np.frombuffer(data, column.dtype).reshape(page.size)
         removed = np.frombuffer(page.removed, "<f8")
     except ValueError:
         raise records.corrupt(f"its record {key!r} is cut short") from None
     codes = marks["segment"]
     named = [d for d in page.details.values() if not isinstance(d, str)]
     if (
-        len(floats) != len(marks)
-        or ((codes < -1) | (codes >= len(page.segments))).any()
+        ((codes < -1) | (codes >= len(page.segments))).any()
         or not all(0 <= k < len(marks) for k in page.details)
         or not all(0 < len(names) == len(values) for names, _, values, *_ in named)
         or not all(0 <= value <= 1 for hints in named for value in hints[2])
@@ -94,6 +106,28 @@ def read(key: bytes, value: bytes | None) -> tuple[Rows, np.ndarray]:
         raise records.corrupt(f"its record {key!r} is not whole")
     details = _with_numbers_as(partial(array, "d"), page.details)
     return Rows(floats, marks, page.segments, details), removed
+
+
+def replay(read: list[tuple[Rows, np.ndarray]]) -> Rows:
+    """The rows that these pages leave, in the order of their serials. It empties the list."""
+    serials = np.concatenate([np.empty(0), *(rows.floats["serial"] for rows, _ in read)])
+    gone = np.concatenate([np.empty(0), *(removed for _, removed in read)])
+    live, from_end = np.unique(serials[::-1], return_index=True)
+    last = len(serials) - 1 - from_end[~np.isin(live, gone)]
+    places = np.full(len(serials), -1)
+    places[last] = np.arange(len(last))
+    floats, marks = np.zeros(len(last), FLOATS), np.zeros(len(last), MARKS)
+    codes: dict[str, int] = {}
+    details = {}
+    while read:
+        rows, _ = read.pop()
+        places, own = np.split(places, [len(places) - len(rows.floats)])
+        kept = own >= 0
+        floats[own[kept]], marks[own[kept]] = rows.floats[kept], rows.marks[kept]
+        recoded = np.array([codes.setdefault(name, len(codes)) for name in rows.segments] + [-1])
+        marks["segment"][own[kept]] = recoded[rows.marks["segment"][kept]]
+        details.update({int(own[k]): d for k, d in rows.details.items() if kept[k]})
+    return Rows(floats, marks, list(codes), details)
 
 
 def _with_numbers_as(kind: Callable[[Any], Any], details: dict[int, Any]) -> dict[int, Any]:

@@ -13,7 +13,7 @@ import msgspec
 
 from streamrecal.errors import StateError
 
-FORMAT = 2
+FORMAT = 3
 PART_BYTES = 256 * 1024
 """What outgrows this is split over several records, to stay far below a broker's 1 MB."""
 MAGIC = b"streamrecal state\n"

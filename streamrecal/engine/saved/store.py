@@ -1,11 +1,11 @@
 """An engine's way to and from records."""
 
-import dataclasses
 import json
 from collections.abc import Iterable, Iterator, Mapping
 
 import streamrecal
 from streamrecal.core.model import Model
+from streamrecal.engine.counts import NAMES
 from streamrecal.engine.parts import Parts
 from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.saved import head, migrations, records, segments
@@ -109,10 +109,8 @@ class Store:
 
     def _load_head(self, saved: Head) -> None:
         parts = self.parts
-        for k, count in enumerate(dataclasses.astuple(saved.counts)):
-            if not 0 <= count < 2**63:
-                raise records.corrupt("a count is out of range")
-            parts.tallies[k] = count
+        for k, name in enumerate(NAMES):
+            parts.tallies[k] = saved.counts.get(name, 0)
         try:
             parts.clock.restore(saved.clock)
         except ValueError as error:
@@ -127,7 +125,7 @@ class Store:
             streamrecal.__version__,
             *self._model,
             len(parts.teacher.by_code),
-            parts.counts,
+            dict(parts.counts),
             parts.clock.memory.tolist(),
             parts.rows.serial,
             parts.join.has_classes,

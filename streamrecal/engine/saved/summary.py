@@ -1,10 +1,10 @@
 """What saved state holds, told without its model."""
 
-import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from streamrecal.engine.counts import NAMES
 from streamrecal.engine.saved import migrations, records
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.segments import learned_by_segment
@@ -38,5 +38,5 @@ def describe(state: Iterable[records.Record]) -> StateSummary | None:
         head.held,
         head.queued,
         head.delayed,
-        dataclasses.asdict(head.counts),
+        dict.fromkeys(NAMES, 0) | head.counts,
     )

@@ -211,7 +211,7 @@ def test_skipping_every_row_is_a_failure():
     [
         (lambda data: data[:-40], [], "corrupt"),
         (lambda data: b"", [], "not a streamrecal state file"),
-        (lambda data: data.replace(b"\n\0\2", b"\n\0\7", 1), [], "newer release"),
+        (lambda data: data.replace(b"\n\0\3", b"\n\0\7", 1), [], "newer release"),
         (lambda data: data, ["--method", "k1"], "does not fit the model"),
     ],
 )
