@@ -4,14 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import classes, delays, groups, quality, ranking, speed, streams
+from benchmarks import classes, delays, groups, quality, ranking, speed, streams, year
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
     parser.add_argument(
-        "--only", choices=["quality", "ranking", "delays", "groups", "classes", "speed"]
+        "--only", choices=["quality", "ranking", "delays", "groups", "classes", "year", "speed"]
     )
     args = parser.parse_args()
     if args.data and not (args.data / "peers.csv").is_file():
@@ -42,7 +42,10 @@ def main() -> int:
         groups.real(args.data / "groups")
     if args.data and args.only in (None, "classes"):
         classes.real(args.data / "classes")
+    if args.only in (None, "year"):
+        year.report()
     if args.only in (None, "speed"):
+        speed.through_a_stream()
         speed.against_logistic_regression()
         speed.growth()
         speed.with_context()

@@ -16,12 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrecal.connectors.cli.options import DEFAULT_METHOD
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.settings import JoinRule
 from streamrecal.formats.json_codec import JsonCodec
-from streamrecal.steps.blueprint import Blueprint
-from streamrecal.steps.methods import build_method
+from streamrecal.stream.stream import Stream
 
 COPY_LOOP = """
 import csv, sys
@@ -151,8 +147,8 @@ def scaling(scores: Path, rows: int) -> None:
             print(f"  {name:14} {count:>10,} rows: {cpu:5.1f} s, {int(peak) / 1000:4.0f} MB")
 
 
-def new_engine() -> Engine:
-    return Engine(Blueprint(build_method(DEFAULT_METHOD)), JoinRule(timeout=1e6), two_sources=True)
+def new_engine() -> Stream:
+    return Stream(label_timeout=1e6, two_sources=True, incremental=True)
 
 
 def resident_megabytes() -> float:
@@ -166,11 +162,11 @@ def join(scores: Path, rows: int) -> None:
     for first in range(0, 1_000_000, 1000):
         numbers = range(first, first + 1000)
         records = [b'{"id":"%s","hint":0.25}' % str(uuid.UUID(int=i)).encode() for i in numbers]
-        engine.process(codec.decode(records, [1_700_000_000_000 + i for i in numbers]))
+        engine.take(codec.decode(records, [1_700_000_000_000 + i for i in numbers]))
         start = time.process_time()
         engine.changes()
         commits.append(1000 * (time.process_time() - start))
-    print(f"  {engine.held:,} held take {resident_megabytes() - empty:.0f} MB")
+    print(f"  {engine.status.held:,} held take {resident_megabytes() - empty:.0f} MB")
     first, last = statistics.median(commits[:50]), statistics.median(commits[-50:])
     print(f"  a commit takes {first:.2f} ms at first, and {last:.2f} ms at the end")
     saved, start = list(engine.snapshot()), time.process_time()
@@ -182,7 +178,7 @@ def segments(scores: Path, rows: int) -> None:
     engine, codec, empty = new_engine(), JsonCodec(), resident_megabytes()
     records = [b'{"hint":0.25,"label":1,"segment":%d}' % i for i in range(10_000)]
     for _ in range(10):
-        engine.process(codec.decode(records))
+        engine.take(codec.decode(records))
     used, start = resident_megabytes() - empty, time.process_time()
     size = sum(len(value or b"") for _, value in engine.changes())
     print(

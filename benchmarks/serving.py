@@ -18,11 +18,11 @@ from benchmarks.scores import brier, table
 from streamrecal.connectors.kafka import Follower, logs
 from streamrecal.connectors.kafka.connection import CLIENTS
 from streamrecal.engine.batch import Batch, Hints
-from streamrecal.engine.engine import Engine
 from streamrecal.serving.models import Models
-from streamrecal.serving.saved import edition_of
 from streamrecal.serving.tables import table_of
 from streamrecal.steps.blueprint import Blueprint
+from streamrecal.stream.saved import edition_of
+from streamrecal.stream.stream import Stream
 from tests.integration.broker import any_broker
 from tests.integration.rig import Rig, wait_for
 
@@ -31,9 +31,9 @@ INTERVAL = 1.0
 RARE = 0.01
 
 
-def trained(hints: Any, labels: Any, randomize: bool) -> Engine:
-    engine = Engine(Blueprint(sr.AutoCalibrator(randomize=randomize)), incremental=False)
-    engine.process(Batch(Hints.of_matrix(["hint"], hints[:, None]), {"label": labels * 1.0}))
+def trained(hints: Any, labels: Any, randomize: bool) -> Stream:
+    engine = Stream(Blueprint(sr.AutoCalibrator(randomize=randomize)), incremental=False)
+    engine.take(Batch(Hints.of_matrix(["hint"], hints[:, None]), {"label": labels * 1.0}))
     return engine
 
 
@@ -45,7 +45,10 @@ def errors_of(name: str, hints: Any, labels: Any) -> list[Any]:
     means = Models(edition_of([trained(hints[:cut], labels[:cut], False)]))
     hints, labels = hints[cut:], labels[cut:]
     mean = np.array(list(map(means.predict, hints.tolist())))
-    plain, monotone = (table_of([engine], order)["segments"][""] for order in (False, True))
+    plain, monotone = (
+        table_of(edition_of([engine]), engine.recipe, order)["segments"][""]
+        for order in (False, True)
+    )
     read, ordered = (np.interp(hints, t["hint"], t["calibrated"]) for t in (plain, monotone))
     gaps = np.abs(read - mean)
     rare = (gaps / mean)[mean < RARE]

@@ -1,16 +1,22 @@
 """Speed and memory. Every time is CPU time, and the best of several rounds taken in turn."""
 
+import contextlib
+import io
 import pickle
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import polars as pl
 from river import linear_model, optim
 
 import streamrecal as sr
 from benchmarks.baselines import BASELINES
 from benchmarks.scores import table
+from streamrecal.connectors.cli.main import main
 
 EVENTS = 100_000
 ROUNDS = 7
@@ -67,6 +73,62 @@ def race(jobs: Mapping[Any, Job]) -> dict[Any, float]:
     """Seconds an event. Taking turns spreads a busy moment over all the jobs."""
     rounds = [{name: job() for name, job in jobs.items()} for _ in range(ROUNDS)]
     return {name: min(times[name] for times in rounds) for name in jobs}
+
+
+def lone_events(apart: bool, events: int = EVENTS // 2) -> Job:
+    """Each has an id and a time. Its label comes with it, or in a call of its own."""
+    hints, labels = stream(events)
+    rows = list(zip(map(str, range(events)), hints[:, 0].tolist(), labels.tolist(), strict=True))
+
+    def job() -> float:
+        live = sr.Stream()
+        start = time.thread_time()
+        for now, (name, hint, label) in enumerate(rows):
+            if apart:
+                live.predict(hint, id=name, time=now)
+                live.label(name, label, time=now)
+            else:
+                live.predict(hint, id=name, time=now, label=label)
+        return (time.thread_time() - start) / events
+
+    return job
+
+
+def whole(work: Callable[[], Any], events: int) -> Job:
+    def job() -> float:
+        start = time.process_time()
+        work()
+        return (time.process_time() - start) / events
+
+    return job
+
+
+def through_a_stream(events: int = 2 * EVENTS) -> None:
+    hints, labels = stream(events)
+    times = pd.to_datetime(1_700_000_000 + np.arange(events), unit="s")
+    frame = pd.DataFrame(
+        {"id": range(events), "time": times, "hint": hints[:, 0], "label": 1 * labels}
+    )
+    polars = pl.from_pandas(frame)
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
+        frame.to_csv(path := f"{folder}/in.csv", index=False)
+        found = race(
+            {
+                "River's LogisticRegression": two_calls(
+                    linear_model.LogisticRegression, EVENTS // 2
+                ),
+                "`predict` with its label": lone_events(apart=False),
+                "`predict`, then `label`": lone_events(apart=True),
+                "`process`, pandas": whole(lambda: sr.Stream().process(frame), events),
+                "`process`, Polars": whole(lambda: sr.Stream().process(polars), events),
+                "`calibrate`, CSV": whole(
+                    lambda: main(["calibrate", path, "-o", f"{folder}/o.csv"]), events
+                ),
+            }
+        )
+    unit = found["River's LogisticRegression"]
+    rows = [(name, 1e6 * seconds, seconds / unit) for name, seconds in found.items()]
+    table("Through a Stream", ["", "µs an event", "÷ River's"], rows, digits=2)
 
 
 def against_logistic_regression() -> None:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from streamrecal import moved
 
 if TYPE_CHECKING:
-    from streamrecal.connectors.files.models import load  # type: ignore[import-not-found]
     from streamrecal.core.paper.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
     from streamrecal.errors import (
         InputError,
@@ -26,9 +25,12 @@ if TYPE_CHECKING:
     from streamrecal.steps.groups import GroupScaler
     from streamrecal.steps.hint import Hint
     from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
-    from streamrecal.steps.replay import replay
     from streamrecal.steps.scaler import BetaScaler
     from streamrecal.steps.toplabel import TopLabel
+    from streamrecal.stream.replay import replay
+    from streamrecal.stream.saved import load
+    from streamrecal.stream.stream import Stream
+    from streamrecal.stream.warning import StreamWarning
 
 __version__ = "0.2.0"
 
@@ -51,6 +53,8 @@ __all__ = [
     "SettingError",
     "SphericalLoss",
     "StateError",
+    "Stream",
+    "StreamWarning",
     "StreamrecalError",
     "TopLabel",
     "load",
@@ -58,7 +62,6 @@ __all__ = [
 ]
 
 _MODULES = {
-    "connectors.files.models": ["load"],
     "core.paper.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
     "steps.auto": ["AutoCalibrator"],
@@ -69,9 +72,12 @@ _MODULES = {
     "steps.groups": ["GroupScaler"],
     "steps.hint": ["Hint"],
     "steps.recalibrators": ["K2Recalibrator", "Recalibrator"],
-    "steps.replay": ["replay"],
     "steps.scaler": ["BetaScaler"],
     "steps.toplabel": ["TopLabel"],
+    "stream.replay": ["replay"],
+    "stream.saved": ["load"],
+    "stream.stream": ["Stream"],
+    "stream.warning": ["StreamWarning"],
 }
 
 moved.install()

@@ -1,4 +1,4 @@
-"""Module paths of release 0.1.0 that have since moved. Its pickles name them, so they stay.
+"""Module paths of earlier releases that have since moved. Their pickles name them, so they stay.
 
 Two more paths that the manual offered have not moved, and must not: `streamrecal.core.stage`, for
 `Stage` and `Frame`, and `streamrecal.steps.base`, for `HintStep`.
@@ -18,6 +18,9 @@ _PACKAGES = {
 # Each old path, with the module that it is now, and the names that changed.
 MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "streamrecal.metrics.base": ("streamrecal.metrics.probability", {"Tally": "WeightedSum"}),
+    "streamrecal.core.runtime.checks": ("streamrecal.inputs.checks", {}),
+    "streamrecal.core.runtime.classlabels": ("streamrecal.inputs.classes", {}),
+    "streamrecal.core.runtime.strays": ("streamrecal.inputs.classes", {"Strays": "ClassLabels"}),
     **{
         f"streamrecal.core.{module}": (f"streamrecal.core.{package}.{module}", {})
         for package, modules in _PACKAGES.items()

@@ -8,22 +8,25 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-BASE = {"errors", "core", "steps"}
+BASE = {"errors", "inputs", "core", "steps"}
 ALLOWED = {
     "errors": set(),
     "moved": set(),
-    "core": {"errors"},
-    "engine": {"errors", "core"},
-    "formats": {"errors", "core", "engine"},
-    "steps": {"errors", "core", "engine", "formats"},
+    "inputs": {"errors"},
+    "core": {"errors", "inputs"},
+    "engine": {"errors", "inputs", "core"},
+    "formats": {"errors", "inputs", "core", "engine"},
+    "steps": {"errors", "inputs", "core"},
     "metrics": BASE,
     "theory": BASE,
     "report": BASE | {"metrics"},
     "serving": BASE | {"engine", "formats"},
-    "connectors": BASE | {"metrics", "engine", "formats", "report", "serving"},
+    "stream": BASE | {"engine", "formats", "serving"},
+    "connectors": BASE | {"metrics", "engine", "formats", "report", "serving", "stream"},
 }
 IO = {"socket", "subprocess", "os", "pathlib", "shutil", "tempfile", "kafka", "confluent_kafka"}
 FORBIDDEN = {
+    "inputs": IO | {"river", "pickle"},
     "core": IO | {"river", "pickle"},
     "engine": IO | {"river", "pickle"},
     "formats": IO | {"pickle"},

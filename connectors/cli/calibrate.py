@@ -7,12 +7,12 @@ import sys
 
 from streamrecal.engine.saved.records import to_file_bytes
 from streamrecal.report.order import Leak
+from streamrecal.stream.atomic import AtomicFile
+from streamrecal.stream.files import read_state
 
-from ..files.atomic import AtomicFile
 from ..files.output import format_of, writing
-from ..files.state import read_state
-from . import options
-from .file_job import FileJob, add_file_options
+from .file_job import FileJob
+from .file_settings import FileSettings, add_file_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     path = None if args.output == "-" else args.output
     format_of(path)
-    fields = options.fields_from(args)
+    settings = FileSettings.from_flags(args)
     with contextlib.ExitStack() as closer:
-        job = FileJob(args, fields, closer)
+        job = FileJob(settings, closer)
         if args.state and os.path.exists(args.state):
             job.restore(read_state(args.state))
         source = job.input.open()
@@ -38,14 +38,14 @@ def run(args: argparse.Namespace) -> int:
         # between the two can be repeated.
         state = closer.enter_context(AtomicFile(args.state)) if args.state else None
         output = closer.enter_context(AtomicFile(path)) if path else None
-        with writing(path, output and output.stream, source.rows, fields) as writer:
+        with writing(path, output and output.stream, source.rows, settings.fields()) as writer:
             for step, _ in job.steps(show_progress=bool(path) or not sys.stdout.isatty()):
                 if step is not None:
                     writer.write(step.chunk, step.keep, step.predictions)
                     sys.stdout.flush()
         sys.stdout.flush()
         if state is not None:
-            state.stream.writelines(to_file_bytes(job.engine.snapshot()))
+            state.stream.writelines(to_file_bytes(job.stream.snapshot()))
             state.sync()
         job.finish(keeps_state=state is not None)
     if leak := job.order.leak():

@@ -6,10 +6,10 @@ import os
 import sys
 
 from streamrecal.errors import SettingError
-from streamrecal.serving.saved import open_state
 from streamrecal.serving.tables import table_of
+from streamrecal.stream.atomic import AtomicFile
+from streamrecal.stream.saved import edition_of, open_state
 
-from ..files.atomic import AtomicFile
 from .state_input import add_state_input, open_all, read_saved
 
 
@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
     states = read_saved(args)
     if path and args.file and os.path.exists(path) and os.path.samefile(path, args.file):
         raise SettingError(f"{path} is the state file. Write the table to another.")
-    text = json.dumps(table_of(open_all(states, open_state), args.monotone)) + "\n"
+    shards = open_all(states, open_state)
+    text = json.dumps(table_of(edition_of(shards), shards[0].recipe, args.monotone)) + "\n"
     if path is None:
         sys.stdout.write(text)
     else:

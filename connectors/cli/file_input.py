@@ -1,83 +1,50 @@
-"""What a file command reads: its options, the open file, and what looked wrong in it."""
+"""What a file command reads: the open file, its labels, and what looked wrong in them."""
 
-import argparse
 import contextlib
 import dataclasses
 import os
-import re
-import unicodedata
 from pathlib import Path
 
 from streamrecal.engine.fields import Fields
 from streamrecal.errors import SettingError
+from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
 
-from ..files import columns
+from ..files.backwards import OrderCheck
 from ..files.blanks import BlankCheck
-from ..files.doubts import LabelCheck, OrderCheck, TimeCheck
-from ..files.hint_doubts import DirectionCheck, ScaleCheck, ShareCheck
 from ..files.labels import LabelledReader, LabelReader, Labels, MatchCheck
 from ..files.opening import Opening
 from ..files.rejects import Rejects
 from ..files.source import InputFile
-from . import options
-
-
-def add_input_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        nargs="+",
-        help="CSV, JSON, Parquet, Feather or Excel, in time order; a folder of them; - for a pipe",
-    )
-    add("--encoding", metavar="NAME", help="the file's code page, such as cp1251")
-    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the first with the columns)")
-    add("--no-header", action="store_true", help="the first line is a row, whatever it looks like")
-    add(
-        "--on-error",
-        choices=("stop", "skip"),
-        default="stop",
-        help="what a bad row does (default: stop)",
-    )
-    add("--rejects", metavar="FILE", help="where skipped rows go (default: *.rejects.jsonl)")
-
-    add = parser.add_argument_group("labels in a file of their own").add_argument
-    add("--labels", action="append", metavar="FILE", help="matched by id, in any order; repeat it")
-    add("--label-id", metavar="NAME", help="its id column (default: as --id)")
-    add("--label-sheet", metavar="NAME", help="its sheet")
-    add("--label-default", metavar="LABEL", help="the label of an id that it lacks (default: none)")
+from .file_settings import FileSettings
 
 
 class FileInput:
+    """The files of one run. With `guesses_context`, columns with no role are read as context."""
+
     def __init__(
-        self,
-        args: argparse.Namespace,
-        fields: Fields,
-        closer: contextlib.ExitStack,
-        guesses_context: bool = False,
+        self, settings: FileSettings, closer: contextlib.ExitStack, guesses_context: bool = False
     ) -> None:
-        self._args = args
+        self._settings = settings
         self._closer = closer
-        _check_needs(args)
-        skips = args.on_error == "skip"
-        self.rejects = Rejects(_rejects_path(args), closer) if skips else None
-        reader = EventReader(
-            fields, options.limits_from(args), options.spelling_from(args), guesses_context
+        skips = settings.on_error == "skip"
+        self.rejects = Rejects(settings.rejects_path(), closer) if skips else None
+        reader = settings.reader(guesses_context)
+        opening = Opening(
+            reader, encoding=settings.encoding, sheet=settings.sheet, no_header=settings.no_header
         )
-        opening = Opening(reader, args.encoding, args.sheet, args.no_header)
         self._labels = labels = None
-        if args.labels:
-            labels = InputFile(args.labels, _opening_of_labels(args, reader))
-            self._labels = Labels(labels, args.label_default)
+        if settings.labels:
+            labels = InputFile(settings.labels, _opening_of_labels(settings, reader))
+            self._labels = Labels(labels, settings.label_default)
             opening = dataclasses.replace(
                 opening,
                 reader=LabelledReader(reader, self._labels),
                 needs=("hint", "id"),
                 elsewhere=("weight",),
             )
-        self.source = InputFile(args.file, opening)
-        _check_distinct(args, self.source, labels, self.rejects)
+        self.source = InputFile(settings.file, opening)
+        _check_distinct(settings, self.source, labels, self.rejects)
 
     def open(self) -> InputFile:
         source = self._closer.enter_context(self.source)
@@ -85,22 +52,15 @@ class FileInput:
             self.rejects.names_files = source.is_several or self._labels is not None
         if self._labels is not None:
             self._load(self._labels)
-        if self._args.label_time and "time" not in source.rows.used:
+        named = {self._settings.label_time, self._settings.label_columns[1]} - {"", "label_time"}
+        if named and "time" not in source.rows.used:
             raise SettingError("--label-time needs each event's time too. Name it with --time.")
-        reader = source.opening.reader
-        source.checks += [
-            BlankCheck(source, is_all=not self._args.state),
-            LabelCheck(reader.spelling),
-            ScaleCheck(reader.spelling.scale),
-            ShareCheck(),
-            DirectionCheck(),
-            OrderCheck(reader),
-            TimeCheck(reader.spelling),
-        ]
+        is_all = not self._settings.state
+        source.checks += [BlankCheck(source, is_all), OrderCheck(source.opening.reader)]
         return source
 
     def _load(self, labels: Labels) -> None:
-        args, source, file = self._args, self.source, labels.source
+        settings, source, file = self._settings, self.source, labels.source
         labels.load(self.rejects)
         source.checks.append(MatchCheck(labels))
         source.warnings += [f"{file.name}: {warning}" for warning in file.warnings]
@@ -108,14 +68,19 @@ class FileInput:
         for role in ("label", "label_time", "weight"):
             if role in theirs:
                 used[role] = [f"{theirs[role][0]} of {Path(file.name).name}"]
-        if args.weight and "weight" not in used:
-            raise SettingError(f"Neither file has the column {args.weight!r} of --weight.")
-        if columns.plain(theirs["label"][0]) in map(columns.plain, source.rows.columns):
+        if settings.weight not in ("", "weight") and "weight" not in used:
+            raise SettingError(f"Neither file has the column {settings.weight!r} of --weight.")
+        if headers.plain(theirs["label"][0]) in map(headers.plain, source.rows.columns):
             source.warnings.append(
                 f"the column {theirs['label'][0]!r} of {source.name} was not read. "
                 f"All labels are from {file.name}."
             )
-        if "time" in theirs and "time" in used and "label_time" not in theirs and not args.delay:
+        if (
+            "time" in theirs
+            and "time" in used
+            and "label_time" not in theirs
+            and not settings.delay
+        ):
             source.warnings.append(
                 f"each label was learned right after its prediction. If {file.name} says when it "
                 f"became known, add --label-time {theirs['time'][0]}."
@@ -136,35 +101,13 @@ class FileInput:
         return found
 
 
-def segment_warning(segments: list[str]) -> str | None:
-    seen: dict[str, str] = {}
-    for segment in segments:
-        words = unicodedata.normalize("NFKC", segment).casefold().split()
-        look = re.sub(r"\.0*$", "", "".join(filter(str.isprintable, " ".join(words))))
-        if (other := seen.setdefault(look, segment)) != segment:
-            return f"the segments {other!r} and {segment!r} look alike, but each has its own model."
-    return None
-
-
-def _check_needs(args: argparse.Namespace) -> None:
-    if "" in (*args.file, *(args.labels or ())):
-        raise SettingError("The name of the input file is empty.")
-    if args.rejects and args.on_error != "skip":
-        raise SettingError("--rejects has no effect without --on-error skip.")
-    for name in ("id", "sheet", "default"):
-        if getattr(args, f"label_{name}") is not None and not args.labels:
-            raise SettingError(f"--label-{name} has no effect without --labels.")
-    if args.labels and "" in (args.id, args.label_id, args.label):
-        raise SettingError("--labels needs an id and a label, so neither name can be empty.")
-
-
-def _opening_of_labels(args: argparse.Namespace, scores: EventReader) -> Opening:
+def _opening_of_labels(settings: FileSettings, scores: EventReader) -> Opening:
     """The scores' weight and time are looked for here too, but not by their numbers."""
     theirs = scores.fields
-    label_time = "" if args.delay else "label_time" if args.label_time is None else args.label_time
+    label, label_time = settings.label_columns
     fields = Fields(
-        id=args.label_id or theirs.id,
-        label=args.label or "label",
+        id=settings.label_id or theirs.id,
+        label=label,
         label_time=label_time,
         weight="" if theirs.weight.isdigit() else theirs.weight,
         time="" if theirs.time.isdigit() or label_time == theirs.time else theirs.time,
@@ -172,28 +115,18 @@ def _opening_of_labels(args: argparse.Namespace, scores: EventReader) -> Opening
     )
     reader = LabelReader(fields, scores.limits, scores.spelling)
     return Opening(
-        reader, args.encoding, args.label_sheet, needs=("id", "label"), elsewhere=("weight", "time")
+        reader, ("id", "label"), ("weight", "time"), settings.encoding, settings.label_sheet
     )
 
 
-def _rejects_path(args: argparse.Namespace) -> str:
-    if args.rejects:
-        return args.rejects
-    if args.output not in (None, "-") and not args.output.startswith("/dev/"):
-        beside = Path(args.output)
-    else:
-        beside = Path("stdin" if args.file[0] == "-" else Path(args.file[0]).absolute().name)
-    return str(beside.parent / f"{Path(beside.name.removesuffix('.gz')).stem}.rejects.jsonl")
-
-
 def _check_distinct(
-    args: argparse.Namespace, scores: InputFile, labels: InputFile | None, rejects: Rejects | None
+    settings: FileSettings, scores: InputFile, labels: InputFile | None, rejects: Rejects | None
 ) -> None:
     """The scores and the labels may share a file, as two sheets of a workbook do."""
-    if [*args.file, *(args.labels or ())].count("-") > 1:
+    if [*settings.file, *settings.labels].count("-") > 1:
         raise SettingError("Standard input can be read only once. Give the others by name.")
-    written = [("the output", args.output), ("the state", args.state)]
-    written.append(("the rejects", rejects and rejects.path))
+    written = [("the output", settings.output), ("the state", settings.state)]
+    written.append(("the rejects", rejects.path if rejects else None))
     for what, source in (("the input", scores), ("the labels", labels)):
         seen: dict[str, str] = {}
         for role, path in [

@@ -1,132 +1,97 @@
-"""What `calibrate` and `report` share: their options, the run over the file, and the summary."""
+"""What `calibrate` and `report` share: the run over the file, and its summary."""
 
-import argparse
 import contextlib
-import dataclasses
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from streamrecal.engine.diagnosis import since
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.fields import Fields
+from streamrecal.engine.counts import NAMES
+from streamrecal.engine.layouts import count
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import InputError, SettingError, StateError
 from streamrecal.report.order import Order
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary, counted, printable
+from streamrecal.stream import diagnosis
+from streamrecal.stream.stream import Stream
 
 from ..files.run import Processed, Run
 from ..files.sequence import SequenceCheck
-from . import options
-from .file_input import FileInput, add_input_options, segment_warning
-from .join_account import JoinAccount
+from .file_input import FileInput
+from .file_settings import FileSettings
 from .progress import Progress
 
 _FEWEST_SCORED = 30
 _HEAVY_ROW = 10
 
 
-def add_file_options(parser: argparse.ArgumentParser, state_help: str) -> None:
-    add_input_options(parser)
-    add = parser.add_argument
-    add("--state", metavar="FILE", help=state_help)
-    add("--delay", type=int, default=0, metavar="N", help="learn each label N events late")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--shuffle",
-        action="store_true",
-        help="learn in a random order, for rows with no time order; the output keeps the input's",
-    )
-    add(
-        "--keep-order",
-        action="store_true",
-        help="the rows' order is how events really come, even if it looks sorted by label",
-    )
-    options.add_engine_options(parser)
-
-
 class FileJob:
     """One pass over a file. Files opened on `closer` appear only if the whole job succeeds."""
 
     def __init__(
-        self,
-        args: argparse.Namespace,
-        fields: Fields,
-        closer: contextlib.ExitStack,
-        guesses_context: bool = False,
+        self, settings: FileSettings, closer: contextlib.ExitStack, guesses_context: bool = False
     ) -> None:
         self.summary = Summary()
         self.rows = 0
         self.is_in_time_order = False
-        self._args = args
+        self._settings = settings
         self._closer = closer
-        if args.delay and args.label_time:
-            raise SettingError("Give --delay or --label-time, not both.")
-        if args.delay:
-            fields = dataclasses.replace(fields, label_time="")
-        if args.shuffle and args.on_timeout == "negative":
-            raise SettingError("--on-timeout negative goes by time, so --shuffle does not fit.")
-        self.order = Order(fields.context, args.delay, is_trusted=args.keep_order)
-        self.input = FileInput(args, fields, closer, guesses_context)
-        self.engine = self.new_engine()
-        self._before = self.engine.counts, self.engine.report_times.copy()
+        self.order = Order(settings.context, settings.delay, is_trusted=settings.keep_order)
+        self.input = FileInput(settings, closer, guesses_context)
+        self.stream = Stream(base=settings, delay=settings.delay)
         closer.enter_context(_ending_cleanly())
-
-    def new_engine(self, method: str | None = None, delay: int | None = None) -> Engine:
-        args = self._args
-        return Engine(
-            options.blueprint_from(args, method),
-            options.rule_from(args),
-            options.limits_from(args),
-            delay=args.delay if delay is None else delay,
-            incremental=False,
-        )
 
     def restore(self, records: list[Record]) -> None:
         try:
-            self.engine.restore(records)
+            self.stream.restore(records)
         except StateError as error:
-            raise StateError(f"{self._args.state}: {error}") from None
-        self._before = self.engine.counts, self.engine.report_times.copy()
+            raise StateError(f"{self._settings.state}: {error}") from None
 
     def steps(
         self,
-        rivals: Sequence[Engine] = (),
+        rivals: Sequence[Stream] = (),
         *,
         small_steps: bool = False,
         show_progress: bool = True,
     ) -> Iterator[tuple[Processed | None, list[Scored]]]:
-        """Each step's rows to write and, for the engine and each rival, what can now be scored."""
+        """Each step's rows to write and, for the stream and each rival, what can now be scored."""
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
-        self._engines = [self.engine, *rivals]
-        args, source = self._args, self.input.source
+        self._streams = [self.stream, *rivals]
+        settings, source = self._settings, self.input.source
         self._sequence = SequenceCheck(self.order, source.rows)
         source.checks.append(self._sequence)
-        self._run = run = Run(source, self._engines, self.input.rejects)
+        self._run = run = Run(source, self._streams, self.input.rejects)
         steps: Iterator[Processed | None] = run.steps(small_steps)
-        if args.shuffle:
+        if settings.shuffle:
             if {"time", "label_time"} <= source.rows.used.keys():
                 raise SettingError(
                     "The rows say when their labels became known, so --shuffle does not fit. "
                     "Sort them by time, or add --label-time ''."
                 )
-            steps = run.shuffled_steps(args.seed or 0, options.limits_from(args).held, small_steps)
+            steps = run.shuffled_steps(settings.seed, settings.max_held, small_steps)
         for step in steps:
             self.rows = run.rows
             progress.show(self.rows, run.share_done())
             yield step, self._take_scored()
+        for warning in self.stream.input_warnings():
+            if warning.code == "misnamed_classes":
+                raise InputError(f"{source.name}: {warning.with_flags}")
         if self.input.rejects is not None:
             self.input.rejects.finish()
 
     def finish(self, keeps_state: bool) -> list[Scored]:
         """Score the rows whose `label_time` is after the file's end. Save the state before this."""
-        tally = self._tally()
-        for engine in self._engines:
-            engine.deliver_all()
-        self._result = tally if keeps_state else self._tally()
+        self._result, self._found = (
+            self.stream.status.since(self.stream.start),
+            self.stream.warnings(),
+        )
+        for stream in self._streams:
+            stream.deliver_all()
+        if not keeps_state:
+            self._result = self.stream.status.since(self.stream.start)
+            self._found = self.stream.warnings()
         scored = self._take_scored()
         self.is_in_time_order = self._sequence.is_in_time_order()
         if self.has_late_labels and self.is_in_time_order:
@@ -151,29 +116,22 @@ class FileJob:
         self.order.add(scored[0])
         return scored
 
-    def _tally(self) -> JoinAccount:
-        engine, (counts, times) = self.engine, self._before
-        waiting = engine.held, engine.queued, engine.delayed
-        return JoinAccount(
-            engine.rule,
-            since(engine.counts, counts),
-            engine.report_times - times,
-            *waiting,
-            bool(self._args.state),
-        )
+    @property
+    def _has_one_outcome(self) -> bool:
+        """Whether the labels are so one-sided that no score means anything."""
+        codes = {warning.code for warning in self._found}
+        return "one_outcome" in codes and self._settings.on_timeout == "drop"
 
     @property
     def can_be_scored(self) -> bool:
         """Not by one outcome alone, nor by the few events that came before a long queue."""
         scored = self.summary.published.count
-        return not self._result.has_one_outcome and scored >= min(
-            self._result.queued, _FEWEST_SCORED
-        )
+        return not self._has_one_outcome and scored >= min(self._result.queued, _FEWEST_SCORED)
 
     @property
     def has_late_labels(self) -> bool:
         """Whether any label of this run came apart from its prediction."""
-        return self.engine.counts.labels > self._before[0].labels
+        return self.stream.status.counts.labels > self.stream.start.counts.labels
 
     @property
     def hint_name(self) -> str:
@@ -185,22 +143,42 @@ class FileJob:
         result, used = self._result, self.input.source.rows.used
         first = f"{counted(self.rows, 'row')}: "
         first += f"{result.counts.predicted:,} predicted, {result.counts.learned:,} learned"
-        if self.engine.segments > 1:
-            first += f", in {self.engine.segments:,} segments"
+        if result.segments > 1:
+            first += f", in {result.segments:,} segments"
         if result.delayed:
             first += f"; {result.delayed:,} labels are still delayed"
         facts = [f"{first}."]
-        if self._args.shuffle:
-            facts.append(f"They were learned in a random order, from seed {self._args.seed or 0}.")
+        if self._settings.shuffle:
+            facts.append(f"They were learned in a random order, from seed {self._settings.seed}.")
         if used:
             roles = (f"{role} = {_listed(used[role])}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
-        return facts + result.facts("time" in used, self.summary.published.count)
+        return facts + self._join_facts("time" in used)
+
+    def _join_facts(self, timed: bool) -> list[str]:
+        result = self._result
+        counts = zip(count.words, map(result.counts.__getitem__, NAMES), strict=True)
+        joins = [f"{text}: {number:,}" for text, number in counts if text and number]
+        if not (
+            result.counts.labels or self._settings.state or self._settings.on_timeout == "negative"
+        ):
+            return []  # No label came apart from its hint, and none will.
+        if not (joins or result.held):
+            return []
+        facts = [f"Join: {'; '.join([*joins, f'still waiting: {result.held:,}'])}."]
+        if line := diagnosis.report_times_line(result.times, timed):
+            facts.append(line)
+        is_unscored = self.summary.published.count < result.counts.predicted
+        if result.queued and is_unscored and not self._has_one_outcome:
+            facts.append(
+                f"{counted(result.queued, 'event')} with a known outcome still wait for the labels "
+                "of earlier ones. Alone they are no fair sample, so they are not yet scored."
+            )
+        return facts
 
     def warnings(self) -> list[str]:
-        found = [*self.input.warnings(), *self._result.warnings(), self._label_warning()]
-        found += [segment_warning(list(self.engine.models)), self._totals_warning()]
-        return [warning for warning in found if warning]
+        found = [*self.input.warnings(), *(warning.with_flags for warning in self._found)]
+        return list(filter(None, [*found, self._label_warning(), self._totals_warning()]))
 
     def print_summary(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
         lines = self.facts()
@@ -221,11 +199,17 @@ class FileJob:
         )
 
     def _label_warning(self) -> str | None:
-        tally, positive = self.summary.published, self._args.positive
+        tally, positive = self.summary.published, self._settings.positive
         if not self.rows:
             return "the file has no rows."
         if not (tally.count and self.can_be_scored):
-            if self._args.label == "" or self.engine.held or self._result.counts.joined:
+            is_off = not (self._settings.label or self._settings.labels)
+            may_come = (
+                self._settings.state
+                or self.has_late_labels
+                or self._settings.on_timeout == "negative"
+            )
+            if is_off or (self._result.held and may_come) or self._result.counts.joined:
                 return None
             return "no prediction has a label, so there is nothing to score."
         if self.summary.classes.count:  # The tally's label is then "the top class was right".

@@ -10,21 +10,23 @@ from collections import Counter
 from pathlib import Path
 
 from streamrecal import report
-from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import SettingError
 from streamrecal.report.gain import Gain
 from streamrecal.report.profile import Profile
 from streamrecal.report.scored import Scored
 from streamrecal.steps.methods import METHODS
+from streamrecal.stream.atomic import AtomicFile
+from streamrecal.stream.files import read_state
+from streamrecal.stream.stream import Stream
 
-from ..files.atomic import AtomicFile
-from ..files.state import read_state
-from . import options
-from .file_job import FileJob, add_file_options
+from .file_job import FileJob
+from .file_settings import FileSettings, add_file_options
 
 _SEGMENTS_AVERAGED = 20
 _A_LITTLE_LATE = (10, 100)
+_NO_COLUMN = "\0"
+"""The report adds no column, so its name must be one that no file has."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,22 +42,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, title: str | None = None) -> int:
-    # No column is added, so the file may have one of any name.
-    args.calibrated = "\0"
-    fields = options.fields_from(args)
-    method = args.method or options.DEFAULT_METHOD
+    settings = FileSettings.from_flags(args, calibrated=_NO_COLUMN)
     with contextlib.ExitStack() as closer:
-        job = FileJob(args, fields, closer, guesses_context=not fields.context)
+        job = FileJob(settings, closer, guesses_context=not settings.context)
         records = read_state(args.state) if args.state else None
         if records is not None:
             job.restore(records)
-        rivals = {} if args.state else _rivals(job, method)
+        rivals = {} if args.state else _rivals(settings)
         profiles = {name: Profile() for name in rivals}
         source = job.input.open()
-        late = _late_engines(job, args, records)
+        late = _late_streams(job, settings, records)
         gains = {delay: Gain() for delay in late}
         evidence = report.Evidence(
-            source.rows.context, bool(fields.context), counts=args.counts, order=job.order
+            source.rows.context, bool(settings.context), counts=args.counts, order=job.order
         )
         evidence.is_shuffled = args.shuffle
         stream = sys.stdout.buffer
@@ -69,7 +68,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
             for gain, scored in zip(gains.values(), others[len(profiles) :], strict=True):
                 gain.add(scored)
             if len(evidence.hints) > 1:
-                evidence.add_shares(_mean_shares(job.engine))
+                evidence.add_shares(_mean_shares(job.stream))
 
         for _, scored in job.steps([*rivals.values(), *late.values()], small_steps=True):
             add(*scored)
@@ -84,7 +83,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
         page = report.to_html(
             evidence,
             title=title or f"Calibration report: {Path(source.name).name}",
-            method=method,
+            method=settings.method,
             rivals=profiles,
             hint_name=job.hint_name,
             facts=facts,
@@ -111,32 +110,31 @@ def _timing(args: argparse.Namespace) -> str:
     )
 
 
-def _late_engines(
-    job: FileJob, args: argparse.Namespace, records: list[Record] | None
-) -> dict[int, Engine]:
+def _late_streams(
+    job: FileJob, settings: FileSettings, records: list[Record] | None
+) -> dict[int, Stream]:
     """The same method with labels a little late, unless their timing is given or means nothing."""
-    if args.delay or args.shuffle or {"time", "label_time"} <= job.input.source.rows.used.keys():
+    is_timed = {"time", "label_time"} <= job.input.source.rows.used.keys()
+    if settings.delay or settings.shuffle or is_timed:
         return {}
-    held = options.limits_from(args).held
-    engines = {n: job.new_engine(delay=n) for n in _A_LITTLE_LATE if n <= held}
-    if records is not None:
-        for engine in engines.values():
-            engine.restore(records)
-    return engines
+    streams = {n: Stream(base=settings, delay=n) for n in _A_LITTLE_LATE if n <= settings.max_held}
+    for stream in streams.values():
+        stream.restore(records or ())
+    return streams
 
 
-def _rivals(job: FileJob, method: str) -> dict[str, Engine]:
+def _rivals(settings: FileSettings) -> dict[str, Stream]:
     """Every other method that takes these options."""
     rivals = {}
     for name in METHODS:
-        if name != method:
+        if name != settings.method:
             with contextlib.suppress(SettingError):
-                rivals[name] = job.new_engine(name)
+                rivals[name] = Stream(base=settings, delay=settings.delay, method=name)
     return rivals
 
 
-def _mean_shares(engine: Engine) -> dict[str, float]:
-    largest = heapq.nlargest(_SEGMENTS_AVERAGED, engine.models.values(), lambda model: model.count)
+def _mean_shares(stream: Stream) -> dict[str, float]:
+    largest = heapq.nlargest(_SEGMENTS_AVERAGED, stream.learners().values(), lambda one: one.count)
     totals: Counter[str] = Counter()
     for model in largest:
         totals.update({name: share * model.count for name, share in model.weights().items()})

@@ -6,13 +6,11 @@ import json
 import sys
 from typing import Any
 
-from streamrecal.engine.saved.records import to_file_bytes
 from streamrecal.engine.saved.summary import describe
 from streamrecal.errors import SettingError
-from streamrecal.serving import moving
+from streamrecal.stream import moving
+from streamrecal.stream.files import check_replaceable, write_state
 
-from ..files.atomic import AtomicFile
-from ..files.state import holds_other_data
 from .state_input import Saved, add_state_input, open_all, read_saved
 
 SHOWN_SEGMENTS = 10
@@ -28,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.save in ("", "-"):
         raise SettingError("--save needs the name of a file.")
-    if args.save is not None and holds_other_data(args.save):
-        raise SettingError(f"{args.save} exists, and is no state file. Save to another.")
+    if args.save is not None:
+        check_replaceable(args.save)
     saved = read_saved(args)
     states = list(map(_facts_of, saved))
     if args.save is not None:
@@ -40,8 +38,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _save(saved: list[Saved], path: str) -> None:
     shards = open_all(saved, moving.unopened)
-    with AtomicFile(path) as file:
-        file.stream.writelines(to_file_bytes(moving.merged(shards)))
+    write_state(path, moving.merged(shards))
     choice = f", with each segment's most trained model of {len(shards)} shards"
     print(f"Saved {path}{choice if len(shards) > 1 else ''}.", file=sys.stderr)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 from streamrecal.engine.saved.records import Record, latest
 from streamrecal.errors import SettingError, StateError
+from streamrecal.stream.files import read_state
 
-from ..files.state import read_state
 from ..kafka import bookmark, logs
 from ..kafka.connection import Connection
 from ..kafka.settings import changelog_of, check_topic_name

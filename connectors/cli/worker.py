@@ -14,7 +14,7 @@ from ..kafka.connection import COMPRESSIONS
 from ..kafka.settings import OUTPUT_FORMATS, Settings
 from . import layers
 from .connection_options import add_connection_options
-from .options import add_engine_options, duration
+from .options import add_stream_options, duration
 
 REQUIRED = ("bootstrap_servers", "group", "input", "output")
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compression", choices=COMPRESSIONS, help="of all that it writes (default: gzip)")
     add_connection_options(parser)
     _add_registry_options(parser)
-    add_engine_options(parser)
+    add_stream_options(parser)
 
     add = parser.add_argument_group("running").add_argument
     add(

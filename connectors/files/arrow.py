@@ -12,11 +12,11 @@ import msgspec
 
 from streamrecal.engine.batch import Batch
 from streamrecal.errors import InputError, SettingError
+from streamrecal.formats.headers import MissingColumnError, distinct
 from streamrecal.formats.suggestions import advice
 
 from .cells import Table, TableChunk
 from .chunk import OpenFile
-from .columns import MissingColumnError, distinct
 from .opening import Opening
 
 _BATCH_ROWS = 16_384

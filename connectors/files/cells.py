@@ -1,6 +1,5 @@
 """A table's cells, as the columns that events are read from."""
 
-import functools
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.fields import COLUMNS
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.paths import ABSENT, path_of
 
-from . import columns
 from .chunk import Chunk, OpenFile
 from .opening import Opening
 
@@ -27,7 +26,7 @@ class TableReader:
         self.positions = positions
 
     def batch(self, column_at: ColumnAt, rows: int, errors: Errors) -> Batch:
-        return self.reader.read(_Cells(self.positions, column_at, rows), errors)
+        return self.reader.read(headers.TableSource(self.positions, column_at, rows), errors)
 
 
 class Table(TableReader):
@@ -39,8 +38,8 @@ class Table(TableReader):
     def __init__(self, own_header: list[str], opening: Opening) -> None:
         self._opening = opening
         self._own_header = own_header
-        has = set(map(columns.plain, own_header))
-        constants = {k: v for k, v in opening.constants.items() if columns.plain(k) not in has}
+        has = set(map(headers.plain, own_header))
+        constants = {k: v for k, v in opening.constants.items() if headers.plain(k) not in has}
         self.constants = list(constants.values())
         self.order = list(range(len(own_header)))
         self.header = [*own_header, *constants]
@@ -48,17 +47,17 @@ class Table(TableReader):
             self.order = _order_like(first, own_header, list(constants))
             self.header = first.columns
         self.is_as_written = not constants and self.order == sorted(self.order)
-        fields = columns.with_pattern_as_spelled(opening.reader.fields, self.header)
+        fields = headers.with_pattern_as_spelled(opening.reader.fields, self.header)
         reader = opening.reader.with_fields(probs=fields.probs)
-        reader = columns.with_guessed_context(reader, self.header, first)
-        super().__init__(reader, columns.locate(self.header, reader.fields, opening))
+        reader = headers.with_guessed_context(reader, self.header, first.context if first else None)
+        super().__init__(reader, headers.locate(self.header, reader.fields, opening))
 
     def opened(self, chunks: Iterator["TableChunk"], unit: str = "line") -> OpenFile:
         fields = self.reader.fields
         roles = self._roles()
-        classes = columns.classes_in(self.positions, fields)
+        classes = headers.classes_in(self.positions, fields)
         unseen: dict[str, InputError] = {
-            name: columns.missing(name, role, self.header, self._opening)
+            name: headers.missing(name, role, self.header, self._opening)
             for role, names in roles.items()
             for name in names
             if name not in self.positions
@@ -83,8 +82,8 @@ class Table(TableReader):
         if fields.context and not self.reader.guesses_context:
             named["context"] = list(fields.context)
         if "hint" in self._opening.needs:
-            found = columns.find_hints(self.header, fields)
-            hints = list(fields.hint or found or columns.find_containers(self.header, fields))
+            found = headers.find_hints(self.header, fields)
+            hints = list(fields.hint or found or headers.find_containers(self.header, fields))
             named = {"hint": hints, **named}
         return {
             role: names
@@ -117,7 +116,7 @@ class TableChunk(Chunk):
 def _order_like(first: OpenFile, header: list[str], constants: list[str]) -> list[int]:
     """Where each of the first file's columns is in this one."""
     ours, theirs = (
-        columns.distinct(list(map(columns.plain, names)))
+        headers.distinct(list(map(headers.plain, names)))
         for names in ([*header, *constants], first.columns)
     )
     size = len(header)
@@ -127,26 +126,7 @@ def _order_like(first: OpenFile, header: list[str], constants: list[str]) -> lis
     if not first.columns:
         raise InputError("this is a table, and the first file is JSON. Give files of one kind.")
     raise InputError(
-        f"its columns are {columns.listed([*header, *constants])}, and the first file's are "
-        f"{columns.listed(first.columns)}. Files that are read together need the same columns. "
+        f"its columns are {headers.listed([*header, *constants])}, and the first file's are "
+        f"{headers.listed(first.columns)}. Files that are read together need the same columns. "
         "For a file of labels, use --labels; else run each in turn, with --state."
     )
-
-
-class _Cells:
-    """A `ColumnSource` in which every row has the same fields."""
-
-    def __init__(self, positions: dict[str, int], column_at: ColumnAt, rows: int) -> None:
-        self.names = list(positions)
-        self._positions = positions
-        self._column_at = functools.cache(column_at)
-        self._rows = rows
-
-    def __len__(self) -> int:
-        return self._rows
-
-    def column(self, name: str) -> Sequence[Any]:
-        return self._column_at(self._positions[name])
-
-    def keys(self, row: int) -> dict[str, Any]:
-        return {name: self.column(name)[row] for name in self.names}

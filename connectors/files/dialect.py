@@ -8,8 +8,9 @@ from itertools import chain
 from typing import Any
 
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
 
-from . import columns, header
+from . import header
 from .header import HEADER_WITHIN, Header, Row
 from .opening import EmptyFileError, Opening
 from .text import NOT_TEXT, Block, has_stray_bytes
@@ -85,7 +86,7 @@ def _declared(line: str) -> str | None:
 def _readings(lines: list[str], delimiters: str, opening: Opening) -> Iterator[Row]:
     """Each way in which each of the first lines could be a row."""
     declared = _declared(lines[0]) if lines else None
-    names = set(map(columns.plain, opening.reader.fields.names()))
+    names = set(map(headers.plain, opening.reader.fields.names()))
     for index in range(bool(declared), min(len(lines), HEADER_WITHIN)):
         comment = _COMMENT.match(lines[index])
         line = lines[index][comment.end() if comment else 0 :]
@@ -99,10 +100,10 @@ def _readings(lines: list[str], delimiters: str, opening: Opening) -> Iterator[R
                 cells = next(reader)
             except csv.Error:
                 continue
-            columns.check_width(len(cells))
+            headers.check_width(len(cells))
             if comment and delimiter != " ":
-                first = columns.plain(cells[0])
-                if first not in names and not columns.find_hints(
+                first = headers.plain(cells[0])
+                if first not in names and not headers.find_hints(
                     cells[:1], opening.reader.fields, False
                 ):
                     cells[0] = comment[0] + cells[0]  # It may be a name, such as "# of visits".

@@ -7,9 +7,10 @@ from itertools import chain, islice
 from typing import IO
 
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
 from streamrecal.formats.times import SPREADSHEET_DAYS
 
-from . import columns, header, text_table
+from . import header, text_table
 from .cells import Table
 from .chunk import OpenFile
 from .header import HEADER_WITHIN, Header, Row
@@ -41,8 +42,8 @@ def _choose_sheet(
     """The first sheet that has the columns: its header, its first rows, and the rest."""
     flag, names = opening.flag_for("sheet"), book.visible
     if opening.sheet is not None:
-        if (position := columns.find(book.names, opening.sheet)) is None:
-            sheets = columns.listed(book.names)
+        if (position := headers.find(book.names, opening.sheet)) is None:
+            sheets = headers.listed(book.names)
             raise InputError(f"there is no sheet {opening.sheet!r}. The sheets are {sheets}.")
         names = [book.names[position]]
     fits, seen = [], []
@@ -52,17 +53,17 @@ def _choose_sheet(
         readings = [Row(row.cells, row.number, row.number) for row in top]
         seen += readings
         if found := header.by_names(readings, opening) or header.by_values(readings, opening):
-            is_whole = all(columns.find_root(found.names, n) for n in opening.needed.values())
+            is_whole = all(headers.find_root(found.names, n) for n in opening.needed.values())
             fits.append(((is_whole, found.is_written), name, found, top, rows))
     if not seen:
         raise EmptyFileError("the sheet is empty.")
     if not fits:
-        more = f" The sheets are {columns.listed(names)}; {flag} picks one." * (len(names) > 1)
+        more = f" The sheets are {headers.listed(names)}; {flag} picks one." * (len(names) > 1)
         raise InputError(f"{header.not_found(seen, opening)}{more}")
     merit, name, found, top, rows = max(fits, key=lambda fit: fit[0])
     if others := [fit[1] for fit in fits if fit[0] == merit and fit[1] != name]:
         opening.warn(
-            f"the sheet {name!r} was read, and not {columns.listed(others)}, with the same "
+            f"the sheet {name!r} was read, and not {headers.listed(others)}, with the same "
             f"columns. Pick one with {flag}."
         )
     return found, top, rows

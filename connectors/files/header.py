@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from streamrecal.core.labels import NOT_KNOWN, outcome_of, word_of
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
+from streamrecal.inputs.labels import NOT_KNOWN, outcome_of, word_of
 
-from . import columns
 from .opening import Opening
 
 HEADER_WITHIN = 50
@@ -59,14 +59,14 @@ def by_names(rows: Iterable[Row], opening: Opening) -> Header | None:
             break
         cells = [*row.cells, *(key for key in opening.constants if key not in row.cells)]
         if role == "hint":
-            found = columns.find_hints(cells, fields, False) or columns.find_containers(
+            found = headers.find_hints(cells, fields, False) or headers.find_containers(
                 cells, fields
             )
         else:
-            found = columns.find_root(cells, name, False)
+            found = headers.find_root(cells, name, False)
         if not found or min(found.values()) >= len(row.cells):
             continue
-        is_whole = all(columns.find_root(cells, other, not is_numbered) for _, other in others)
+        is_whole = all(headers.find_root(cells, other, not is_numbered) for _, other in others)
         if is_numbered and (not is_whole or any(map(is_fraction, cells))):
             continue  # A 1 among the data is not the column "1".
         if (rank := (is_whole, len(row.cells))) > best_rank:
@@ -84,8 +84,8 @@ def by_values(rows: Sequence[Row], opening: Opening) -> Header | None:
         return None
     first, needed = opening.first, opening.needed
     earlier = first.columns[: first.own_columns] if first else []
-    known = {role: columns.find(earlier, name) if first else None for role, name in needed.items()}
-    numbers = {role: columns.number_of(name) for role, name in needed.items()}
+    known = {role: headers.find(earlier, name) if first else None for role, name in needed.items()}
+    numbers = {role: headers.number_of(name) for role, name in needed.items()}
     given = {role: k for role, k in numbers.items() if k is not None}
     positions = given | {role: k for role, k in known.items() if k is not None}
     guessed = _guess(data, [role for role in needed if role not in positions], positions, opening)
@@ -125,10 +125,10 @@ def not_found(rows: Sequence[Row], opening: Opening) -> InputError:
     cells = max(rows, key=lambda row: len(row.cells)).cells
     is_counted = cells == [str(k) for k in range(len(cells))]
     if is_counted or not (any(map(is_fraction, cells)) or all(map(_NUMBER.fullmatch, cells))):
-        return columns.missing_hint(cells, opening)
+        return headers.missing_hint(cells, opening)
     flags = " ".join(f"{opening.flag_for(role)} N" for role in opening.needed)
     return InputError(
-        f"there is no header, and the rows are like {columns.listed(cells)}. "
+        f"there is no header, and the rows are like {headers.listed(cells)}. "
         f"Name the columns by their numbers, from 1 to {len(cells)}: {flags}."
     )
 

@@ -9,11 +9,11 @@ from typing import Any
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import ABSENT, path_of
 from streamrecal.formats.suggestions import advice
 
-from . import columns
 from .chunk import Chunk, OpenFile
 from .opening import Opening
 from .text import NOT_TEXT, Block, has_stray_bytes, split_lines
@@ -74,7 +74,9 @@ def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, uni
     sample = [record | constants for record in sample]
     keys = dict.fromkeys(chain.from_iterable(sample))
     reader = reader.with_fields(**_as_spelled(reader.fields, list(keys)))
-    reader = columns.with_guessed_context(reader, list(keys), opening.first)
+    reader = headers.with_guessed_context(
+        reader, list(keys), opening.first.context if opening.first else None
+    )
     fields, codec = reader.fields, JsonCodec(reader)
     _warn_of_spellings(fields, list(keys), opening)
     named = {role: getattr(fields, role) for role in COLUMNS}
@@ -98,7 +100,7 @@ def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, uni
     wanted |= {n: "hint" for n in fields.hint if n not in seen and path_of(n).root_in(keys)}
     unseen = {
         name: InputError(
-            f"{columns.missing(name, role, [*keys], opening)}{advice(sample, role, name)}"
+            f"{headers.missing(name, role, [*keys], opening)}{advice(sample, role, name)}"
         )
         for name, role in wanted.items()
     }
@@ -128,14 +130,14 @@ def _is_whole_table(record: dict[str, Any], name: str) -> bool:
 
 def _is_by_id(record: dict[str, Any], opening: Opening) -> bool:
     names = opening.needed.values()
-    return len(record) > 2 and not any(columns.find_root([*record], n, False) for n in names)
+    return len(record) > 2 and not any(headers.find_root([*record], n, False) for n in names)
 
 
 def _warn_of_spellings(fields: Fields, keys: list[str], opening: Opening) -> None:
     names = fields.names()
-    read = {columns.plain(name): name for name in names if name in keys}
+    read = {headers.plain(name): name for name in names if name in keys}
     for key in keys:
-        if key not in names and (name := read.get(columns.plain(key))):
+        if key not in names and (name := read.get(headers.plain(key))):
             opening.warn(f"the field {name!r} was read, and not {key!r}. Spell it in one way.")
 
 
@@ -148,16 +150,16 @@ def _as_spelled(fields: Fields, keys: list[str]) -> dict[str, Any]:
     """The fields, with each name as the file's first lines spell it."""
 
     def spelled(name: str) -> str:
-        spellings = [key for key in keys if name and columns.plain(key) == columns.plain(name)]
+        spellings = [key for key in keys if name and headers.plain(key) == headers.plain(name)]
         return spellings[0] if spellings and name not in spellings else name
 
-    hints = {} if fields.has_class_columns else columns.find_hints(keys, fields, False)
+    hints = {} if fields.has_class_columns else headers.find_hints(keys, fields, False)
     names = tuple(map(spelled, fields.hint))
     if not fields.hint and any(keys[position] != name for name, position in hints.items()):
         names = tuple(keys[position] for position in hints.values())
     others = {role: spelled(getattr(fields, role)) for role in (*COLUMNS, "hints", "probs")}
     if fields.has_class_columns:
-        others["probs"] = columns.with_pattern_as_spelled(fields, keys).probs
+        others["probs"] = headers.with_pattern_as_spelled(fields, keys).probs
     return {"hint": names, "context": tuple(map(spelled, fields.context)), **others}
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from streamrecal.core.labels import NOT_KNOWN, outcome_of, word_of
 from streamrecal.engine.batch import Batch, Hints
 from streamrecal.engine.fields import COLUMNS
 from streamrecal.engine.ids import plain_id
@@ -18,6 +17,7 @@ from streamrecal.formats import columns
 from streamrecal.formats.columns import Cells, Errors
 from streamrecal.formats.events import EventReader, NoHintError
 from streamrecal.formats.sources import ColumnSource, Followed
+from streamrecal.inputs.labels import NOT_KNOWN, outcome_of, word_of
 
 from .chunk import Chunk
 from .rejects import Rejects, refuse

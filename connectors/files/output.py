@@ -14,10 +14,10 @@ import msgspec
 from streamrecal.engine.batch import Prediction
 from streamrecal.engine.fields import Fields
 from streamrecal.errors import SettingError
+from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
 
-from . import columns
 from .arrow import ArrowChunk, load_pyarrow
 from .chunk import Chunk, OpenFile
 
@@ -76,7 +76,7 @@ def writing(path: str | None, stream: Any, rows: OpenFile, fields: Fields) -> It
             stream = closer.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
 
         def table_for(header: list[str], classes: list[str]) -> _Csv | _Parquet:
-            added = _Added(columns.added_columns(fields, classes), classes)
+            added = _Added(headers.added_columns(fields, classes), classes)
             if kind == "parquet":
                 return closer.enter_context(_Parquet(stream, header, added, rows.schema))
             return _Csv(stream, header, added, "\t" if kind == "tsv" else ",")
@@ -206,7 +206,7 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         self._arrow = arrow = load_pyarrow()
         self._stream = stream
         self._added = added
-        texts = [(name, arrow.string()) for name in columns.distinct(header)]
+        texts = [(name, arrow.string()) for name in headers.distinct(header)]
         self._schema = arrow.schema(texts) if schema is None else schema
         self._waiting: list[Any] = []
         self._type: Any = None
@@ -285,11 +285,11 @@ class _Flattener:
         if self._fields.has_class_columns:
             for shares in predictions:
                 self._classes.update(shares if isinstance(shares, dict) else {})
-        columns.check_width(len(self._header))
+        headers.check_width(len(self._header))
         self._spool.write(json.dumps([records, predictions]).encode() + b"\n")
 
     def finish(self) -> None:
-        classes = [*columns.classes_in(self._header, self._fields), *self._classes]
+        classes = [*headers.classes_in(self._header, self._fields), *self._classes]
         table = self._table_for(list(self._header), list(dict.fromkeys(classes)))
         self._spool.seek(0)
         for records, predictions in map(json.loads, self._spool):

@@ -10,8 +10,8 @@ from operator import itemgetter
 from streamrecal.engine.batch import Prediction, Results
 from streamrecal.errors import InputError
 from streamrecal.formats.events import NoHintError
+from streamrecal.stream.atomic import AtomicFile
 
-from .atomic import AtomicFile
 from .chunk import Chunk
 from .output import quoted
 

@@ -1,12 +1,12 @@
-"""Drive engines over a file."""
+"""Drive streams over a file."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from streamrecal.engine.batch import Batch, Prediction, Results
-from streamrecal.engine.engine import Engine
 from streamrecal.errors import InputError
 from streamrecal.report.scored import Scored
+from streamrecal.stream.stream import Stream
 
 from .chunk import Chunk
 from .rejects import Rejects, settle
@@ -26,21 +26,21 @@ class Processed(NamedTuple):
 
 
 class Run:
-    """The first engine's predictions are the output. The others, for comparison, see the same.
+    """The first stream's predictions are the output. The others, for comparison, see the same.
 
     A bad row goes to `rejects`. With none, it ends the run.
     """
 
     def __init__(
-        self, source: InputFile, engines: Sequence[Engine], rejects: Rejects | None
+        self, source: InputFile, streams: Sequence[Stream], rejects: Rejects | None
     ) -> None:
         self.rows = 0
         self._source = source
-        self._engines = engines
+        self._streams = streams
         self._rejects = rejects
         self._share = 0.0
-        for engine in engines:
-            engine.take_outcomes()
+        for stream in streams:
+            stream.take_outcomes()
 
     def steps(self, small: bool = False) -> Iterator[Processed]:
         """One for each chunk. `small` ones each take a few hundredths of the rows so far."""
@@ -69,8 +69,8 @@ class Run:
         return self._share or self._source.share_read()
 
     def take_scored(self) -> list[Scored]:
-        """For each engine, the predictions that have become a fair sample since the last call."""
-        return [Scored(*engine.take_outcomes()) for engine in self._engines]
+        """For each stream, the predictions that have become a fair sample since the last call."""
+        return [Scored(*stream.take_outcomes()) for stream in self._streams]
 
     def _parts(self, rows: int, small: bool) -> Iterator[tuple[int, int]]:
         start = 0
@@ -80,7 +80,7 @@ class Run:
             start += size
 
     def _process(self, batch: Batch) -> Results:
-        results, *_ = [engine.process(batch) for engine in self._engines]
+        results, *_ = [stream.take(batch) for stream in self._streams]
         self.rows += len(batch)
         return results
 

@@ -8,10 +8,10 @@ import msgspec
 
 from streamrecal.engine.batch import Batch
 from streamrecal.errors import InputError
+from streamrecal.formats.headers import distinct, find_hints
 
 from .cells import Table, TableChunk
 from .chunk import OpenFile
-from .columns import distinct, find_hints
 from .header import is_fraction
 from .text import split_lines
 

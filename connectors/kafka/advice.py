@@ -2,13 +2,13 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from streamrecal.engine import diagnosis
-from streamrecal.engine.counts import Counts, ReportTimes
+from streamrecal.engine.counts import Status
+from streamrecal.stream import diagnosis
 
 from .settings import Settings
-from .shard import Refusal
+from .shard import Refusal, Shard
 from .topics import MOVING
 
 log = logging.getLogger("streamrecal.worker")
@@ -16,14 +16,23 @@ log = logging.getLogger("streamrecal.worker")
 WELL_FED = 5000
 """With fewer labels than this, a shard would gain from having those of the others."""
 INTERVAL = 60.0
+_CHECK_INTERVAL = 5.0
+_MOST_SAID = 50
+_ON_KAFKA = {
+    "unmatched_labels": " Without --shards 1, they also need the same key and the same "
+    "partitioner: producers built on librdkafka need partitioner=murmur2_random."
+}
 
 
 class Advice:
+    """The warnings of one worker, and when each is next due."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._due = {"starved": time.monotonic() + INTERVAL}
-        self._judged = Counts(), ReportTimes()
-        self._has_told_of_starving = self._has_told_of_sampling = False
+        self._judged = Status()
+        self._said: set[str] = set()
+        self._has_told_of_starving = False
 
     def on_timestamps(self) -> None:
         if self._is_due("timestamps"):
@@ -38,24 +47,31 @@ class Advice:
             topic = self._settings.dead_letter_topic
             self._warn("refusals", f"{refusal} Sent to {topic}, with {so_far} refused so far.")
 
-    def on_labels(
-        self, totals: Counts, times: ReportTimes, one_outcome: str | None, is_last: bool
-    ) -> None:
-        """Judges the labels that have come since it last had enough of them."""
+    def on_input(self, shards: Iterable[Shard], is_last: bool) -> None:
+        """Each finding is said once, as it stays true."""
+        if is_last or self._is_due("input"):
+            self._due["input"] = time.monotonic() + _CHECK_INTERVAL
+            for warning in (one for shard in shards for one in shard.stream.input_warnings()):
+                if (text := warning.with_flags) not in self._said and len(self._said) < _MOST_SAID:
+                    self._said.add(text)
+                    log.warning("%s", text[0].upper() + text[1:])
+
+    def on_labels(self, own: Status, ever: Status, is_last: bool) -> None:
+        """Judges the labels that this worker has taken since it last had enough of them."""
         if not (is_last or self._is_due("labels")):
             return
-        counts, rule = diagnosis.since(totals, self._judged[0]), self._settings.join_rule()
+        recent = own.since(self._judged)
+        # A few early labels are usual here. And with a fair sample and a wrong hint, the warning of
+        # sampled labels stays true for good.
         found = [
-            diagnosis.join_warning(counts),
-            *diagnosis.label_warnings(counts, times - self._judged[1], rule, one_outcome),
+            one
+            for one in diagnosis.diagnose(recent, ever, self._settings.on_timeout)
+            if one.code != "label_without_hint" and one.code not in self._said
         ]
-        if not (any(found) or self._has_told_of_sampling):
-            # Said once: with a fair sample and a wrong hint it stays true for good.
-            found.append(diagnosis.sampling_warning(totals, times))
-            self._has_told_of_sampling = any(found)
-        if any(found) or counts.labels >= diagnosis.ENOUGH_LABELS:
-            self._warn("labels", *filter(None, found))
-            self._judged = totals, times.copy()
+        self._said.update({"sampled_labels"}.intersection(one.code for one in found))
+        if found or recent.counts.labels >= diagnosis.ENOUGH_LABELS:
+            self._warn("labels", *(one.with_flags + _ON_KAFKA.get(one.code, "") for one in found))
+            self._judged = own
 
     def on_shards(self, learned: Sequence[int], shards: int, is_last: bool) -> None:
         """Said once, when there are labels enough for one model to do much better."""

@@ -23,7 +23,7 @@ class FirstRecords:
 
     def check(self, shards: Iterable[Shard], works: Iterable[Work]) -> None:
         """Call before the work is committed."""
-        for counts in (shard.engine.counts for shard in shards):
+        for counts in (shard.stream.status.counts for shard in shards):
             taken = zip(Source, (counts.predicted, counts.labels), strict=True)
             self._readable.update(source for source, count in taken if count)
         for work in works:

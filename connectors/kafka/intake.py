@@ -1,6 +1,5 @@
 """Kafka records to a batch of events, less those that the output topic would refuse."""
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.engine import Source
 from streamrecal.errors import InputError, LimitError
-from streamrecal.formats.labels import LabelDoubts
 
 from .cluster import Topic
 from .codecs import Codecs, Part
@@ -16,12 +14,11 @@ from .letters import size_of
 from .records import UNREADABLE, KafkaRecord, Records
 from .topics import room_in
 
-log = logging.getLogger("streamrecal.worker")
-
 
 class Intake:
-    def __init__(self, codecs: Codecs, output: Topic, doubts: LabelDoubts) -> None:
-        self._doubts = doubts
+    """Decodes records for one output topic."""
+
+    def __init__(self, codecs: Codecs, output: Topic) -> None:
         self._codecs = codecs
         self._output = output
         self._room = room_in(output)
@@ -39,8 +36,6 @@ class Intake:
         if source == Source.INPUT:
             for classes, part in _by_prediction(batch, parts):
                 self._refuse_unpublishable(records, classes, part, batch)
-        if self._doubts.watch(batch) and (warning := self._doubts.warning()):
-            log.warning("%s", warning[0].upper() + warning[1:])
         return batch
 
     def _refuse_unpublishable(

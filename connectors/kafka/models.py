@@ -15,10 +15,10 @@ from typing import Any
 import msgspec
 
 from streamrecal.engine.correction import Numbers
-from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.head import Count
 from streamrecal.engine.saved.records import Record
+from streamrecal.stream.stream import Stream
 
 PARTITION = 0
 """All records go here, so that followers agree on which came last."""
@@ -74,13 +74,13 @@ class ModelPublisher:
 
     def __init__(
         self,
-        engine: Engine,
+        stream: Stream,
         shard: int,
         shards: int,
         group: str,
         now: Callable[[], float] = time.time,
     ) -> None:
-        self._engine = engine
+        self._stream = stream
         self._shards = shards
         self._prefix = b"%s/%d/" % (group.encode(), shard)
         self._now = now
@@ -90,20 +90,19 @@ class ModelPublisher:
 
     def changed(self, next_in: float) -> list[Record]:
         """All models at first, then those that changed. A head always comes, as a sign of life."""
-        engine = self._engine
-        corrections, traffic = engine.corrections, engine.traffic
+        stream = self._stream
         written: list[Record] = []
-        for name, model in engine.models.items():
-            numbers = corrections[name].numbers
-            if (version := (model.learned(), numbers, traffic[name])) != self._versions.get(name):
+        for name, served in stream.served().items():
+            model, numbers = served.model, served.correction.numbers
+            if (version := (model.learned(), numbers, served.traffic)) != self._versions.get(name):
                 self._versions[name] = version
-                body = Body(model.dump(), model.pages(False), numbers, traffic[name])
+                body = Body(model.dump(), model.pages(False), numbers, served.traffic)
                 written += self._parts(name, records.pack(body))
         head = Head(
             self._run,
             self._shards,
-            json.dumps(engine.recipe.description),
-            engine.has_classes,
+            json.dumps(stream.recipe.description),
+            stream.has_classes,
             sum(learned for learned, *_ in self._versions.values()),
             sum(self._checksums.values()),
             self._now(),

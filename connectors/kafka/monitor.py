@@ -7,18 +7,15 @@ series is fixed.
 import logging
 import math
 import time
-from collections import Counter as Totals
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from streamrecal.engine import diagnosis
-from streamrecal.engine.counts import NAMES, Counts, ReportTimes
-from streamrecal.engine.engine import Engine
+from streamrecal.engine.counts import NAMES, ReportTimes, Status
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
+from streamrecal.stream import diagnosis
 
 from .advice import Advice
 from .client import Place
@@ -33,19 +30,9 @@ QUANTILES = (0.5, 0.9, 0.99)
 STALL_SECONDS = 300.0
 
 
-class _Seen(NamedTuple):
-    """An engine's figures at its last commit."""
-
-    counts: Counts
-    times: ReportTimes
-    held: int
-
-    @classmethod
-    def of(cls, engine: Engine) -> "_Seen":
-        return cls(engine.counts, engine.report_times.copy(), engine.held)
-
-
 class Monitor:
+    """The metrics of one worker, by what its shards have committed."""
+
     def __init__(self, settings: Settings) -> None:
         self.ready = False
         self.records = 0
@@ -53,10 +40,11 @@ class Monitor:
         self.registry = registry = CollectorRegistry()
         self._settings = settings
         self._last_sign_of_life = time.monotonic()
-        self._seen: dict[int, _Seen] = {}
-        self._totals: Totals[str] = Totals()
-        self._times, self._recent_times = ReportTimes(), ReportTimes()
-        self._one_outcome: str | None = None
+        self._owned: list[Shard] = []
+        self._seen: dict[int, Status] = {}
+        self._own = Status()
+        self._recent_times = ReportTimes()
+        self._has_one_outcome = False
         self._refused = 0
         self._shard_count = 1
         self._recent = {"hint": Tally(), "calibrated": Tally()}
@@ -114,7 +102,7 @@ class Monitor:
         self._last_sign_of_life = time.monotonic()
 
     def interrupted(self) -> None:
-        self.ready = False
+        self.ready, self._owned = False, []
         self.alive()
         self._recoveries.inc()
 
@@ -126,14 +114,15 @@ class Monitor:
 
     def adopt(self, shard: Shard) -> None:
         """Count from here: what the shard did before is another process's work."""
-        self._seen[shard.number] = _Seen.of(shard.engine)
+        self._seen[shard.number] = shard.stream.status
         if self._settings.metrics_port is not None:
-            shard.engine.take_outcomes()
+            shard.stream.take_outcomes()
 
     def assigned(self, shards: Iterable[Shard], count: int) -> None:
         """`count` is the number of shards in the whole group."""
         shards, self._shard_count = list(shards), count
         self._seen = {shard.number: self._seen[shard.number] for shard in shards}
+        self._owned = shards
         self.progress(shards, {})
         self.ready = True
 
@@ -143,12 +132,12 @@ class Monitor:
         for topic in settings.sources:
             gaps = (ends.get((topic, m.partition), 0) - m.offset for m in marks if m.topic == topic)
             self._lag.labels(topic).set(sum(max(gap, 0) for gap in gaps))
-        held = [shard.engine.held for shard in shards]
-        segments = [shard.engine.segments for shard in shards]
+        found = [shard.stream.status for shard in shards]
+        held, segments = [one.held for one in found], [one.segments for one in found]
         self._partitions.set(sum(mark.topic == settings.input for mark in marks))
         self._shards.set(len(shards))
         self._held.set(sum(held))
-        self._queued.set(sum(shard.engine.queued for shard in shards))
+        self._queued.set(sum(one.queued for one in found))
         self._segments.set(sum(segments))
         self._fullness.labels("held").set(max(held, default=0) / settings.max_held)
         self._fullness.labels("segments").set(max(segments, default=0) / settings.max_segments)
@@ -157,14 +146,14 @@ class Monitor:
         for topic, taken in zip(self._settings.sources, work.taken, strict=False):
             self._records.labels(topic).inc(taken)
         self.records += sum(work.taken)
-        before, now = self._seen[shard.number], _Seen.of(shard.engine)
+        before, now = self._seen[shard.number], shard.stream.status
         self._seen[shard.number] = now
-        if (reported := now.times - before.times).labels.any():
-            self._note_reports(reported)
-        for outcome in NAMES:
-            if increase := getattr(now.counts, outcome) - getattr(before.counts, outcome):
-                self._events.labels(outcome).inc(increase)
-                self._totals[outcome] += increase
+        news = now.since(before)
+        self._own += Status(news.counts, news.times)
+        if news.times.labels.any():
+            self._note_reports(news.times)
+        for outcome, increase in news.counts.items():
+            self._events.labels(outcome).inc(increase)
         if work.dead_letters:
             self._dead_letters.inc(len(work.dead_letters))
             self._refused += len(work.dead_letters)
@@ -172,26 +161,30 @@ class Monitor:
         for place in work.idle if before.held else ():
             log.info("%s, partition %d, is idle: windows close without it", *place)
         if self._settings.metrics_port is not None:
-            self._score(Scored(*shard.engine.take_outcomes()))
+            self._score(Scored(*shard.stream.take_outcomes()))
 
     def committed(self, seconds: float) -> None:
         self._commit_seconds.observe(seconds)
-        self._check_outcomes()
         self._advise(is_last=False)
 
     def finish(self) -> None:
         self.ready = False
         self._advise(is_last=True)
-        totals = {"predicted": 0, "learned": 0, **self._totals, "dead_letters": self._refused}
+        totals = {"predicted": 0, "learned": 0, **self._own.counts, "dead_letters": self._refused}
         log.info("Stopped: %s", ", ".join(f"{name} {n:,}" for name, n in totals.items()))
 
     def _advise(self, is_last: bool) -> None:
         learned = [one.counts.learned for one in self._seen.values()]
         self.advice.on_shards(learned, self._shard_count, is_last)
-        self.advice.on_labels(Counts(self._totals), self._times, self._one_outcome, is_last)
+        self.advice.on_input(self._owned, is_last)
+        # By all that the shards have ever seen, since the other outcome may come nightly.
+        ever = sum(self._seen.values(), Status())
+        self._has_one_outcome = any(diagnosis.one_outcome(ever, self._settings.on_timeout))
+        self._lopsided.set(self._has_one_outcome)
+        self._show_scores()
+        self.advice.on_labels(self._own, ever, is_last)
 
     def _note_reports(self, times: ReportTimes) -> None:
-        self._times += times
         self._recent_times.labels *= math.exp(-times.labels.sum() / RECENT)
         self._recent_times += times
         for outcome, name in enumerate(diagnosis.OUTCOMES):
@@ -199,16 +192,6 @@ class Monitor:
             self._late.labels(name).inc(times.late[outcome])
             for share in QUANTILES:
                 self._delay.labels(name, share).set(self._recent_times.seconds(outcome, share))
-
-    def _check_outcomes(self) -> None:
-        """By all that the shards have ever seen, since the other outcome may come nightly."""
-        seen = list(self._seen.values())
-        counts = Counts(sum((one.counts for one in seen), Counts()))
-        times = sum((one.times for one in seen), ReportTimes())
-        rule, held = self._settings.join_rule(), sum(one.held for one in seen)
-        self._one_outcome = diagnosis.one_outcome_warning(counts, times, rule, held)
-        self._lopsided.set(self._one_outcome is not None)
-        self._show_scores()
 
     def _score(self, scored: Scored) -> None:
         count = len(scored.labels)
@@ -222,7 +205,7 @@ class Monitor:
             tally.add(p, scored.labels, weights)
 
     def _show_scores(self) -> None:
-        is_unfair = self._one_outcome is not None and self._settings.on_timeout == "drop"
+        is_unfair = self._has_one_outcome and self._settings.on_timeout == "drop"
         for of, recent in self._recent.items():
             tally = Tally() if is_unfair else recent
             self._brier.labels(of).set(tally.brier)

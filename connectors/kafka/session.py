@@ -130,7 +130,7 @@ class Session:
                 self._commit(transaction)
             if settings.models is not None:
                 publisher = ModelPublisher(
-                    shard.engine, shard.number, layout.shards, settings.group
+                    shard.stream, shard.number, layout.shards, settings.group
                 )
                 self._publishers[shard] = publisher
         self._publish_models()

@@ -4,11 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 
-from streamrecal.engine.fields import MEANINGS, Fields
-from streamrecal.engine.settings import JoinRule, Limits, check_choice
+from streamrecal.engine.settings import check_choice
 from streamrecal.errors import SettingError
-from streamrecal.formats.events import EventReader
-from streamrecal.formats.spelling import OPTIONS, Spelling
+from streamrecal.stream.settings import StreamSettings
 
 from .codecs import Codecs
 from .connection import Connection
@@ -34,7 +32,7 @@ def check_topic_name(flag: str, name: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Connection, RegistryAccess, Fields):
+class Settings(Connection, RegistryAccess, StreamSettings):
     """Everything that `streamrecal worker` can be told. Durations are in seconds.
 
     >>> Settings(bootstrap_servers="127.0.0.1:9092", group="g", input="in", output="out").owned
@@ -51,28 +49,8 @@ class Settings(Connection, RegistryAccess, Fields):
     models: str | None = None
     models_interval: float = 5.0
 
-    method: str = "auto"
-    loss: str = "brier"
-    epsilon: float | None = None
-    seed: int = 0
-    no_randomize: bool = False
     warm_start: str | None = None
-
-    label_timeout: float = JoinRule.timeout
-    on_timeout: str = JoinRule.on_timeout
     idle_timeout: float = 300.0
-
-    positive: str | None = Spelling.positive
-    unknown: tuple[str, ...] = Spelling.unknown
-    scale: str = Spelling.scale
-    date_order: str | None = Spelling.date_order
-    time_unit: str | None = Spelling.time_unit
-
-    max_held: int = Limits.held
-    max_segments: int = Limits.segments
-    max_hints: int = Limits.hints
-    max_record_bytes: int = Limits.record_bytes
-
     commit_interval: float = 0.1
     session_timeout: float = 10.0
     exit_at_end: bool = False
@@ -82,7 +60,7 @@ class Settings(Connection, RegistryAccess, Fields):
     def __post_init__(self) -> None:
         Connection.__post_init__(self)
         RegistryAccess.__post_init__(self)
-        Fields.__post_init__(self)
+        StreamSettings.__post_init__(self)
         check_choice("output format", self.output_format, OUTPUT_FORMATS)
         if not self.group:
             raise SettingError("--group is empty. Name the consumer group.")
@@ -114,7 +92,6 @@ class Settings(Connection, RegistryAccess, Fields):
             raise SettingError(f"--shards is {self.shards}. It must be 1 or more.")
         if self.metrics_port is not None and not 0 <= self.metrics_port < 65536:
             raise SettingError(f"--metrics-port is {self.metrics_port}, which is not a port.")
-        self.spelling(), self.join_rule(), self.limits()  # Each checks itself.
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -139,27 +116,10 @@ class Settings(Connection, RegistryAccess, Fields):
     def secrets(self) -> list[str]:
         return super().secrets + self.registry_secrets
 
-    def fields(self) -> Fields:
-        return Fields(**{role: getattr(self, role) for role in MEANINGS})
-
     def codecs(self) -> Codecs:
-        reader = EventReader(self.fields(), self.limits(), self.spelling())
+        reader = self.reader()
         if not self.schema_registry:
             return Codecs(reader)
         registry = Registry(self, self.broker_timeout)
         schemas = Schemas(registry, f"{self.output}-value", reader, self.labels is not None)
         return Codecs(reader, schemas, self.output_format == "json")
-
-    def spelling(self) -> Spelling:
-        return Spelling(**{name: getattr(self, name) for name in OPTIONS})
-
-    def join_rule(self) -> JoinRule:
-        return JoinRule(timeout=self.label_timeout, on_timeout=self.on_timeout)
-
-    def limits(self) -> Limits:
-        return Limits(
-            held=self.max_held,
-            segments=self.max_segments,
-            hints=self.max_hints,
-            record_bytes=self.max_record_bytes,
-        )

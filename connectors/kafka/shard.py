@@ -1,4 +1,4 @@
-"""One engine's work: records in; outputs, dead letters and state changes out. No I/O."""
+"""One stream's work: records in; outputs, dead letters and state changes out. No I/O."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrecal.engine.batch import Results
-from streamrecal.engine.engine import Engine, Source
-from streamrecal.formats.labels import LabelDoubts
+from streamrecal.engine.engine import Source
+from streamrecal.stream.stream import Stream
 
 from .bookmark import Mark
 from .client import Place
@@ -62,11 +62,11 @@ class Work:
 
 
 class Shard:
-    """An engine, and the records that have been read for it but not yet applied."""
+    """A stream, and the records that have been read for it but not yet applied."""
 
-    def __init__(self, number: int, engine: Engine, settings: Settings, codecs: Codecs) -> None:
+    def __init__(self, number: int, stream: Stream, settings: Settings, codecs: Codecs) -> None:
         self.number = number
-        self.engine = engine
+        self.stream = stream
         self.marks: dict[Place, Mark] = {}
         """Where to resume, as last committed."""
         self.note: str | None = None
@@ -81,7 +81,7 @@ class Shard:
         A partition that is `empty` beside others of its topic that are not holds no window open.
         """
         self._layout = layout
-        self._intake = Intake(self._codecs, layout.output, LabelDoubts(self._settings.spelling()))
+        self._intake = Intake(self._codecs, layout.output)
         sources = self._settings.sources
         self.partitions = {
             place: Partition(place, Source(sources.index(place[0])), self.marks[place].time)
@@ -136,17 +136,17 @@ class Shard:
             for k in own - self._silence.idle
         ]
         # Waiting must not fill the join, which would cost hints their predictions.
-        waits = times and self.engine.held <= self._settings.max_held // 2
-        self.engine.parts_are_at(min(times) if waits else math.inf, max(times, default=-math.inf))
+        waits = times and self.stream.status.held <= self._settings.max_held // 2
+        self.stream.parts_are_at(min(times) if waits else math.inf, max(times, default=-math.inf))
 
     def _stop_waiting(self) -> None:
         self._tell_times()
-        self.engine.idle(*(s for s, own in self._of_source.items() if own <= self._silence.idle))
+        self.stream.idle(*(s for s, own in self._of_source.items() if own <= self._silence.idle))
 
     def _work_in_order(self, queue: Partition, work: Work) -> None:
         while records := queue.records.pop_first(CHUNK):
             batch = self._intake.decode(queue.source, records)
-            self._collect(queue, records, self.engine.process(batch), work)
+            self._collect(queue, records, self.stream.take(batch), work)
 
     def _take_turns(self, order: np.ndarray, work: Work) -> None:
         """`order` names a queue for each turn. The engine wants it to name a batch."""
@@ -158,7 +158,7 @@ class Shard:
         turns = np.empty_like(order)
         sizes = [len(batch) for _, _, batch in parts]
         turns[np.argsort(order, kind="stable")] = np.repeat(np.arange(len(parts)), sizes)
-        results = self.engine.process_merged([(q.source, batch) for q, _, batch in parts], turns)
+        results = self.stream.take_merged([(q.source, batch) for q, _, batch in parts], turns)
         for (queue, records, _), own in zip(parts, results, strict=True):
             self._collect(queue, records, own, work)
 

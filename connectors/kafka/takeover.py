@@ -6,12 +6,12 @@ import json
 import logging
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import SettingError, StateError
 from streamrecal.steps.blueprint import Blueprint
+from streamrecal.stream.stream import Stream
 
 from . import bookmark, changelog
 from .bookmark import Mark
@@ -44,12 +44,12 @@ class Shards:
         self._monitor = monitor
         self._changelog_id = ""
 
-    def new_engine(self) -> Engine:
+    def new_stream(self, state: Iterable[Record]) -> Stream:
         settings = self._settings
         two_sources = settings.labels is not None
-        return Engine(
-            self._blueprint, settings.join_rule(), settings.limits(), two_sources=two_sources
-        )
+        stream = Stream(self._blueprint, base=settings, two_sources=two_sources, incremental=True)
+        stream.restore(state)
+        return stream
 
     def new_note(self) -> str:
         """To go beside a commit's offsets. Its start shows a misfit without a restore."""
@@ -127,7 +127,6 @@ class Shards:
 
     def _restore(self, number: int, stored: changelog.Stored, layout: Topics) -> Shard:
         settings = self._settings
-        shard = Shard(number, self.new_engine(), settings, self._codecs)
         try:
             saved = bookmark.take(stored, number)
             if saved.shards not in (None, settings.shards or layout.sources[0].partitions):
@@ -135,12 +134,12 @@ class Shards:
                     f"The group {settings.group} runs with --shards {saved.shards}, and its "
                     f"changelog needs as many partitions. Give that flag. {MOVING}"
                 )
-            shard.marks = saved.by_place()
-            if stored:
-                shard.engine.restore(stored.items())
-            else:
+            stream = self.new_stream(stored.items() or self._history)
+            if not stored:
                 # Even with no history this writes the head, which says whose state this is.
-                shard.engine.warm_start(self._history)
+                stream.warm_start(stream)
+            shard = Shard(number, stream, settings, self._codecs)
+            shard.marks = saved.by_place()
         except StateError as error:
             raise changelog.located(error, (settings.changelog, number)) from None
         if self._history and not stored:

@@ -43,7 +43,7 @@ class Transaction:
         letters, number = self._layout.dead_letters, shard.number
         self._send(letters.name, number % letters.partitions, Records.of(work.dead_letters))
         bookmark = Bookmark(self._shards_setting, list(marks.values()))
-        changes = [*shard.engine.changes(), bookmark.to_record()]
+        changes = [*shard.stream.changes(), bookmark.to_record()]
         self._send(self._layout.changelog.name, number, _as_records(changes))
         self.saved.append((shard, work, marks))
 

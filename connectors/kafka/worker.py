@@ -7,11 +7,9 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import streamrecal
-from streamrecal.errors import SettingError, StateError
-from streamrecal.steps.blueprint import Blueprint
-from streamrecal.steps.methods import build_method
+from streamrecal.errors import StateError
+from streamrecal.stream.files import read_state
 
-from ..files.state import read_state
 from . import topics
 from .client import BrokerError, Interrupted, Place, RecordRefused
 from .cluster import Cluster
@@ -36,22 +34,8 @@ class Worker:
     """
 
     def __init__(self, settings: Settings, step: Any = None) -> None:
-        if step is None:
-            step = build_method(
-                settings.method,
-                seed=settings.seed,
-                epsilon=settings.epsilon,
-                loss=settings.loss,
-                context=settings.context,
-                randomize=not settings.no_randomize,
-            )
         load_client(settings.client)
-        self._blueprint = Blueprint(step)
-        if settings.context not in ((), self._blueprint.context):
-            raise SettingError(
-                f"The settings have the context {list(settings.context)}, and the step has "
-                f"{list(self._blueprint.context)}. Give it to the step alone."
-            )
+        self._blueprint = settings.blueprint(step)
         self._settings = settings = dataclasses.replace(settings, context=self._blueprint.context)
         self._monitor = Monitor(settings)
         self._stopping = False
@@ -126,7 +110,7 @@ class Worker:
         history = [] if path is None else read_state(path)
         shards = Shards(self._settings, self._blueprint, history, self._monitor)
         try:
-            shards.new_engine().warm_start(history)
+            shards.new_stream(history)
         except StateError as error:
             raise StateError(f"{path}: {error}") from None
         return shards

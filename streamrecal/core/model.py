@@ -5,9 +5,9 @@ from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime.checks import MAX_HINTS
-from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
+from streamrecal.inputs.checks import MAX_HINTS
+from streamrecal.inputs.context import context_text
 
 __all__ = ["COMPILED", "MAX_HINTS", "Inputs", "Model", "context_text"]
 

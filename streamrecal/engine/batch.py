@@ -117,6 +117,10 @@ class Batch:
     has_label_times: bool = False
     """Whether every row has a time, and its label comes at its `label_time` or never."""
 
+    @classmethod
+    def empty(cls) -> "Batch":
+        return cls(Hints.of_matrix([], np.empty((0, 0))))
+
     def __len__(self) -> int:
         return len(self.hints.codes)
 

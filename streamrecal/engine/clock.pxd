@@ -11,7 +11,7 @@ cdef class Clock:
     cdef bint two_sources, confirmed, went_back
     cdef readonly object memory
     cdef double* state
-    cdef int idle
+    cdef int[2] idle
     cdef Py_ssize_t refuted
     cdef double* of(self, Py_ssize_t source) noexcept
     cdef double time(self, Py_ssize_t source) noexcept

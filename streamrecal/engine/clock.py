@@ -43,7 +43,8 @@ class Clock:
         self.slowest = math.inf
         self.fastest = -math.inf
         """Where the sources come in parts, such as partitions, the times that those are at."""
-        self.idle = 0
+        self.idle = [0, 0]
+        """For each source, whether windows close without it."""
         self.refuted = 0
         self.confirmed = self.went_back = False
 
@@ -114,12 +115,12 @@ class Clock:
         own = self.of(source)
         own[TIME] = time
         own[TOP] = max(own[TOP], time)
-        self.idle &= ~(1 << source)
+        self.idle[source] = 0
 
     def watermark(self, source: int, time: float) -> float:
         """The time that every source has reached, if `source` stands at `time`."""
         time = min(time, self.slowest)
-        if not self.two_sources or self.idle & (2 >> source):
+        if not self.two_sources or self.idle[1 - source]:
             return time
         return min(self.time(1 - source), time)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -52,3 +52,26 @@ class ReportTimes:
             return math.nan
         place = int(np.searchsorted(passed, share * passed[-1]))
         return ages.age_at(place + 0.5) / 1000 if place else 0.0
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a stream has done so far, and what it holds now."""
+
+    counts: Counts = field(default_factory=Counts)
+    times: ReportTimes = field(default_factory=ReportTimes)
+    held: int = 0
+    """Hints and early labels that wait."""
+    queued: int = 0
+    """Events that wait only for the labels of earlier ones."""
+    delayed: int = 0
+    """Labels that are held back, by `delay` or until their `label_time`."""
+    segments: int = 0
+
+    def since(self, before: "Status") -> "Status":
+        counts = Counts(self.counts - before.counts)
+        return replace(self, counts=counts, times=self.times - before.times)
+
+    def __add__(self, other: "Status") -> "Status":
+        counts, *rest = (mine + getattr(other, name) for name, mine in vars(self).items())
+        return Status(Counts(counts), *rest)

@@ -22,7 +22,8 @@ cdef class Event:
     cdef Inputs x
     cdef bytes id
     cdef Py_ssize_t source, row, label
-    cdef bint reads_context, has_hint, has_times, has_label_times, is_respelled
+    cdef bint reads_context, has_hint, has_times, is_respelled
+    cdef public bint has_label_times
     cdef double weight, label_time, key, spelling
     cdef long long* codes
     cdef long long* starts

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from streamrecal.core import native
-from streamrecal.core.labels import class_index
 from streamrecal.core.model import Inputs, Model
 from streamrecal.engine import ids
 from streamrecal.engine.batch import Batch
+from streamrecal.inputs.labels import class_index
 
 # `Event.label`, when it is not 0 or 1.
 NO_LABEL, NAMED_CLASS = -1, 2

@@ -29,7 +29,9 @@ class Fields:
     With no `hint` given, the hint is the field ``hint``, or else every field ``hint_*``.
     """
 
-    hint: tuple[str, ...] = _field((), "hints", "the model's probability; repeat for several")
+    hint: tuple[str, ...] = _field(
+        (), "hints", "the model's probability; repeat for several (default: hint, or every hint_*)"
+    )
     hints: str = _field("hints", "hints", "a JSON object of named hints")
     probs: str = _field(
         "probs", "hints", "a JSON object of class probabilities, or p_* for columns"

@@ -27,8 +27,9 @@ cdef class Join:
     cdef bint is_full(self) noexcept
     cdef Py_ssize_t find(self, event.Event one, int awaited) except -2
     cdef double move_to(self, Py_ssize_t source, double time) except? -1
+    cpdef advance(self, double time)
     cpdef step_to(self, Py_ssize_t source, double time)
-    cpdef stop_waiting_for(self, int sources)
+    cpdef stop_waiting_for(self, sources)
     cpdef deliver(self, double before)
     @cython.locals(is_future=bint)
     cdef close_windows(self, double watermark)

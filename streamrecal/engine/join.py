@@ -8,7 +8,7 @@ from streamrecal.core import native
 from streamrecal.engine import clock, event, ids
 from streamrecal.engine.held_events import TimeHeap
 from streamrecal.engine.layouts import count, held
-from streamrecal.engine.messages import not_binary
+from streamrecal.engine.messages import NO_TIME, not_binary
 from streamrecal.engine.turns import Turns
 from streamrecal.errors import InputError
 
@@ -42,10 +42,7 @@ class Join:
         if not math.isnan(time):
             return time
         if self.turns.assumes_negative:
-            raise InputError(
-                "the event has no readable time, and --on-timeout negative needs one "
-                "to close its window. Name the field with --time."
-            )
+            raise InputError(NO_TIME)
         last = self.clock.time(source)
         return 0.0 if last == clock.NEVER else last
 
@@ -85,14 +82,19 @@ class Join:
         self.step_to(source, believed)
         return believed
 
+    def advance(self, time: float) -> None:
+        """Let time run on to a host's own clock, which is not doubted."""
+        self.deliver(time)
+        self.step_to(0, max(time, self.clock.time(0)))
+
     def step_to(self, source: int, time: float) -> None:
         self.clock.move(source, time)
         self.close_windows(self.clock.watermark(source, time))
 
-    def stop_waiting_for(self, sources: int) -> None:
-        """`sources` has a bit for each."""
-        self.clock.idle |= sources
-        awake = self.clock.idle & 1
+    def stop_waiting_for(self, sources: Any) -> None:
+        for source in sources:
+            self.clock.idle[source] = 1
+        awake = self.clock.idle[0]
         self.close_windows(self.clock.watermark(awake, self.clock.time(awake)))
 
     def deliver(self, before: float) -> None:

@@ -3,12 +3,16 @@
 import re
 import shlex
 
-from streamrecal.core.labels import word_of
 from streamrecal.errors import InputError
+from streamrecal.inputs.labels import word_of
 
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _TIES = frozenset(["tie", "tied", "draw", "drawn", "push", "½", "1/2", "1/2-1/2"])
 UNDECIDED = frozenset(["pending", "unknown", "unlabeled", "unlabelled", "tbd", "void", "?", "-"])
+NO_TIME = (
+    "the event has no readable time, and --on-timeout negative needs one to close its window. "
+    "Name the field with --time."
+)
 
 
 def shown(value: object) -> str:

@@ -20,6 +20,8 @@ cdef class Teacher:
     cdef readonly list by_code, changed
     cdef Inputs x
     cdef readonly Scores scores
+    cdef readonly object pairs
+    cdef double* sums
     cdef Segment find(self, event.Event one)
     cpdef keep(self, Segment segment)
     cpdef note_change(self, Segment segment, bint of_model)

@@ -18,6 +18,12 @@ _BARE = ("hint",)
 
 
 class Teacher:
+    """The keeper of the segments, through which every label reaches a model.
+
+    `pairs` has sums over the lone hints p that were learned with a label y and a weight w. They
+    are those of w, w², wp, wy, wp² and wpy, which show a hint that runs backwards.
+    """
+
     def __init__(self, recipe: Recipe, limit: int, rows: HeldEvents, counts: "array[int]") -> None:
         self.new_model = recipe.new
         self.reads_context = bool(recipe.context)
@@ -32,6 +38,8 @@ class Teacher:
         self.changed: list[Segment] = []
         self.x = Inputs()
         self.scores = Scores()
+        self.pairs = array("d", [0.0] * 6)
+        self.sums = native.doubles(self.pairs)
 
     def find(self, one: event.Event) -> Segment:
         """A new segment is kept only by `keep`, once its first event has been taken."""
@@ -98,6 +106,14 @@ class Teacher:
     def teach(self, segment: Segment, x: Inputs, y: float, weight: float, age: int) -> None:
         segment.model.learn(x, y, weight, age)
         self.note_change(segment, True)
+        if len(x.names) == 1 and not x.classes:
+            p = x.values[0]
+            self.sums[0] += weight
+            self.sums[1] += weight * weight
+            self.sums[2] += weight * p
+            self.sums[3] += weight * y
+            self.sums[4] += weight * p * p
+            self.sums[5] += weight * p * y
         if segment.taught != 3 and weight > 0.0:
             segment.taught |= 1 << event.outcome_of(x, y)
             self.note_change(segment, False)

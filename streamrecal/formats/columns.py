@@ -59,15 +59,17 @@ def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.n
             if (digits := np.frombuffer(bytes(cells), np.uint8)).max() <= 1:
                 return digits.astype(float)
 
-    def read(cell: object) -> float:
-        label, name = values.read_label(cell, field, spelling)
-        return math.nan if name is None else CLASS_NAME if label is None else float(label)
+    return np.array(_each(lambda cell: label_cell(cell, field, spelling)[0], cells, errors), float)
 
-    return np.array(_each(read, cells, errors), float)
+
+def label_cell(cell: object, field: str, spelling: Spelling) -> tuple[float, str]:
+    """One label, as the columns `label` and `label_class` have it."""
+    label, name = values.read_label(cell, field, spelling)
+    return math.nan if name is None else CLASS_NAME if label is None else float(label), name or ""
 
 
 def label_classes(cells: Cells, spelling: Spelling) -> list[str]:
-    return _each(lambda cell: values.read_label(cell, "", spelling)[1] or "", cells, {}, "")
+    return _each(lambda cell: label_cell(cell, "", spelling)[1], cells, {}, "")
 
 
 def names(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> list[str]:

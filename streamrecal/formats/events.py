@@ -2,14 +2,13 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from streamrecal.core.labels import NOT_KNOWN, word_of
-from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Unread
+from streamrecal.engine.batch import CLASS_NAME, Batch, Unread
 from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.engine.messages import already_there, not_binary, shown
 from streamrecal.engine.settings import Limits
@@ -20,6 +19,7 @@ from streamrecal.formats.hints import HintReader
 from streamrecal.formats.sources import ColumnSource, Followed
 from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.suggestions import advice
+from streamrecal.inputs.labels import NOT_KNOWN, word_of
 
 
 class NoHintError(InputError):
@@ -52,7 +52,7 @@ class EventReader:
     ) -> Batch:
         """`errors` has the records that could not be parsed. The others that are bad join them."""
         source = Followed(source, self.fields)
-        hints = HintReader(self.fields, self.limits, self.spelling).read(source, errors)
+        hints = self.hints().read(source, errors)
         batch = Batch(hints, {}, errors)
         named = {role: getattr(self.fields, role) for role in COLUMNS}
         cells = {
@@ -60,7 +60,9 @@ class EventReader:
             for role, name in named.items()
             if name and name in source.names
         }
-        spelling = self._spelling_beside(hints)
+        spelling = self.spelling_beside(
+            n for one in hints.layouts if one.classes for n in one.names
+        )
         for role, kind in COLUMNS.items():
             if role in cells and kind != "time":
                 read = columns.READERS[kind]
@@ -80,9 +82,11 @@ class EventReader:
         reader.fields = dataclasses.replace(self.fields, **changes)
         return reader
 
-    def _spelling_beside(self, hints: Hints) -> Spelling:
+    def hints(self) -> HintReader:
+        return HintReader(self.fields, self.limits, self.spelling)
+
+    def spelling_beside(self, classes: Iterable[Any]) -> Spelling:
         """A label such as "none" is not absent if a class is called so."""
-        classes = {name for layout in hints.layouts if layout.classes for name in layout.names}
         words = NOT_KNOWN.intersection(map(word_of, classes))
         return dataclasses.replace(self.spelling, classes=tuple(words)) if words else self.spelling
 

@@ -1,10 +1,11 @@
 """How to read the values that cannot be recognised by their looks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from streamrecal.core.labels import word_of
 from streamrecal.engine.settings import check_choice
 from streamrecal.errors import SettingError
+from streamrecal.inputs.labels import word_of
 
 SCALES = ("probability", "percent", "logit", "odds")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -15,6 +16,8 @@ OPTIONS = ("positive", "unknown", "scale", "date_order", "time_unit")
 
 @dataclass(frozen=True, kw_only=True)
 class Spelling:
+    """How one input writes its labels, hints and times."""
+
     positive: str | None = None
     unknown: tuple[str, ...] = ()
     """Labels that mean "not known", beside the usual words for that."""
@@ -33,8 +36,10 @@ class Spelling:
             check_choice("date order", self.date_order, DATE_ORDERS)
         if self.time_unit is not None:
             check_choice("time unit", self.time_unit, TIME_UNITS)
-        unknown = (self.unknown,) if isinstance(self.unknown, str) else tuple(self.unknown)
+        is_one = isinstance(self.unknown, str) or not isinstance(self.unknown, Iterable)
+        unknown = tuple(map(str, (self.unknown,) if is_one else self.unknown))
         object.__setattr__(self, "unknown", unknown)
+        object.__setattr__(self, "positive", None if self.positive is None else str(self.positive))
         if self.positive is not None and word_of(self.positive) in map(word_of, unknown):
             raise SettingError(f"{self.positive!r} is given to both --positive and --unknown.")
         if self.positive is not None and not self.positive.strip():

@@ -1,7 +1,11 @@
 """Read times and durations. A time is a whole number of milliseconds since 1970, in UTC."""
 
+import numbers
 import re
 from datetime import UTC, date, datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
 
 from streamrecal.engine.messages import shown
 from streamrecal.errors import InputError, SettingError
@@ -36,13 +40,17 @@ _DURATION = re.compile(r"(\d+\.?\d*|\.\d+)\s*(ms|s|m|min|h|d|w)?", re.ASCII)
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
-def read_duration(text: str) -> float:
-    """Seconds, from text such as ``90``, ``15m``, ``36h`` or ``2w``.
+def read_duration(text: Any) -> float:
+    """Seconds, from a number, a `timedelta`, or text such as ``90``, ``15m``, ``36h`` or ``2w``.
 
     >>> read_duration("1.5h")
     5400.0
     """
-    match = _DURATION.fullmatch(text.strip().lower())
+    if isinstance(text, timedelta | np.timedelta64):
+        return float(np.timedelta64(text) / np.timedelta64(1, "s"))
+    if isinstance(text, numbers.Real):
+        return float(text)
+    match = _DURATION.fullmatch(str(text).strip().lower())
     if not match:
         raise SettingError(f"{text!r} is not a duration. Write one like 90s, 15m, 36h or 7d.")
     return float(match[1]) * _SECONDS[match[2] or "s"]

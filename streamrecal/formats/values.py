@@ -10,13 +10,13 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
-from streamrecal.core.labels import BINARY_LABELS, BLANKS, NOT_KNOWN, word_of
-from streamrecal.core.runtime.checks import MAX_WEIGHT
 from streamrecal.engine.messages import NUMBER, shown
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.paths import opened
 from streamrecal.formats.scales import ROUNDING, scale_advice
 from streamrecal.formats.spelling import Spelling
+from streamrecal.inputs.checks import MAX_WEIGHT
+from streamrecal.inputs.labels import BINARY_LABELS, BLANKS, NOT_KNOWN, word_of
 
 MAX_NAME_BYTES = 200
 """The longest id, segment, hint name or class name, in UTF-8."""

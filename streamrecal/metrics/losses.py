@@ -5,11 +5,11 @@ from typing import Any
 
 from streamrecal.core.paper import toplabel
 from streamrecal.core.paper.losses import ProperLoss, as_loss
-from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.checks import MAX_HINTS
-from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.errors import InputError, LimitError
+from streamrecal.inputs import checks
+from streamrecal.inputs.checks import MAX_HINTS
+from streamrecal.inputs.classes import ClassLabels
 from streamrecal.metrics.probability import ProbabilityMetric, WeightedSum, binary_event, classes_of
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from river.metrics.base import ClassificationMetric
 
-from streamrecal.core import labels
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
+from streamrecal.inputs import checks, labels
+from streamrecal.inputs.classes import ClassLabels
 from streamrecal.steps import wrapped
 from streamrecal.steps.pickling import Pickled
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamrecal.core.model import context_text
 from streamrecal.errors import InputError
+from streamrecal.inputs import arrays
 from streamrecal.report.classes import ClassScores
 from streamrecal.report.context import ContextSums, GroupGap
 from streamrecal.report.dependence import Dependence
@@ -184,9 +185,7 @@ def compare(
     >>> round(evidence.before.ece, 2), evidence.after.ece
     (0.4, 0.0)
     """
-    y = _array(labels, "labels", 0, 1, gaps=True)
-    if y.ndim != 1 or ((y > 0) & (y < 1)).any():
-        raise InputError("labels must be one column of 0 and 1, or of False and True.")
+    y = arrays.label_vector(labels, len(np.atleast_1d(labels)), gaps=True)
     if isinstance(hints, Mapping) or hasattr(hints, "columns"):
         keys = list(getattr(hints, "columns", hints))
         names = [str(key) for key in keys]

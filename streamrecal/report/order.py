@@ -53,8 +53,8 @@ class Order:
     ) -> None:
         self.delay = delay
         self._is_trusted = is_trusted
-        self._whole, self._segments = Runs(), Runs()
-        self._groups = [(name, Runs()) for name in context]
+        self._whole, self._segments = Runs(), Runs(own_rates=True)
+        self._groups = [(name, Runs(own_rates=True)) for name in context]
         self._as_read, self._ids = Runs(), Runs()
         self._columns: dict[str, Runs] = {}
         self._first = FirstRows()
@@ -117,7 +117,10 @@ class Order:
         if self._is_trusted:
             return []
         found = []
-        lanes = [("", self._whole), ("within each segment, ", self._segments)]
+        # Each segment has a model of its own, which sees no other's order.
+        lanes = [
+            ("within each segment, ", self._segments) if self._segments.rows else ("", self._whole)
+        ]
         lanes += [(f"within each {printable(name)}, ", runs) for name, runs in self._groups]
         # The label is also fixed by a column that comes of the outcome, but the hint is not.
         keys = [one for one in self._columns.items() if self._has_like_hints(one[1])]
@@ -125,6 +128,10 @@ class Order:
             if _keeps_its_label(runs):
                 how = f"rows with the same {printable(name)} have the same label"
                 found.append(_repeated(how, runs.repeats, runs.spacing, runs.rows))
+        for where, runs in lanes:
+            if where and runs.count >= _FEW_RUNS and not runs.changes and runs.by_hints > 3 * _SURE:
+                how = f"{where}the label never changes"
+                found.append(_repeated(how, runs.rows / runs.count, runs.spacing, runs.rows))
         for where, runs in [("", self._as_read), *lanes]:
             if _has_copies(runs) or (_has_long_runs(runs) and self._has_like_hints(runs)):
                 how = f"{where}rows repeat the label before them, with much the same hint"

@@ -1,6 +1,7 @@
 """Runs of one label: how often it changes from row to row, and how often it should."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,8 @@ _LANE, _PLACE, _LABEL, _HINT, _DOUBT, _IS_CHANGE, _RUN, _LAST_RUN, _WIDTH = rang
 class Runs:
     """Each row is compared with the one before it in its lane, such as its segment.
 
-    A row's *doubt* is the chance that its hint gave to the other labels.
+    A row's *doubt* is the chance that its hint gave to the other labels. With `own_rates`, each
+    lane is expected to change by its own labels' rates, so one with a single outcome never is.
 
     >>> runs = Runs()
     >>> runs.add(np.array([0, 0, 1, 0]), np.full(4, 0.5), np.full(4, 0.5))
@@ -23,7 +25,7 @@ class Runs:
     (2, 1, 1.125)
     """
 
-    def __init__(self) -> None:
+    def __init__(self, own_rates: bool = False) -> None:
         self.rows = self.pairs = self.changes = 0
         self.lone = 0
         """Changes that were straight away followed by another."""
@@ -38,6 +40,7 @@ class Runs:
         """Of the doubt."""
         self._distance = self._hint_steps = 0.0
         self._labels = np.zeros(0)
+        self._by_lane: Counter[int] | None = Counter() if own_rates else None
         self._lanes: dict[str, int] = {}
         self._last = np.full((_WIDTH, 1), np.nan)
 
@@ -59,6 +62,8 @@ class Runs:
         if lanes is not None:
             rows[_LANE] = self._codes(lanes)
             rows = rows[:, rows[_LANE] >= 0]
+        if self._by_lane is not None:
+            self._by_lane.update((rows[_LABEL] * MOST_LANES + rows[_LANE]).astype(int).tolist())
         if not rows.size:
             return
         last = self._last[:, [0] if lanes is None else np.unique(rows[_LANE]).astype(np.intp)]
@@ -70,6 +75,13 @@ class Runs:
     @property
     def by_rates(self) -> float:
         """The changes that these labels would show in a random order."""
+        if self._by_lane:
+            lanes, counts = (
+                np.array(list(self._by_lane)) % MOST_LANES,
+                np.array(list(self._by_lane.values())),
+            )
+            sizes = np.bincount(lanes, counts)[lanes]
+            return float((counts * (1 - counts / sizes)).sum())
         return self.pairs * (1 - float(((self._labels / max(self.rows, 1)) ** 2).sum()))
 
     @property

@@ -7,11 +7,21 @@ from uuid import UUID
 import numpy as np
 
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
 from streamrecal.formats.scales import ROUNDING
 from streamrecal.formats.values import MAX_NAME_BYTES, read_name
+from streamrecal.inputs import checks
+from streamrecal.inputs.context import context_text
+from streamrecal.inputs.labels import is_missing
+
+
+def plain(value: Any) -> Any:
+    """A value of NumPy or pandas as Python's own, and a missing one as None."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[ms]")
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if is_missing(value) else str(value) if isinstance(value, UUID) else value
 
 
 def name_of(value: Any, what: str) -> str:
@@ -20,9 +30,7 @@ def name_of(value: Any, what: str) -> str:
         return value.strip()
     if type(value) is int and value.bit_length() <= 64:
         return str(value)
-    if isinstance(value, np.generic):
-        value = value.item()
-    return read_name(str(value) if isinstance(value, UUID) else value, what) or ""
+    return read_name(plain(value), what) or ""
 
 
 def hint_of(value: Any, name: Any = None) -> float:
@@ -32,7 +40,7 @@ def hint_of(value: Any, name: Any = None) -> float:
     return checks.probability(value, "hint", name)
 
 
-def hints_of(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, float]:
+def named_hints(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, Any]:
     """The hints that are present. Context `columns` may be among them, as in a River event."""
     if True in named and False in named:
         raise InputError(
@@ -40,9 +48,9 @@ def hints_of(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, fl
             "probability alone, or the dict as probs=."
         )
     hints = {
-        str(name): hint_of(value, name)
+        str(name): plain(value)
         for name, value in named.items()
-        if value is not None and name not in columns
+        if not is_missing(value) and name not in columns
     }
     if not hints:
         raise InputError("There is no hint. Give a probability, or a dict of them.")

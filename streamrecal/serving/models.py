@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from streamrecal.core.model import Inputs
-from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.engine import ids
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
@@ -36,7 +35,7 @@ def _take_lock() -> None:
 class Served:
     """One shard's model of one segment. `hints` are the names that it reads or has learned."""
 
-    def __init__(self, model: ChainModel, correction: Correction, traffic: int) -> None:
+    def __init__(self, model: Any, correction: Correction, traffic: int) -> None:
         self.model = model
         self.correction = correction
         self.traffic = traffic
@@ -131,8 +130,8 @@ class Models:
         if is_named and edition.has_classes and edition.hints.isdisjoint(hint):
             return self.predict_classes(shards, hint, texts, salt)
         if is_named:
-            named = arguments.hints_of(hint, edition.context)
-            names, numbers = tuple(named), list(named.values())
+            named = arguments.named_hints(hint, edition.context)
+            names, numbers = tuple(named), list(map(arguments.hint_of, named.values(), named))
         else:
             is_plain = type(hint) is float and 0.0 < hint <= 1.0
             names, numbers = edition.bare, [hint if is_plain else arguments.hint_of(hint)]

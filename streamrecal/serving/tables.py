@@ -1,14 +1,12 @@
 """Lookup tables: each segment's mean prediction as knots, to be joined by straight lines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from streamrecal.engine.engine import Engine
 from streamrecal.errors import SettingError
 from streamrecal.serving import knots
 from streamrecal.serving.models import Edition, Models, Served
 from streamrecal.serving.monotone import increasing
-from streamrecal.serving.saved import edition_of
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.rebuilding import step_from
 
@@ -16,12 +14,11 @@ FORMAT = 1
 _ADVICE = "Serve it with streamrecal.load or a Follower."
 
 
-def table_of(engines: Sequence[Engine], monotone: bool = False) -> dict[str, Any]:
+def table_of(edition: Edition, recipe: Blueprint, monotone: bool = False) -> dict[str, Any]:
     """The table of one group's shards, as JSON."""
-    edition = edition_of(engines)
-    description = engines[0].recipe.description
+    description = recipe.description
     if obstacle := _obstacle(edition, description):
-        raise SettingError(f"no table can hold {engines[0].recipe}: it {obstacle}. {_ADVICE}")
+        raise SettingError(f"no table can hold {recipe}: it {obstacle}. {_ADVICE}")
     blueprint = Blueprint(step_from(description, means=True))
     segments = {}
     for name, shards in sorted(edition.segments.items()):

@@ -10,8 +10,8 @@ from river import base
 from streamrecal.core import stage as stages
 from streamrecal.core.runtime.base import BaseStage
 from streamrecal.core.runtime.chain import ChainModel
-from streamrecal.core.runtime.checks import Outcomes
 from streamrecal.core.runtime.unit import Unit
+from streamrecal.inputs.checks import Outcomes
 from streamrecal.steps import batches, options
 from streamrecal.steps.chains import Union, chain
 from streamrecal.steps.pickling import Pickled

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from streamrecal.core.paper.compression import MixStage
-from streamrecal.core.runtime import arrays, naming
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.unit import several_outputs
 from streamrecal.errors import InputError
+from streamrecal.inputs import arrays, naming
 from streamrecal.steps.tables import Table
 
 

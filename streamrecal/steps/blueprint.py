@@ -41,6 +41,7 @@ class Blueprint:
     """
 
     def __init__(self, step: Any) -> None:
+        self.step = step
         whole = isinstance(step, (AutoCalibrator, ClassCalibrator))
         if isinstance(step, TopLabel) and not overrides(
             step, ClassCalibrator if whole else TopLabel

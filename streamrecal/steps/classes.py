@@ -10,9 +10,9 @@ from streamrecal.core.default.classes import UNLISTED
 from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.model import Inputs
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import arrays
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.errors import InputError, SettingError
+from streamrecal.inputs import arrays
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table

@@ -7,13 +7,13 @@ from typing import Any
 from river import base
 from river.utils import pretty
 
-from streamrecal.core import labels
 from streamrecal.core.default.classmodel import ClassModel
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.context import context_text
 from streamrecal.core.runtime.hinted import Cold, Hinted
 from streamrecal.errors import SettingError
+from streamrecal.inputs import checks, labels
+from streamrecal.inputs.classes import check_class
+from streamrecal.inputs.context import context_text
 from streamrecal.steps import options, wrapped
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.base import RowClassifier
@@ -118,7 +118,7 @@ class CalibratedClassifier(RowClassifier):
         label = checks.scalar(label)
         if labels.is_missing(label):
             return None
-        toplabel.check_class(label)
+        check_class(label)
         # The text "1" is the class 1, and the reverse. But "a" may be another class than "A".
         others = tuple(name for name in probs if isinstance(name, str) != isinstance(label, str))
         index = labels.class_index(others, label)

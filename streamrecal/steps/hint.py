@@ -6,8 +6,8 @@ from typing import Any
 
 from river import base
 
-from streamrecal.core.runtime import checks
 from streamrecal.errors import InputError, SettingError
+from streamrecal.inputs import checks
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step
 

@@ -7,9 +7,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core.runtime import arrays, values
+from streamrecal.core.runtime import values
 from streamrecal.core.runtime.hinted import Cold
 from streamrecal.errors import InputError
+from streamrecal.inputs import arrays
 
 
 class Table:

@@ -5,10 +5,9 @@ from types import MappingProxyType
 from typing import Any
 
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import checks
-from streamrecal.core.runtime.classlabels import ClassLabels
 from streamrecal.core.runtime.hinted import Hinted
-from streamrecal.core.runtime.strays import Strays
+from streamrecal.inputs import checks
+from streamrecal.inputs.classes import ClassLabels
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step, overrides
 from streamrecal.steps.calibeater import Calibeater
@@ -51,21 +50,22 @@ class TopLabel(Step):
         wrapped.check_classifier(step, "TopLabel")
         self.step = step
         self._labels = ClassLabels()
-        self._strays = Strays()
 
     def __setstate__(self, state: Any) -> None:
-        # A pickle from release 0.1.0 has neither.
-        self._labels, self._strays = ClassLabels(matched=True), Strays(from_start=False)
+        self._labels = ClassLabels(matched=True, from_start=False)  # Release 0.1 had none.
         super().__setstate__(state)
+        if strays := vars(self).pop("_strays", None):  # Release 0.2 had two.
+            own = {name: getattr(self._labels, name) for name in ("matched", "_strays", "_repeats")}
+            self._labels.__setstate__(vars(strays) | own)
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
         weight = checks.weight(w)
         probs = {} if x == {} else toplabel.checked(x)
         label = self._labels.read(probs, y)
         if label is not None and self._labels.matched:
-            self._strays.check(probs, label)
+            self._labels.check(probs, label)
             self._learn(probs, label, weight)
-            self._strays.see(probs, label)
+            self._labels.see(probs, label)
 
     def _learn(self, probs: dict[Any, float], label: Any, weight: float) -> None:
         learn_classes(self.step, probs, label, weight)
@@ -74,8 +74,7 @@ class TopLabel(Step):
         table = self._table(X)
         if not overrides(self, TopLabel, ("learn_one",)):
             classes = list(table.columns)
-            labels, _ = self._labels.read_all(classes, label_list(y, table.size))
-            self._strays.announce(classes, labels, table.hints(classes))
+            self._labels.announce(classes, label_list(y, table.size), table.hints(classes))
         learn_rows(self, table, y, w)
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, float]:

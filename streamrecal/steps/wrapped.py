@@ -7,9 +7,9 @@ from typing import Any
 
 from river import base, compose
 
-from streamrecal.core.runtime import checks
 from streamrecal.core.runtime.hinted import Cold
 from streamrecal.errors import InputError, SettingError
+from streamrecal.inputs import checks
 
 
 def check_classifier(classifier: Any, owner: str, others: str = "") -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core.runtime import arrays
+from streamrecal.inputs import arrays
 from streamrecal.steps import options
 
 Stream = tuple[NDArray[np.float64], NDArray[np.bool_]]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.core.labels import UNLISTED, class_index, outcome_of, word_of
+from streamrecal.inputs.labels import UNLISTED, class_index, outcome_of, word_of
 
 YES = [True, 1, 1.0, np.True_, np.float32(1), Decimal(1), "1", "+1", "1.0", " TRUE ", "Yes", b"t"]
 NO = [False, 0, -0.0, -1, np.int8(-1), "0", "-1", "\N{MINUS SIGN}1", "0,0", "False", "no", "N"]

@@ -3,10 +3,7 @@
 import numpy as np
 
 from streamrecal.engine.batch import Batch, Hints
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.settings import JoinRule
-from streamrecal.steps.blueprint import Blueprint
-from streamrecal.steps.methods import build_method
+from streamrecal.stream.stream import Stream
 
 NEVER = np.inf
 
@@ -33,10 +30,9 @@ def rows_of(hints, labels, times, arrivals, stamps=None, timed=True, weights=Non
 
 def play(batch, timeout, on_timeout="drop", method="auto"):
     """The hints' predictions, and the engine."""
-    rule = JoinRule(timeout=timeout, on_timeout=on_timeout)
-    engine = Engine(Blueprint(build_method(method)), rule, incremental=False)
+    engine = Stream(method=method, label_timeout=timeout, on_timeout=on_timeout)
     engine.take_outcomes()
-    results = engine.process(batch)
+    results = engine.take(batch)
     assert not results.errors
     return results.predictions[batch.hints.codes >= 0], engine
 

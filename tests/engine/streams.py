@@ -1,15 +1,18 @@
 """Engines and event streams for the engine's tests."""
 
+import dataclasses
 import json
 
 from hypothesis import strategies as st
 
-from streamrecal.engine.engine import Engine, Source
-from streamrecal.engine.settings import JoinRule, Limits
+from streamrecal.engine.engine import Source
+from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
+from streamrecal.stream.settings import StreamSettings
+from streamrecal.stream.stream import Stream
 
 BLUEPRINT = Blueprint(build_method(METHODS[0]))
 _CODEC = JsonCodec()
@@ -27,25 +30,35 @@ def results_of(results):
 
 def take(engine, fields, on_labels=False):
     """One event's prediction. Raises its error."""
-    (result,) = results_of(engine.process(batch_of([fields]), Source(on_labels)))
+    (result,) = results_of(engine.take(batch_of([fields]), Source(on_labels)))
     if isinstance(result, InputError):
         raise result
     return result
 
 
 def published(events, engine=None):
-    results = (engine or Engine(BLUEPRINT)).process(batch_of(events))
+    results = (engine or Stream(BLUEPRINT)).take(batch_of(events))
     assert not results.errors
     return results.published()[1]
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class AnyLimits(StreamSettings):
+    """Also the limits that have no flag."""
+
+    chosen: Limits
+
+    def limits(self):
+        return self.chosen
+
+
 def engine(timeout=10, on_timeout="drop", limits=None, blueprint=BLUEPRINT, **options):
-    rule = JoinRule(timeout=timeout, on_timeout=on_timeout)
-    return Engine(blueprint, rule, Limits(**(limits or {})), **options)
+    base = AnyLimits(label_timeout=timeout, on_timeout=on_timeout, chosen=Limits(**(limits or {})))
+    return Stream(blueprint, base=base, **{"incremental": True} | options)
 
 
 def nonzero_counts(engine):
-    return {name: count for name, count in engine.counts.items() if count}
+    return {name: count for name, count in engine.status.counts.items() if count}
 
 
 def feed(engine, fields, on_labels=False):

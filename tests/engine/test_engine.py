@@ -48,7 +48,7 @@ def test_each_segment_learns_alone():
 def test_an_event_with_no_label_and_no_id_is_only_predicted():
     e = engine()
     take(e, dict(hint=0.5))
-    assert (e.counts.predicted, e.counts.learned, e.held) == (1, 0, 0)
+    assert (e.status.counts.predicted, e.status.counts.learned, e.status.held) == (1, 0, 0)
 
 
 def test_the_id_varies_the_draw():
@@ -81,7 +81,7 @@ def test_a_delay_learns_each_event_that_many_events_later():
         assert take(e, {"hint": hints[t], "label": labels[t]}) == model.predict(xs[t])
         if t >= 7:
             model.learn(xs[t - 7], labels[t - 7], 1.0, model.count - counts[t - 7])
-    assert e.delayed == 7
+    assert e.status.delayed == 7
 
 
 def test_a_late_label_tells_the_model_how_late_it_is():
@@ -93,7 +93,7 @@ def test_a_late_label_tells_the_model_how_late_it_is():
         take(delayed, dict(hint=hints[t], id=t, label=labels[t]))
         if t >= 20:
             take(joined, dict(id=t - 20, label=labels[t - 20]))
-    assert joined.models[""].dump() == delayed.models[""].dump()
+    assert joined.learners()[""].dump() == delayed.learners()[""].dump()
 
 
 def test_a_negative_delay_is_refused():
@@ -160,7 +160,7 @@ def merged(e, part):
     sources = sorted({Source(on_labels) for _, on_labels in part})
     batches = {s: batch_of([f for f, on_labels in part if on_labels == s]) for s in sources}
     order = [sources.index(on_labels) for _, on_labels in part]
-    results = [iter(results_of(one)) for one in e.process_merged([*batches.items()], order)]
+    results = [iter(results_of(one)) for one in e.take_merged([*batches.items()], order)]
     return ["refused" if isinstance(r := next(results[k]), InputError) else r for k in order]
 
 

@@ -6,13 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import delays
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.settings import JoinRule
 from streamrecal.steps.methods import METHODS
 from tests.samples import brier, seeds
 
 from .feeds import LAWS, NEVER, REPORTING, calibrated, hostile, play, rows_of, traffic
-from .streams import BLUEPRINT, engine, published
+from .streams import engine, published
 
 DAY = 86_400
 
@@ -34,7 +32,7 @@ def test_every_method_is_fair_whichever_outcome_comes_sooner(method, sooner, mod
     arrivals = times + np.where(labels == sooner, 5, 3000) * rng.random(20_000)
     p, e = play(rows_of(hints, labels, times, arrivals), 3000, mode, method)
     assert brier(p, labels) <= 1.02 * brier(hints, labels)
-    assert e.counts.learned > 19_000
+    assert e.status.counts.learned > 19_000
 
 
 @pytest.mark.parametrize("mode", ["drop", "negative"])
@@ -65,7 +63,7 @@ def test_labels_that_come_alike_teach_long_before_the_window_ends(timed, law, sh
     arrivals = np.where(rng.random(8000) < share, times + 20 * LAWS[law](rng, 8000), NEVER)
     p, e = play(rows_of(hints, labels, times, arrivals, timed=timed), 30 * DAY)
     assert brier(p[2000:], truth[2000:]) < 0.15 * brier(hints[2000:], truth[2000:])
-    assert e.counts.learned > 0.95 * e.counts.joined
+    assert e.status.counts.learned > 0.95 * e.status.counts.joined
 
 
 @pytest.mark.parametrize("prompt", [0.1, 0.5])
@@ -96,7 +94,7 @@ def test_a_few_lost_labels_still_let_a_wrong_hint_be_corrected():
     arrivals = np.where(rng.random(20_000) < 0.02, NEVER, times + np.where(labels > 0, 5, 200))
     p, e = play(rows_of(hints, labels, times, arrivals), 300)
     assert brier(p[5000:], truth[5000:]) < 0.1 * brier(hints[5000:], truth[5000:])
-    assert e.counts.imputed > 300
+    assert e.status.counts.imputed > 300
 
 
 @pytest.mark.parametrize("drift", delays.DRIFTS)
@@ -143,7 +141,7 @@ def test_scores_are_taken_on_a_fair_sample():
     arrivals = times + np.where(labels > 0, 1, 3000)
     _, e = play(rows_of(hints, labels, times, np.where(arrivals < 6000, arrivals, NEVER)), 4000)
     scored = e.take_outcomes().labels
-    assert (len(scored), e.counts.joined > 4500 - 800) == (pytest.approx(3000, abs=10), True)
+    assert (len(scored), e.status.counts.joined > 4500 - 800) == (pytest.approx(3000, abs=10), True)
     assert scored.mean() == pytest.approx(labels.mean(), abs=0.03)
 
 
@@ -154,12 +152,12 @@ def test_restarts_change_no_value_while_the_nowcast_is_at_work(mode):
     times = traffic(6000, "days")
     waits = np.where(labels > 0, 20 * LAWS["log-normal"](rng, 6000), 600 * rng.random(6000))
     batch = rows_of(hints, labels, times, np.where(rng.random(6000) < 0.02, NEVER, times + waits))
-    expected = Engine(BLUEPRINT, JoinRule(timeout=900, on_timeout=mode)).process(batch).predictions
+    expected = engine(900, mode).take(batch).predictions
     log, found = [], []
     for start in range(0, len(batch), 700):
         e = engine(900, mode)
         e.restore(log)
-        found.append(e.process(batch.part(start, start + 700)).predictions)
+        found.append(e.take(batch.part(start, start + 700)).predictions)
         log += e.changes()
     np.testing.assert_array_equal(np.concatenate(found), expected)
     assert len(set(expected[-500:].tolist())) > 100  # They are off the grid, so it was at work.

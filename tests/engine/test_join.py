@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.diagnosis import join_warning, since
 from streamrecal.engine.engine import Source
 from streamrecal.errors import InputError
 
@@ -25,8 +24,8 @@ def run_out(e):
     """Close every window, and return the counts."""
     e.deliver_all()
     for source in Source:
-        e._parts.join.step_to(source, 10**9)
-    return e.counts
+        e._engine.join.step_to(source, 10**9)
+    return e.status.counts
 
 
 @pytest.mark.parametrize(
@@ -55,7 +54,7 @@ def test_every_outcome_is_counted(events, counts, held):
         assert (take(e, one) is None) == ("hint" not in one)
     found = nonzero_counts(e)
     assert found.pop("predicted", 0) + found.pop("labels", 0) == len(events)
-    assert (found, e.held) == (counts, held)
+    assert (found, e.status.held) == (counts, held)
 
 
 @given(mixed_streams(), st.sampled_from(["drop", "negative"]))
@@ -65,7 +64,7 @@ def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
         if on_labels or "label" not in fields or not {"hint", "probs"} & set(fields):
             feed(e, fields, on_labels)
     c = run_out(e)
-    assert e.held == 0
+    assert e.status.held == 0
     assert c.labels == (
         c.joined
         + c.labels_with_hint
@@ -76,7 +75,7 @@ def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
     )
     assert c.predicted == c.joined + c.duplicate_hints + c.expired_hints + c.assumed_negative
     assert c.learned + c.withheld == c.joined + c.labels_with_hint + c.assumed_negative
-    assert c.learned + c.imputed == sum(model.count for model in e.models.values())
+    assert c.learned + c.imputed == sum(model.count for model in e.learners().values())
 
 
 def test_a_label_is_learned_in_its_hints_segment_and_may_set_the_weight():
@@ -89,7 +88,7 @@ def test_a_label_is_learned_in_its_hints_segment_and_may_set_the_weight():
     scored = e.take_outcomes()
     assert [column.tolist() for column in scored[2:5]] == [[first, second], [1, 0], [2, 40]]
     assert scored.segments == ["a", "a"]
-    assert list(e.models) == ["a"]
+    assert list(e.learners()) == ["a"]
 
 
 def test_a_label_that_brings_its_hint_is_learned_once():
@@ -114,7 +113,11 @@ def test_a_label_that_brings_its_hint_is_never_too_late():
     take(e, hint(2, 100))
     take(e, hint(1, 99, label=1), True)
     take(e, hint(1, 99, label=1), True)
-    assert (e.counts.expired_hints, e.counts.learned, e.counts.duplicate_labels) == (1, 1, 1)
+    assert (
+        e.status.counts.expired_hints,
+        e.status.counts.learned,
+        e.status.counts.duplicate_labels,
+    ) == (1, 1, 1)
 
 
 def test_a_class_name_is_no_label_for_a_binary_hint():
@@ -123,17 +126,17 @@ def test_a_class_name_is_no_label_for_a_binary_hint():
     for name in (1, 2):
         with pytest.raises(InputError, match="'maybe', not a binary label"):
             take(e, label(name, 1, "maybe"))
-    assert e.held == 1
+    assert e.status.held == 1
 
 
 def test_with_negatives_by_timeout_a_positive_waits_for_the_windows_before_its_own():
     e = engine(10, "negative")
     published([hint(1, 0), hint(2, 0), hint(3, 0, label=1), label(2, 1)], e)
-    assert (e.counts.learned, e.held) == (0, 3)
+    assert (e.status.counts.learned, e.status.held) == (0, 3)
     e.take_outcomes()
     take(e, hint(4, 11))
     assert e.take_outcomes().labels.tolist() == [0, 1, 1]
-    assert e.counts.assumed_negative == 1
+    assert e.status.counts.assumed_negative == 1
 
 
 def test_negatives_by_timeout_need_a_time():
@@ -145,16 +148,16 @@ def test_windows_close_by_the_slower_source():
     e = engine(10, "negative", two_sources=True)
     for t in range(100):
         take(e, hint(t, t))
-    assert e.held == 100
+    assert e.status.held == 100
     take(e, label(30, 30), True)
-    assert e.held == 80
+    assert e.status.held == 80
     take(e, label(30, 50), True)
-    assert e.held == 60
+    assert e.status.held == 60
     e.idle(Source.LABELS)
-    assert e.held == 11
+    assert e.status.held == 11
     take(e, label(95, 96), True)
     take(e, hint("next", 104))
-    assert e.held == 12
+    assert e.status.held == 12
 
 
 def test_one_wild_time_does_not_stop_the_clock():
@@ -164,7 +167,7 @@ def test_one_wild_time_does_not_stop_the_clock():
     take(e, label(1, 5))
     take(e, hint(2, 6))
     take(e, hint(3, 20))
-    assert (e.counts.joined, e.counts.expired_hints) == (1, 1)
+    assert (e.status.counts.joined, e.status.counts.expired_hints) == (1, 1)
 
 
 @pytest.mark.parametrize("on_timeout", ["drop", "negative"])
@@ -173,9 +176,9 @@ def test_a_full_join_publishes_every_hint_and_empties_again(on_timeout):
     burst = [hint(t, t / 1000) for t in range(3000)]
     later = [hint(f"later {t}", 7200 + 36 * t) for t in range(300)]
     assert len(published(burst, e)) == 3000
-    assert e.held <= 1000
+    assert e.status.held <= 1000
     assert len(published(later, e)) == 300
-    assert e.held <= 101
+    assert e.status.held <= 101
 
 
 @pytest.mark.parametrize("on_timeout", ["drop", "negative"])
@@ -211,7 +214,7 @@ UUID = str(uuid.UUID(int=2**127 // 3))
 def test_an_id_is_joined_in_any_of_its_spellings(spellings, step, order):
     e, (one, other) = engine(), spellings[::step]
     published([hint(one, 0), label(other, 0)][::order], e)
-    assert (e.counts.joined, e.held) == (1, 0)
+    assert (e.status.counts.joined, e.status.held) == (1, 0)
 
 
 def test_ids_that_differ_only_in_spelling_each_get_their_own_label():
@@ -237,9 +240,9 @@ def test_rare_positives_with_a_lagging_labels_source_stay_at_the_true_rate(lag, 
     }
     order = np.argsort([*range(n), *(time + lag for time, _ in due)], kind="stable") >= n
     e = engine(window, "negative", two_sources=True)
-    predictions = e.process_merged([*batches.items()], order)[0].predictions
-    assert e.counts.late_labels == 0
-    assert e.counts.assumed_negative > 25_000
+    predictions = e.take_merged([*batches.items()], order)[0].predictions
+    assert e.status.counts.late_labels == 0
+    assert e.status.counts.assumed_negative > 25_000
     assert np.reshape(predictions, (-1, window)).mean(axis=1) == pytest.approx(0.02, rel=0.1)
 
 
@@ -256,7 +259,7 @@ def test_uneven_bursts_from_a_lagging_source_are_not_taken_for_a_drift():
             Source.INPUT: batch_of({"hint": q, "id": t, "time": t} for t, q in enumerate(rates)),
             Source.LABELS: batch_of(label(name, time) for time, name in due),
         }
-        results = engine(window, "negative", two_sources=True).process_merged(
+        results = engine(window, "negative", two_sources=True).take_merged(
             [*batches.items()], order >= n
         )
         assert results[0].predictions.mean() == pytest.approx(rates.mean(), rel=0.04)
@@ -264,32 +267,32 @@ def test_uneven_bursts_from_a_lagging_source_are_not_taken_for_a_drift():
 
 def test_a_held_hint_is_a_row_of_under_150_bytes_and_no_object():
     e = engine(10**6)
-    e.process(batch_of([hint("first", 0)]))
+    e.take(batch_of([hint("first", 0)]))
     e.changes()  # The first call imports modules.
     batch = batch_of(hint(str(uuid.UUID(int=t)), t) for t in range(2**15 - 3))
     tracemalloc.start()
-    e.process(batch)
+    e.take(batch)
     e.changes()
     objects, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    rows = e._parts.rows
-    index_and_heap = 12 * e.held
+    rows = e._engine.rows
+    index_and_heap = 12 * e.status.held
     assert (
         objects + len(rows.float_memory) + len(rows.mark_memory) + index_and_heap
-    ) / e.held < 150
+    ) / e.status.held < 150
 
 
 def test_finished_events_do_not_pile_up():
     e = engine(10**6, limits={"remembered": 100})
-    e.process(batch_of(one for t in range(5000) for one in (hint(t, t), label(t, t, t % 2))))
-    assert e._parts.rows.used <= 102
+    e.take(batch_of(one for t in range(5000) for one in (hint(t, t), label(t, t, t % 2))))
+    assert e._engine.rows.used <= 102
 
 
 def test_labelled_events_that_wait_their_turn_are_bounded_and_refuse_nothing():
     e = engine(10**6, limits={"held": 50})
     take(e, hint("never labelled", 0))
     published([one for t in range(500) for one in (hint(t, t), label(t, t))], e)
-    assert (e.held, e.queued <= 50, e.counts.joined) == (1, True, 500)
+    assert (e.status.held, e.status.queued <= 50, e.status.counts.joined) == (1, True, 500)
 
 
 def test_the_warning_names_the_likely_cause():
@@ -297,19 +300,19 @@ def test_the_warning_names_the_likely_cause():
     for t in range(30):
         take(e, hint(t, t))
         take(e, label(t, t))
-    assert join_warning(e.counts) is None
+    assert e.warnings() == []
 
-    before = e.counts
+    e.start = e.status
     for t in range(30, 60):
         take(e, hint(t, t))
         take(e, label(f"other-{t}", t))
-    assert "30 of 30 labels found no hint" in join_warning(since(e.counts, before))
-    assert "murmur2_random" in join_warning(since(e.counts, before))
+    (warning,) = e.warnings()
+    assert (warning.code, warning.numbers) == ("unmatched_labels", {"labels": 30, "missed": 30})
 
-    before = e.counts
+    e.start = e.status
     for t in range(30, 60):
         take(e, label(t, 100))
-    assert "Raise --label-timeout" in join_warning(since(e.counts, before))
+    assert "Raise label_timeout" in e.warnings()[0].text
 
 
 def steady(first, count, start):
@@ -324,21 +327,25 @@ def test_a_time_far_ahead_closes_no_windows(ahead, wild, repeats):
     typos = [wild(f"typo {k}", ahead) for k in range(repeats)]
     labels = [label(t, 24_000 + t) for t in range(400) if t % 10 < 3]
     last = published([*steady(0, 400, 0), *typos, *labels, hint("last", 99_000)], e)[-1]
-    assert (e.counts.joined, e.counts.assumed_negative, e.counts.far_future_times) == (
+    assert (
+        e.status.counts.joined,
+        e.status.counts.assumed_negative,
+        e.status.counts.far_future_times,
+    ) == (
         120,
         0,
         repeats,
     )
     assert last == pytest.approx(0.3, abs=0.03)
     published(steady(1000, 50_000, 100_000), e)
-    assert e.held < 43_300  # It does not wait for its own far time either.
+    assert e.status.held < 43_300  # It does not wait for its own far time either.
 
 
 def test_a_real_pause_closes_the_old_windows_and_leaves_the_new_ones_open():
     e = engine(86_400, "negative")
     published([*steady(0, 100, 0), *steady(100, 5, 10**8), label(100, 10**8 + 80_000)], e)
     assert nonzero_counts(e).items() >= {"assumed_negative": 100, "joined": 1}.items()
-    assert not e.counts.far_future_times
+    assert not e.status.counts.far_future_times
 
 
 @pytest.mark.parametrize("first", [0, 500])
@@ -346,4 +353,4 @@ def test_a_stream_that_was_led_into_the_future_learns_again_when_it_comes_back(f
     e = engine(600, "negative")
     wild = [hint(f"wild {k}", 4e9 + k) for k in range(5)]
     published([*steady(0, first, 0), *wild, *steady(1000, 300, 40_000)], e)
-    assert (e.held, e.counts.learned >= first + 280) == (11, True)
+    assert (e.status.held, e.status.counts.learned >= first + 280) == (11, True)

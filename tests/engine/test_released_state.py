@@ -29,7 +29,9 @@ def test_a_released_state_file_continues_as_it_did(method):
 
     made = [p for p in predictions if p is not None]
     assert made == pytest.approx(expected["predictions"][method], rel=1e-9)
-    assert {name: getattr(e.counts, name) for name in expected["counts"]} == expected["counts"]
+    assert {name: getattr(e.status.counts, name) for name in expected["counts"]} == expected[
+        "counts"
+    ]
 
 
 @pytest.mark.parametrize("mode", ["drop", "negative"])

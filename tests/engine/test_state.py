@@ -124,18 +124,19 @@ def test_ten_thousand_segments_are_saved_only_when_they_change():
     changes = e.changes()
     assert [key for key, _ in changes] == [b"model/0/77", b"head"]
     restored.restore(log + changes)
-    assert len(restored.models) == 10_000
-    assert restored.models["77"].dump() == e.models["77"].dump()
+    assert len(restored.learners()) == 10_000
+    assert restored.learners()["77"].dump() == e.learners()["77"].dump()
 
 
 def test_a_warm_start_takes_the_models_and_writes_them_again():
     old, warm, restored = busy_engine(), engine(), engine()
-    warm.warm_start(SNAPSHOT)
+    warm.restore(SNAPSHOT)
+    warm.warm_start(warm)
     restored.restore(warm.changes())
     assert list(restored.snapshot()) == list(warm.snapshot())
-    assert restored.held == 0
-    assert restored.counts.learned == 0
-    assert restored.models[""].count == old.models[""].count + old.delayed == 30
+    assert restored.status.held == 0
+    assert restored.status.counts.learned == 0
+    assert restored.learners()[""].count == old.learners()[""].count + old.status.delayed == 30
 
 
 def test_a_rule_of_numpy_values_is_saved():
@@ -145,7 +146,7 @@ def test_a_rule_of_numpy_values_is_saved():
 
 def test_describe_needs_no_model():
     summary = describe(SNAPSHOT)
-    assert summary.segments == {name: m.count for name, m in busy_engine().models.items()}
+    assert summary.segments == {name: m.count for name, m in busy_engine().learners().items()}
     assert summary.segments[""] == 29
     assert (summary.held, summary.delayed, summary.counts["joined"]) == (8, 1, 10)
     assert describe([]) is None
@@ -204,7 +205,7 @@ def test_a_commit_writes_only_the_groups_that_changed_and_a_warm_start_all():
 
     def send(e, users):
         lines = [b'{"hint": 0.3, "label": %d, "user": %d}' % (k % 2, k) for k in users]
-        return e.process(codec.decode(lines)).predictions.tolist()
+        return e.take(codec.decode(lines)).predictions.tolist()
 
     codec, e = JsonCodec(EventReader(Fields(context=("user",)))), new()
     send(e, [k % 2000 for k in range(20_000)])
@@ -214,7 +215,8 @@ def test_a_commit_writes_only_the_groups_that_changed_and_a_warm_start_all():
     assert sum(len(value) for _, value in changes) < sum(len(value) for _, value in log) / 10
     restored, warm, warm_restored = new(), new(), new()
     restored.restore(log + changes)
-    warm.warm_start(e.snapshot())
+    warm.restore(e.snapshot())
+    warm.warm_start(warm)
     warm_restored.restore(warm.changes())
     assert send(restored, range(50)) == send(warm_restored, range(50)) == send(e, range(50))
     with pytest.raises(StateError):

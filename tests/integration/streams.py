@@ -2,9 +2,9 @@
 
 import random
 
-from streamrecal.engine.engine import Engine
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
+from streamrecal.stream.stream import Stream
 from tests.engine.streams import published
 
 EPOCH = 1_700_000_000
@@ -33,7 +33,7 @@ def apart(events, delay):
 
 
 def predictions(events, step=None):
-    return published(events, Engine(Blueprint(step or build_method("auto"))))
+    return published(events, Stream(Blueprint(step or build_method("auto"))))
 
 
 def calibrated(outputs):

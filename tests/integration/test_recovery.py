@@ -292,7 +292,7 @@ def test_a_recovery_frees_the_old_state_before_it_restores(rig, client, monkeypa
 
     def count(*args):
         alive.append(len(made))
-        made.add((shard := restore(*args)).engine)
+        made.add((shard := restore(*args)).stream)
         return shard
 
     monkeypatch.setattr(Shards, "_restore", count)

@@ -16,7 +16,7 @@ from streamrecal.connectors.kafka.connection import CLIENTS
 from streamrecal.connectors.kafka.models import TOPIC_CONFIG, ModelPublisher
 from streamrecal.engine.saved.summary import describe
 from streamrecal.serving.models import Models
-from streamrecal.serving.saved import edition_of, open_state
+from streamrecal.stream.saved import edition_of, open_state
 from tests.connectors.command import run
 from tests.serving.streams import plain, trained
 

@@ -50,8 +50,8 @@ def test_a_data_frame_names_its_hints_and_may_have_gaps():
     [
         (([80], [0.5], [1]), "hints holds 80"),
         (([0.5], [np.nan], [1]), "calibrated holds nan"),
-        (([0.5], [0.5], [0.5]), "labels must be"),
-        (([0.5], [0.5], ["yes"]), "labels must hold only numbers"),
+        (([0.5], [0.5], [0.5]), "label is 0.5, not binary"),
+        (([0.5], [0.5], ["maybe"]), "label is 'maybe'"),
         (([0.5, 0.5], [0.5], [1]), "one entry for each"),
         (([np.nan], [0.5], [1]), "Row 0 has no hint"),
     ],

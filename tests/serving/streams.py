@@ -17,7 +17,7 @@ def plain(n=1200, seed=0, rate=0.3, error=0.7, **more):
 
 def trained(events, step=None, **options):
     result = engine(blueprint=Blueprint(step or build_method("auto")), **options)
-    assert not result.process(batch_of(events)).errors
+    assert not result.take(batch_of(events)).errors
     return result
 
 
@@ -36,6 +36,10 @@ def late(n, on_timeout):
 
 def next_from(source, event):
     """What the engine would publish for this event. A copy is asked, as asking may change it."""
-    copy = engine(source.rule.timeout, source.rule.on_timeout, blueprint=source.recipe)
+    copy = engine(
+        source.settings.join_rule().timeout,
+        source.settings.join_rule().on_timeout,
+        blueprint=source.recipe,
+    )
     copy.restore(source.snapshot())
     return take(copy, event)

@@ -12,12 +12,12 @@ from river import compose
 
 import streamrecal as sr
 from streamrecal.core.model import Inputs
-from streamrecal.engine.engine import Engine
 from streamrecal.engine.fields import Fields
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
+from streamrecal.stream.stream import Stream
 from tests.engine import feeds
 
 from .streams import late, next_from, plain, saved, trained
@@ -69,7 +69,7 @@ def test_the_nowcast_of_open_windows_is_applied(size, on_timeout, load):
     served = [models.predict(hint, id="new") for hint in HINTS]
     assert served == [next_from(source, {"hint": q, "id": "new", "time": now}) for q in HINTS]
     if size > 30:
-        bare = source.models[""].predict(Inputs(("hint",), [0.4]))
+        bare = source.learners()[""].predict(Inputs(("hint",), [0.4]))
         assert abs(models.predict(0.4) - bare) > 0.001
 
 
@@ -77,10 +77,10 @@ def test_a_model_that_was_misled_is_neither_served_nor_moved(load):
     source = trained(
         [{"hint": 0.3, "label": 1} if k % 3 == 0 else {"hint": 0.3} for k in range(300)]
     )
-    assert source.models[""].predict(Inputs(("hint",), [0.3])) > 0.5
+    assert source.learners()[""].predict(Inputs(("hint",), [0.3])) > 0.5
     assert load(source).predict(0.3) == 0.3
-    source.warm_start(source.snapshot())
-    assert source.models == {}
+    source.warm_start(source)
+    assert source.learners() == {}
 
 
 def test_several_hints(load, caplog):
@@ -115,10 +115,10 @@ def test_a_bare_hint_is_the_only_one_that_was_learned(load):
 
 def test_context(load, caplog):
     codec = JsonCodec(EventReader(Fields(context=("country", "shop"))))
-    source = Engine(Blueprint(build_method("auto", context=["country", "shop"])))
+    source = Stream(Blueprint(build_method("auto", context=["country", "shop"])))
 
     def publish(events):
-        return source.process(codec.decode([json.dumps(e).encode() for e in events])).predictions
+        return source.take(codec.decode([json.dumps(e).encode() for e in events])).predictions
 
     publish(feeds.by_country())
     models = load(source)

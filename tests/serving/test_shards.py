@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import streamrecal as sr
-from streamrecal.connectors.files.state import read_state
-from streamrecal.serving import moving
 from streamrecal.serving.models import Models
-from streamrecal.serving.saved import edition_of, open_state
 from streamrecal.steps.methods import build_method
+from streamrecal.stream import moving
+from streamrecal.stream.files import read_state
+from streamrecal.stream.saved import edition_of, open_state
 from tests.connectors.command import run
 from tests.engine.streams import batch_of
 
@@ -35,12 +35,12 @@ def test_shards_are_averaged_by_their_events():
 def test_the_idle_copies_of_a_warm_start_do_not_count():
     history, shards = trained(plain(2000)), [trained([]) for _ in range(3)]
     for shard in shards:
-        shard.warm_start(history.snapshot())
+        shard.warm_start(open_state(history.snapshot()))
     assert Models(edition_of(shards)).predict(0.4) == next_from(history, {"hint": 0.4})
-    shards[1].process(batch_of(plain(300, error=-2)))
+    shards[1].take(batch_of(plain(300, error=-2)))
     models = Models(edition_of([open_state(shard.snapshot()) for shard in shards]))
     assert models.predict(0.4) == next_from(shards[1], {"hint": 0.4}) < 0.3
-    assert open_state(merged(shards)).models[""].learned() == 2300
+    assert open_state(merged(shards)).learners()[""].learned() == 2300
 
 
 @pytest.mark.parametrize("step", [build_method("auto", context=["shop"]), Own()], ids=str)
@@ -50,9 +50,10 @@ def test_moving_takes_each_segments_most_trained_model(step):
         for size in (100, 200, 0)
     ]
     moved = trained([], step)
-    moved.warm_start(merged(shards))
+    moved.restore(merged(shards))
+    moved.warm_start(moved)
     for segment, shard in (("a", shards[1]), ("b", shards[2])):
-        ours, theirs = moved.models[segment], shard.models[segment]
+        ours, theirs = moved.learners()[segment], shard.learners()[segment]
         assert (ours.dump(), ours.pages(False)) == (theirs.dump(), theirs.pages(False))
 
 

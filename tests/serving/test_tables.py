@@ -13,12 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamrecal as sr
-from streamrecal.serving import knots
+from streamrecal.serving import knots, tables
 from streamrecal.serving.models import Models
 from streamrecal.serving.monotone import increasing
-from streamrecal.serving.saved import edition_of
-from streamrecal.serving.tables import table_of
 from streamrecal.steps.methods import METHODS, build_method
+from streamrecal.stream.saved import edition_of
 from tests.connectors.command import run
 
 from .streams import late, plain, saved, trained
@@ -26,6 +25,10 @@ from .streams import late, plain, saved, trained
 MANUAL = Path(__file__).parents[2] / "docs" / "serving.md"
 _rng = np.random.default_rng(0)
 HINTS = np.unique([*_rng.random(2000), *10 ** -_rng.uniform(0, 9, 1000), *np.arange(301) / 300])
+
+
+def table_of(shards, monotone=False):
+    return tables.table_of(edition_of(shards), shards[0].recipe, monotone)
 
 
 def read(table, hints, segment=""):

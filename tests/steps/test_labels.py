@@ -79,30 +79,32 @@ def test_every_spelling_scores_the_same(labels):
 
 @binary
 @pytest.mark.parametrize("labels", [[0, 1, -1], [-1.0, 1.0, 0.0], ["0", "1", "-1"], [0, 1, 2]])
-def test_a_third_label_is_refused(new, labels):
+def test_a_third_label_is_refused_and_a_second_negative_is_warned_of(new, labels):
     for teach in (
         lambda: by_events(new(), XS[:3], labels),
         lambda: new().learn_many(HINTS[:3], labels),
         lambda: sr.replay(new(), HINTS[:3], labels),
     ):
-        with pytest.raises(sr.InputError, match="not binary"):
+        refused = pytest.raises(sr.InputError, match="not binary")
+        with refused if 2 in labels else pytest.warns(UserWarning, match="both 0 and -1"):
             teach()
 
 
 @pytest.mark.parametrize("kind", METRICS[:4])
-def test_a_metric_refuses_a_third_label(kind):
+def test_a_metric_warns_of_a_second_negative(kind):
     metric = kind()
     metric.update(0, 0.5)
-    with pytest.raises(sr.InputError, match="an earlier one was 0"):
+    with pytest.warns(UserWarning, match="both 0 and -1"):
         metric.update(-1, 0.5)
 
 
-def test_batches_remember_the_negative_unless_they_are_refused():
+def test_batches_remember_the_negative_unless_they_are_refused(recwarn):
     model = sr.Calibeater()
     with pytest.raises(sr.InputError):
-        model.learn_many([0.5, 0.5], [-1, 0])
+        model.learn_many([0.5, 0.5], [-1, 2])
     model.learn_many([0.5], [0])
-    with pytest.raises(sr.InputError, match="an earlier one was 0"):
+    assert not recwarn
+    with pytest.warns(UserWarning, match="both 0 and -1"):
         model.learn_many([0.5], [-1])
 
 

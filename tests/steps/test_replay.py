@@ -56,7 +56,7 @@ def test_named_columns():
     [
         ([0.1, np.nan], [0, 1], {}, "Row 1: hint 'hint' is nan"),
         ([0.1, "x"], [0, 1], {}, "Row 1: hint 'hint' is 'x', not a number"),
-        ([0.1, 0.2], [0, -1], {}, "Row 1: label is -1"),
+        ([0.1, 0.2], [0, 2], {}, "Row 1: label is 2"),
         ([0.1, 0.2], ["a", "b"], {}, "Row 0: label is 'a'"),
         ([0.1, 0.2], [1], {}, "2 events"),
         ([0.1, 0.2], [0, 1], {"weights": [1, -2]}, "Row 1: weight is -2"),

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core.runtime import checks
 from streamrecal.errors import InputError
+from streamrecal.inputs import checks
 
 # Probabilities that were rounded for printing do not sum to exactly 1.
 SUM_TOLERANCE = 0.05
@@ -29,11 +29,6 @@ def checked(probs: Any) -> dict[Hashable, float]:
 def check_sum(total: float, whose: str) -> None:
     if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"{whose} class probabilities sum to {total:.6g}, not to 1.")
-
-
-def check_class(label: Any) -> None:
-    if label is None or not isinstance(label, Hashable) or label != label:
-        raise InputError(f"label is {label!r}, which cannot be a class.")
 
 
 def project(probs: Mapping[Hashable, float]) -> tuple[Hashable, float]:

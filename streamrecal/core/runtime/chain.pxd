@@ -1,7 +1,8 @@
 cimport cython
 cimport libc.math as math
 from streamrecal.core.model cimport Inputs, Model
-from streamrecal.core.runtime cimport checks, values
+from streamrecal.inputs cimport checks
+from streamrecal.core.runtime cimport values
 from streamrecal.core.runtime.unit cimport Unit
 from streamrecal.core.runtime.wiring cimport Wiring
 

@@ -5,12 +5,13 @@ from collections.abc import Hashable
 from typing import Any
 
 from streamrecal.core.model import Inputs, Model
-from streamrecal.core.runtime import checks, packing, paging, routes, values
+from streamrecal.core.runtime import packing, paging, routes, values
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Route
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.core.runtime.wiring import Wiring
 from streamrecal.errors import InputError
+from streamrecal.inputs import checks
 
 # The sets of hint names that are remembered: by each model, and by all that share their settings.
 MAX_WIRINGS, MAX_ROUTES = 16, 1024

@@ -25,9 +25,9 @@ from typing import Any
 import numpy as np
 
 from streamrecal.core.runtime import paging
-from streamrecal.core.runtime.checks import MAX_HINTS
 from streamrecal.core.runtime.unit import Saved, Unit
 from streamrecal.errors import StateError
+from streamrecal.inputs.checks import MAX_HINTS
 
 LAYOUT = 2
 TOP_LABEL, _CLASSES = b"T", b"C"

@@ -1,6 +1,7 @@
 cimport cython
 cimport libc.math as math
-from streamrecal.core.runtime cimport checks, values
+from streamrecal.inputs cimport checks
+from streamrecal.core.runtime cimport values
 from streamrecal.core.runtime.base cimport Frame, BaseStage
 from streamrecal.core.runtime.outliers cimport WeightGuard
 

@@ -5,12 +5,13 @@ from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from streamrecal.core.runtime import checks, naming, stored, values
+from streamrecal.core.runtime import stored, values
 from streamrecal.core.runtime.base import BaseStage, Frame
-from streamrecal.core.runtime.checks import MAX_HINTS
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.outliers import WeightGuard
 from streamrecal.errors import InputError, LimitError, StateError
+from streamrecal.inputs import checks, naming
+from streamrecal.inputs.checks import MAX_HINTS
 
 _ZERO = array("d", [0.0])
 _FALSE, _TRUE = False, True  # Cython would turn a literal key into 0 or 1

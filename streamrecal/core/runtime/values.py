@@ -11,8 +11,8 @@ from streamrecal.core import native
 from streamrecal.core.layouts import effects as effects_layout
 from streamrecal.core.layouts import values as layout
 from streamrecal.core.native import Doubles
-from streamrecal.core.runtime.context import context_text
 from streamrecal.errors import InputError
+from streamrecal.inputs.context import context_text
 
 _MASK = 0xFFFFFFFFFFFFFFFF
 _MULTIPLIER = 0x9E3779B97F4A7C15

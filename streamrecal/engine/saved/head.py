@@ -23,6 +23,8 @@ class Extent(msgspec.Struct, array_like=True):
 
 
 class Head(msgspec.Struct):
+    """What belongs to the whole stream, and to no one segment or event."""
+
     release: str
     model: str
     """The recipe's description, as JSON."""
@@ -39,7 +41,8 @@ class Head(msgspec.Struct):
     report_times: dict[Count, float]
     """The numbers of `ReportTimes` that are not 0, by their place in its arrays laid end to end."""
     rule: JoinRule = JoinRule()
-    """The writer's, for those who only predict. An engine that goes on has its own."""
+    settings: dict[str, Any] = {}
+    """The writer's, as is `rule`, for `Stream.open`. A command that goes on has its own."""
 
     def to_record(self) -> records.Record:
         return records.seal(KEY, records.pack(self))

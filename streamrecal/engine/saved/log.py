@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
+from streamrecal.engine.engine import Engine
 from streamrecal.engine.layouts import held
-from streamrecal.engine.parts import Parts
 from streamrecal.engine.saved import pages, records
 from streamrecal.engine.saved.head import Extent
 from streamrecal.engine.saved.records import Record
@@ -29,16 +29,16 @@ _NOTHING = np.empty(0, np.int64)
 class Log:
     """The way of one engine's held events to and from pages."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._first_page = self._next_page = self._sweep_page = self._weight = 0
         self._to_sweep = _NOTHING
 
     def extent(self) -> Extent:
-        return Extent(self._first_page, self._next_page, self._parts.rows.size)
+        return Extent(self._first_page, self._next_page, self._engine.rows.size)
 
     def changes(self) -> list[Record]:
-        table = self._parts.rows
+        table = self._engine.rows
         changed, removed = np.array(table.changed, np.int64), np.array(table.removed)
         del table.changed[:], table.removed[:]
         status = self._tables()[1]["status"]
@@ -76,7 +76,7 @@ class Log:
         rows = pages.replay(read)
         if (size := len(rows.floats)) != extent.rows:
             raise records.corrupt(f"it has {size} of {extent.rows} held events")
-        table, segments = self._parts.rows, self._parts.teacher.by_name
+        table, segments = self._engine.rows, self._engine.teacher.by_name
         table.reserve(size)
         table.size = table.used = size
         table.details.update(rows.details)
@@ -87,10 +87,10 @@ class Log:
         marks["segment"] = codes[rows.marks["segment"]]
         marks["status"] |= held.SAVED
         self._check()
-        self._parts.loop.restore()
+        self._engine.loop.restore()
 
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        table = self._parts.rows
+        table = self._engine.rows
         floats = np.frombuffer(table.float_memory, _FLOATS, table.used)
         return floats, np.frombuffer(table.mark_memory, _MARKS, table.used)
 
@@ -100,7 +100,7 @@ class Log:
     def _sweep(self, effort: int) -> np.ndarray:
         """The next rows to copy forward."""
         is_idle = not len(self._to_sweep) and self._first_page >= self._sweep_page
-        if is_idle and self._weight > 3 * self._parts.rows.size + _SLACK:
+        if is_idle and self._weight > 3 * self._engine.rows.size + _SLACK:
             self._to_sweep, self._sweep_page, self._weight = self._live(), self._next_page, 0
         swept, self._to_sweep = self._to_sweep[:effort], self._to_sweep[effort:]
         return swept
@@ -111,10 +111,10 @@ class Log:
         for name in pages.MARK_NAMES:
             saved[name] = marks[name][slots]
         saved["status"] &= ~_UNSAVED
-        own_details = self._parts.rows.details
+        own_details = self._engine.rows.details
         own = enumerate(slots.tolist()) if own_details else ()
         details = {k: own_details[slot] for k, slot in own if slot in own_details}
-        names = list(self._parts.teacher.by_name)
+        names = list(self._engine.teacher.by_name)
         return pages.Rows(
             floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details
         )
@@ -122,7 +122,7 @@ class Log:
     def _check(self) -> None:
         """Compiled code trusts its indices."""
         floats, marks = self._tables()
-        status, segments = marks["status"], self._parts.teacher.by_code
+        status, segments = marks["status"], self._engine.teacher.by_code
         follows = np.array(
             [s.tracker is not None and s.tracker.cohorts.size > 0 for s in segments] + [False]
         )
@@ -131,7 +131,7 @@ class Log:
         others = (held.EARLY, held.SCHEDULED, held.DELAYED, held.FINISHED)
         kinds = sum((status & kind > 0).astype(np.int8) for kind in others) + is_hint
         has_name = np.zeros(len(marks), bool)
-        has_name[[k for k, d in self._parts.rows.details.items() if isinstance(d, str)]] = True
+        has_name[[k for k, d in self._engine.rows.details.items() if isinstance(d, str)]] = True
         if not (
             (kinds == 1).all()
             and (has_name == (status & held.EARLY > 0)).all()

@@ -68,7 +68,7 @@ def bodies(rows: Rows, removed: np.ndarray, most: int = _PAGE_ROWS) -> Iterator[
     for start in range(0, max(len(rows.floats), len(removed)), most):
         part, gone = rows.part(start, start + most), removed[start : start + most]
         details = _with_numbers_as(list, part.details)
-        named = ((n, table[n]) for table in part[:2] for n in table.dtype.names)
+        named = ((n, table[n]) for table in part[:2] for n in table.dtype.names or ())
         columns = {name: column.tobytes() for name, column in named if column.any()}
         gone_bytes = gone.astype("<f8").tobytes()
         body = records.pack(

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import streamrecal
 from streamrecal.core.model import Model
 from streamrecal.engine.counts import NAMES
-from streamrecal.engine.parts import Parts
-from streamrecal.engine.recipe import Recipe
+from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved import head, migrations, records, segments
 from streamrecal.engine.saved.head import Extent, Head
 from streamrecal.engine.saved.log import Log
@@ -17,22 +17,25 @@ from streamrecal.errors import SettingError, StateError
 
 
 class Store:
-    def __init__(self, parts: Parts, recipe: Recipe) -> None:
-        self.parts = parts
-        self._recipe = recipe
-        self._model = json.dumps(recipe.description), str(recipe)
-        self._log = Log(parts)
+    """One engine's way to and from records. `settings` go into the head, for those who open it."""
+
+    def __init__(self, engine: Engine, settings: dict[str, Any]) -> None:
+        self.engine = engine
+        self._recipe = engine.recipe
+        self._model = json.dumps(engine.recipe.description), str(engine.recipe)
+        self._settings = settings
+        self._log = Log(engine)
         self._part_counts: dict[str, int] = {}
         self._unwritten: list[Record] = []
         self._saved_head: Record | None = self._head(self._log.extent())
 
     def changes(self) -> list[Record]:
-        if not self.parts.rows.tracked:
+        if not self.engine.rows.tracked:
             raise SettingError("This engine does not track its changes. Use snapshot().")
         changed, self._unwritten = self._unwritten, []
-        for segment in self.parts.teacher.changed:
+        for segment in self.engine.teacher.changed:
             changed += self._segment_changes(segment)
-        self.parts.teacher.changed.clear()
+        self.engine.teacher.changed.clear()
         changed += self._log.changes()
         if (now := self._head(self._log.extent())) != self._saved_head:
             changed.append(now)
@@ -40,7 +43,7 @@ class Store:
         return changed
 
     def snapshot(self) -> Iterator[Record]:
-        for _, segment in sorted(self.parts.teacher.by_name.items()):
+        for _, segment in sorted(self.engine.teacher.by_name.items()):
             yield from segments.model_records(segment)
             yield from segments.page_records(segment, changed_only=False)
             yield segments.delays_record(segment)
@@ -48,14 +51,14 @@ class Store:
         for page in self._log.snapshot():
             pages += 1
             yield page
-        yield self._head(Extent(0, pages, self.parts.rows.size))
+        yield self._head(Extent(0, pages, self.engine.rows.size))
 
     def load(self, state: Iterable[Record]) -> None:
         found = records.latest(state)
         if not found:
             return
         stored = migrations.upgrade(found)
-        if stored is not found and self.parts.rows.tracked:
+        if stored is not found and self.engine.rows.tracked:
             self._unwritten = [(key, None) for key in found if key not in stored]
             self._unwritten += [item for item in stored.items() if item[1] != found.get(item[0])]
         saved = head.read_head(stored)
@@ -78,8 +81,8 @@ class Store:
         self._saved_head = None
 
     def _add(self, name: str, model: Model) -> Segment:
-        teacher = self.parts.teacher
-        segment = Segment(name, len(teacher.by_code), model, self.parts.rows)
+        teacher = self.engine.teacher
+        segment = Segment(name, len(teacher.by_code), model, self.engine.rows)
         teacher.keep(segment)
         return segment
 
@@ -103,36 +106,37 @@ class Store:
             segment = self._add(name, self._recipe.load(data, pages.pop(name, {})))
             segments.load_delays(segment, stored)
             segment.model_changed = segment.delays_changed = False
-        self.parts.teacher.changed.clear()
-        if (found := len(self.parts.teacher.by_name)) != expected:
+        self.engine.teacher.changed.clear()
+        if (found := len(self.engine.teacher.by_name)) != expected:
             raise records.corrupt(f"it has {found} of {expected} segments")
 
     def _load_head(self, saved: Head) -> None:
-        parts = self.parts
+        engine = self.engine
         for k, name in enumerate(NAMES):
-            parts.tallies[k] = saved.counts.get(name, 0)
+            engine.counts[k] = saved.counts.get(name, 0)
         try:
-            parts.clock.restore(saved.clock)
+            engine.clock.restore(saved.clock)
         except ValueError as error:
             raise records.corrupt(str(error)) from None
-        saved.fill(parts.turns.report_times)
-        parts.rows.serial = saved.serial
-        parts.join.has_classes = saved.has_classes
+        saved.fill(engine.turns.report_times)
+        engine.rows.serial = saved.serial
+        engine.join.has_classes = saved.has_classes
 
     def _head(self, events: Extent) -> Record:
-        parts = self.parts
+        engine, status = self.engine, self.engine.status()
         return Head(
             streamrecal.__version__,
             *self._model,
-            len(parts.teacher.by_code),
-            dict(parts.counts),
-            parts.clock.memory.tolist(),
-            parts.rows.serial,
-            parts.join.has_classes,
+            status.segments,
+            dict(status.counts),
+            engine.clock.memory.tolist(),
+            engine.rows.serial,
+            engine.join.has_classes,
             events,
-            parts.join.waiting(),
-            parts.turns.queued,
-            parts.loop.delayed.size + parts.join.scheduled.size,
-            head.sparse(parts.turns.report_times),
-            parts.rule,
+            status.held,
+            status.queued,
+            status.delayed,
+            head.sparse(status.times),
+            engine.rule,
+            self._settings,
         ).to_record()

@@ -8,11 +8,9 @@ import numpy as np
 import pytest
 
 import streamrecal as sr
-from streamrecal.connectors.cli.options import DEFAULT_METHOD
 from streamrecal.connectors.files import source
-from streamrecal.engine.engine import Engine
-from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
+from streamrecal.stream.stream import Stream
 from tests.engine.streams import published
 
 from ..command import as_csv, as_json_lines, calibrate, run, scores
@@ -81,7 +79,7 @@ def test_the_default_needs_no_setting_for_late_labels(delay):
     ids=["joined", "combined"],
 )
 def test_it_equals_an_engine_fed_json_records(rows, write):
-    engine = Engine(Blueprint(build_method(DEFAULT_METHOD)))
+    engine = Stream()
     assert calibrate(write(rows)).calibrated == published(rows, engine)
 
 

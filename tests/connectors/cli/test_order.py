@@ -135,3 +135,17 @@ def test_no_randomize_is_the_python_option_and_the_report_shows_rankings():
     assert calibrate(as_csv(rows), "--no-randomize").calibrated == expected.tolist()
     said(rows)
     assert "average precision" in Path("report.html").read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("flag", ["--segment", "--context"])
+@pytest.mark.parametrize("lists", [2, 3, 50])
+def test_groups_that_each_have_one_outcome_are_saved(flag, lists):
+    rng = np.random.default_rng(0)
+    rows = [(k, rng.random(), k % 2) for k in rng.integers(lists, size=600).tolist()]
+    if flag == "--segment":
+        rows.sort(key=lambda row: row[0])
+    text = "list,hint,label\n" + "".join(f"{k},{q:.2f},{y}\n" for k, q, y in rows)
+    result = calibrate(text, flag, "list", "--state", "s")
+    assert (result.status, Path("s").exists()) == (0, True)
+    # So many look like events that are each forecast many times.
+    assert ("the label never changes" in result.err) == (lists == 50)

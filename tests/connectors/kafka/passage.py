@@ -6,10 +6,10 @@ from streamrecal.connectors.kafka import Settings
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.intake import Intake
 from streamrecal.connectors.kafka.records import Records
-from streamrecal.engine.engine import Engine, Source
-from streamrecal.formats.labels import LabelDoubts
+from streamrecal.engine.engine import Source
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
+from streamrecal.stream.stream import Stream
 
 NEEDED = {"bootstrap_servers": "127.0.0.1:1", "group": "g", "input": "in", "output": "out"}
 
@@ -25,14 +25,14 @@ class Passage:
         settings = Settings(**NEEDED | settings)
         output = Topic("out", 1, 1, frozenset({"delete"}), room)
         self._codecs = settings.codecs()
-        self._intake = Intake(self._codecs, output, LabelDoubts(settings.spelling()))
-        self._engine = Engine(Blueprint(build_method("auto")))
+        self._intake = Intake(self._codecs, output)
+        self._engine = Stream(Blueprint(build_method("auto")))
 
     def decode(self, values, keys=None, headers=None, source=Source.INPUT):
         return self._intake.decode(source, _records(values, keys, headers))
 
     def __call__(self, values, keys=None, headers=None):
-        results = self._engine.process(self.decode(values, keys, headers))
+        results = self._engine.take(self.decode(values, keys, headers))
         rows, predictions = results.published()
         outputs = self._codecs.encode(_records(values, keys, headers).only(rows), predictions)
         reasons = {row: str(error) for row, error in results.errors.items()}

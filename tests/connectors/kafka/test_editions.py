@@ -9,8 +9,8 @@ from streamrecal.connectors.kafka.editions import Editions
 from streamrecal.connectors.kafka.models import ModelPublisher
 from streamrecal.engine.saved import records
 from streamrecal.serving.models import Models
-from streamrecal.serving.saved import edition_of, open_state
 from streamrecal.steps.methods import build_method
+from streamrecal.stream.saved import edition_of, open_state
 from tests.engine.streams import batch_of
 from tests.serving.streams import late, plain, trained
 from tests.serving.test_load import Own
@@ -59,7 +59,7 @@ def test_only_what_changed_is_sent_again():
     publisher = ModelPublisher(engine, 0, 1, "g")
     editions = reading(publisher.changed(INTERVAL))
     assert [key for key, _ in publisher.changed(INTERVAL)] == [b"g/0/head"]
-    engine.process(batch_of(plain(1, segment="b\n/1")))
+    engine.take(batch_of(plain(1, segment="b\n/1")))
     log = publisher.changed(INTERVAL)
     assert [key for key, _ in log] == [b"g/0/model/0/b\n/1", b"g/0/head"]
     assert Models(reading(log, editions).newest().edition).segments == {"a": 20, "b\n/1": 21}
@@ -74,7 +74,7 @@ def test_an_edition_is_always_one_that_was_published_however_the_log_is_compacte
         patch.setattr(records, "PART_BYTES", 4000)
         for number, step in enumerate(["a", *steps]):
             if step in "ab":
-                engine.process(batch_of(plain(10, number, segment=step)))
+                engine.take(batch_of(plain(10, number, segment=step)))
             else:
                 engine = engine if step == "restart" else trained(plain(10, number))
                 publisher = ModelPublisher(engine, 0, 1, "g")

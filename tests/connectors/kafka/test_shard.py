@@ -9,14 +9,15 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamrecal.connectors.kafka import Settings, shard
+from streamrecal.connectors.kafka.advice import Advice
 from streamrecal.connectors.kafka.bookmark import Mark
 from streamrecal.connectors.kafka.cluster import Topic
 from streamrecal.connectors.kafka.records import Records
 from streamrecal.connectors.kafka.topics import Topics
-from streamrecal.engine.engine import Engine
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import build_method
+from streamrecal.stream.stream import Stream
 from tests.integration.streams import apart, combined
 
 BLUEPRINT = Blueprint(build_method("auto"))
@@ -34,9 +35,9 @@ ODD = [
 
 
 def one_at_a_time(values):
-    engine, codec, outputs, refused = Engine(BLUEPRINT), JsonCodec(), [], []
+    engine, codec, outputs, refused = Stream(BLUEPRINT), JsonCodec(), [], []
     for value in values:
-        results = engine.process(codec.decode([value], [5]))
+        results = engine.take(codec.decode([value], [5]))
         refused += [value] * len(results.errors)
         if predictions := results.published()[1]:
             outputs += codec.encode([value], predictions)
@@ -47,7 +48,8 @@ def through_a_shard(values, per_commit, **options):
     settings = Settings(
         bootstrap_servers="127.0.0.1:1", group="g", input="in", output="out", **options
     )
-    ours, outputs = shard.Shard(0, Engine(BLUEPRINT), settings, settings.codecs()), Records()
+    ours, outputs = shard.Shard(0, Stream(base=settings), settings, settings.codecs()), Records()
+    advice = Advice(settings)
     ours.marks = {PLACE: Mark(*PLACE, 0)}
     ours.begin(Topics((TOPIC,), TOPIC, TOPIC, TOPIC))
     records = Records.of((offset, 5, None, value, None) for offset, value in enumerate(values))
@@ -56,8 +58,9 @@ def through_a_shard(values, per_commit, **options):
         while batch := records.pop_first(per_commit):
             ours.partitions[PLACE].records.extend(batch)
             ours.apply(work, 0, {PLACE: shard.Progress(0, False, True)}, per_commit)
+            advice.on_input([ours], is_last=True)
     refused = [letter[3] for letter in work.dead_letters]
-    return outputs.values, refused, sorted(ours.engine.snapshot())
+    return outputs.values, refused, sorted(ours.stream.snapshot())
 
 
 def encoded(events):
@@ -94,7 +97,7 @@ def test_every_label_joins_however_the_partitions_lag_behind_each_other(arrivals
     hints, labels = apart(combined(600), delay=90)
     unread = {("in", k): encoded(hints[k::3]) for k in range(3)}
     unread |= {("labels", k): encoded(labels[k::2]) for k in range(2)}
-    engine = Engine(BLUEPRINT, settings.join_rule(), two_sources=True)
+    engine = Stream(base=settings, two_sources=True)
     ours = shard.Shard(0, engine, settings, settings.codecs())
     ours.marks = {place: Mark(*place, 0) for place in unread}
     sources = replace(TOPIC, partitions=3), replace(TOPIC, name="labels", partitions=2)
@@ -106,7 +109,7 @@ def test_every_label_joins_however_the_partitions_lag_behind_each_other(arrivals
         records = Records.of((0, 5, None, value, None) for value in values)
         ours.partitions[places[k]].records.extend(records)
         ours.apply(shard.Work(lambda *_: None), 0, live, limit=1000)
-    counts = engine.counts
+    counts = engine.status.counts
     assert (counts.joined, counts.assumed_negative, counts.late_labels) == (600, 0, 0)
 
 
@@ -127,3 +130,10 @@ def test_labels_that_match_no_class_teach_nothing_and_are_logged(caplog, monkeyp
     outputs, refused, _ = through_a_shard(encoded(events), 10)
     assert not refused and len(outputs) == 100 and len(set(outputs)) == 1
     assert caplog.text.count("match no class") == 1
+
+
+def test_a_reversed_hint_is_logged_though_its_labels_come_apart(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("streamrecal"), "propagate", True)
+    hints = [{"id": n, "hint": 0.8 - 0.6 * (n % 2)} for n in range(100)]
+    through_a_shard(encoded([*hints, *({"id": n, "label": n % 2} for n in range(100))]), 10)
+    assert caplog.text.count("The higher the hint, the rarer a positive label") == 1

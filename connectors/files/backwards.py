@@ -1,24 +1,17 @@
-"""Signs that a valid file may not mean what it was taken to mean. Each class is a `Check`."""
+"""Notice a file whose rows are newest first."""
 
-import contextlib
 import math
 import re
 from collections.abc import Iterator, Mapping
-from datetime import date
 from typing import Any
-
-import numpy as np
 
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
-from streamrecal.formats.labels import LabelDoubts
 from streamrecal.formats.paths import path_of, spell
-from streamrecal.formats.spelling import Spelling
-from streamrecal.formats.times import SPREADSHEET_DAYS, read_time
+from streamrecal.formats.times import read_time
 
 from .chunk import Chunk
 
-_DAY = 86_400_000
 _SAMPLED_ROWS = 32
 _MOST_FOLLOWED = 20
 _TIME_NAME = re.compile(
@@ -29,48 +22,6 @@ _DATE = re.compile(r"\d[-/. ]\w+[-/., ]+\d|[a-z] \d+,")
 _MONTH = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])")
 # A date such as 20240301, or a Unix time from 2001 to 2033 in any unit.
 _TIME_NUMBER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3}){0,3}(\.\d+)?")
-
-
-class LabelCheck(LabelDoubts):
-    def see(self, chunk: Chunk) -> None:
-        self.watch(chunk.batch())
-
-    def finish(self) -> Iterator[str]:
-        if warning := self.warning():
-            if self.are_classes_misnamed():
-                raise InputError(warning)
-            yield warning
-
-
-class TimeCheck:
-    """Numbers that the join took for seconds and that look like dates, and labels before events."""
-
-    def __init__(self, spelling: Spelling) -> None:
-        self._is_settled = spelling.time_unit is not None
-        self._seconds: dict[str, int] = {}
-        self._labels = self._early = 0
-
-    def see(self, chunk: Chunk) -> None:
-        read = {role: chunk.batch().columns.get(role) for role in ("time", "label_time")}
-        times = {role: cells for role, cells in read.items() if isinstance(cells, np.ndarray)}
-        for role in times.keys() - self._seconds.keys():
-            for first in times[role][~np.isnan(times[role])][:1]:
-                self._seconds[role] = int(first // 1000)
-        if len(times) == 2:
-            waits = times["label_time"] - times["time"]
-            self._labels += int((~np.isnan(waits)).sum())
-            self._early += int((waits < -_DAY).sum())
-
-    def finish(self) -> Iterator[str]:
-        for _, number in sorted(self._seconds.items(), reverse=True):
-            if not self._is_settled and (advice := _date_advice(number)):
-                yield f"times such as {number} were read as seconds. {advice}"
-                return
-        if 2 * self._early > self._labels:
-            yield (
-                "most label times are long before their rows' times, so those labels were learned "
-                "at once. Give times, not delays."
-            )
 
 
 class OrderCheck:
@@ -166,12 +117,3 @@ def _time_of(cell: object, date_order: str) -> int | None:
         return read_time(cell, "", date_order)
     except InputError:
         return None
-
-
-def _date_advice(number: int) -> str | None:
-    if number in SPREADSHEET_DAYS:
-        return "If they are a spreadsheet's day numbers, add --time-unit days."
-    with contextlib.suppress(ValueError):
-        if number < 21_000_000 and date.fromisoformat(str(number)).year >= 1970:
-            return "If they are dates, add --date-order ymd."
-    return None

@@ -1,4 +1,4 @@
-"""A replay in which each label comes at its own time, through the engine that runs files."""
+"""A replay in which each label comes at its own time, through a `Stream`."""
 
 import warnings
 from collections.abc import Hashable
@@ -7,18 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamrecal.core.model import Inputs, Model, context_text
-from streamrecal.core.runtime import arrays
 from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Results
-from streamrecal.engine.diagnosis import label_warnings, one_outcome_warning
-from streamrecal.engine.engine import Engine
-from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.formats import columns
 from streamrecal.formats.spelling import Spelling
+from streamrecal.inputs import arrays
 from streamrecal.steps import wrapped
 from streamrecal.steps.batches import check_known, check_not_classes, hints_read
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
+from streamrecal.stream.stream import Stream
+from streamrecal.stream.warning import in_python
 
 
 class Timing(NamedTuple):
@@ -45,7 +44,13 @@ def replay_timed(
     if context:
         texts = ([context_text(cell, name) for cell in table.cells(name)] for name in context)
         batch.columns["context"] = list(zip(*texts, strict=True))
-    return _run(_Given(model, context), batch, weights, timing).predictions
+    before = [(unit, unit.__getstate__()) for unit in (chain.units if chain else ())]
+    try:
+        return _run(_Given(model, context), batch, weights, timing).predictions
+    except BaseException:
+        for unit, state in before:
+            unit.__setstate__(state)
+        raise
 
 
 def replay_timed_vectors(
@@ -75,17 +80,17 @@ def _run(recipe: "_Given", batch: Batch, weights: Any, timing: Timing) -> Result
     timeout = timing.label_timeout
     if timeout is None:
         timeout = float(np.nanmax(label_times - times, initial=1.0)) / 1000
-    rule = JoinRule(timeout=timeout, on_timeout=timing.on_timeout)
-    engine = Engine(recipe, rule, Limits(held=max(len(batch), 1)), incremental=False)
+    stream = Stream(
+        recipe, max_held=max(len(batch), 1), label_timeout=timeout, on_timeout=timing.on_timeout
+    )
     batch.has_label_times = True
-    results = engine.process(batch)
+    results = stream.take(batch)
     for row, error in results.errors.items():
-        raise type(error)(f"Row {row}: {error}")
-    if refused := engine.counts.unlearnable:
+        raise type(error)(f"Row {row}: {in_python(str(error))}")
+    if refused := stream.status.counts.unlearnable:
         raise LimitError(f"The model refused {refused:,} labels, which were past its limits.")
-    seen = engine.counts, engine.report_times, rule
-    for warning in label_warnings(*seen, one_outcome_warning(*seen, engine.held)):
-        warnings.warn(warning, stacklevel=5)
+    for warning in stream.warnings():
+        warnings.warn(warning.text, stacklevel=5)
     return results
 
 

@@ -3,17 +3,22 @@
 import math
 import numbers
 import reprlib
+import warnings
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from streamrecal.core import labels
 from streamrecal.errors import InputError
+from streamrecal.inputs import labels
 
 MAX_HINTS = 256
 # Beyond this, sums of weights lose whole events to rounding.
 MAX_WEIGHT = 1e15
+MIXED_NEGATIVES = (
+    "the labels include both 0 and -1, and both were read as negative. "
+    "If one of them means 'not known',"
+)
 _NUMPY_BOOL = np.bool_
 
 
@@ -58,8 +63,8 @@ def is_binary(value: Any) -> bool:
 class Outcomes:
     """Reads the binary labels of one stream, in any spelling.
 
-    Either 0 or −1 may be its `negative`, which is None until one has come. Beside 0, −1 is a third
-    label: it often stands for a tie, or for "not known".
+    Either 0 or −1 may be its `negative`, which is None until one has come. If both come, it warns:
+    one of them often stands for a tie, or for "not known".
     """
 
     def __init__(self) -> None:
@@ -92,12 +97,10 @@ class Outcomes:
     def read_number(self, number: int) -> float:
         if number == 1:
             return 1.0
-        if self.negative is not None and self.negative != number:
-            raise InputError(
-                f"label is {number}, and an earlier one was {self.negative}, so the labels are not "
-                "binary. Write every negative one way, and None for a label that is not known."
-            )
-        self.negative = number
+        if self.negative is None:
+            self.negative = number
+        elif self.negative != number:
+            warnings.warn(f"T{MIXED_NEGATIVES[1:]} pass None for it.", stacklevel=3)
         return 0.0
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrecal.core.runtime import checks
 from streamrecal.errors import InputError
+from streamrecal.inputs import checks
 
 Floats = NDArray[np.float64]
 

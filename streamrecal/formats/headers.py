@@ -1,20 +1,20 @@
-"""Match a file's column names to the fields, whatever their case and spacing."""
+"""Match a table's column names to the fields, whatever their case and spacing."""
 
 import dataclasses
+import functools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from streamrecal.core.labels import outcome_of
-from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields
+from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.paths import path_of
-
-from .chunk import OpenFile
-from .opening import Opening
+from streamrecal.inputs.labels import outcome_of
 
 MAX_COLUMNS = 10_000
 MOST_GUESSED = 30
@@ -24,7 +24,52 @@ _CLASS_WORDS = {"neg": False, "negative": False, "pos": True, "positive": True}
 
 
 class MissingColumnError(InputError):
+    """A table lacks the column of this name, which was to play this role."""
+
     role = name = ""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What is asked of a table's columns."""
+
+    reader: EventReader
+    needs: tuple[str, ...] = ("hint", "label")
+    """The roles that a table must have, unless they are turned off. The first finds its header."""
+    elsewhere: tuple[str, ...] = ()
+    """The roles that it may lack though they were named, as another table has them."""
+
+    @property
+    def needed(self) -> dict[str, str]:
+        """The name of each role in `needs`. Of several hints, the first."""
+        fields = self.reader.fields
+        hint = fields.hint[0] if fields.hint else "hint"
+        names = {role: hint if role == "hint" else getattr(fields, role) for role in self.needs}
+        return {role: name for role, name in names.items() if name}
+
+    def flag_for(self, role: str) -> str:
+        return flag_of(role)
+
+
+class TableSource:
+    """A `ColumnSource` of a table. `positions` has each field's column, or its path's start."""
+
+    def __init__(
+        self, positions: dict[str, int], column_at: Callable[[int], Sequence[Any]], rows: int
+    ) -> None:
+        self.names = list(positions)
+        self._positions = positions
+        self._column_at = functools.cache(column_at)
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def column(self, name: str) -> Sequence[Any]:
+        return self._column_at(self._positions[name])
+
+    def keys(self, row: int) -> dict[str, Any]:
+        return {name: self.column(name)[row] for name in self.names}
 
 
 def plain(name: str) -> str:
@@ -101,36 +146,36 @@ def with_pattern_as_spelled(fields: Fields, header: Sequence[str]) -> Fields:
     return fields
 
 
-def locate(header: Sequence[str], fields: Fields, opening: Opening) -> dict[str, int]:
+def locate(header: Sequence[str], fields: Fields, asked: Wanted) -> dict[str, int]:
     """The position of each field. What is needed, and all that the user named, must be there."""
     check_width(len(header))
-    positions = _locate_hints(header, fields, opening) if "hint" in opening.needs else {}
+    positions = _locate_hints(header, fields, asked) if "hint" in asked.needs else {}
     for role in COLUMNS:
         name = getattr(fields, role)
         found = find_root(header, name)
-        is_needed = role in opening.needs or (name != role and role not in opening.elsewhere)
+        is_needed = role in asked.needs or (name != role and role not in asked.elsewhere)
         if name and is_needed and not found:
-            raise missing(name, role, header, opening)
+            raise missing(name, role, header, asked)
         positions |= found
     label = positions.get(fields.label)
     if label is not None and label in map(positions.get, fields.hint or ["hint"]):
         raise InputError(f"the column {header[label]!r} is both hint and label.")
     for name in fields.context:
         if not (found := find_root(header, name)):
-            raise missing(name, "context", header, opening)
+            raise missing(name, "context", header, asked)
         if name in found and found[name] in (label, positions.get("hint")):
             raise InputError(f"the column {header[found[name]]!r} cannot be context too.")
         positions |= found
     return positions
 
 
-def _locate_hints(header: Sequence[str], fields: Fields, opening: Opening) -> dict[str, int]:
+def _locate_hints(header: Sequence[str], fields: Fields, asked: Wanted) -> dict[str, int]:
     positions = find_hints(header, fields) or find_containers(header, fields)
     for name in fields.hint:
         if path_of(name).root_in(positions) is None:
-            raise missing(name, "hint", header, opening)
+            raise missing(name, "hint", header, asked)
     if not positions:
-        raise missing_hint(header, opening)
+        raise missing_hint(header, asked)
     for name in added_columns(fields, classes_in(positions, fields)):
         if name in header:
             raise already_there(f"column {name!r}")
@@ -151,13 +196,13 @@ def added_columns(fields: Fields, classes: Iterable[str]) -> list[str]:
 
 
 def with_guessed_context(
-    reader: EventReader, header: Sequence[str], first: OpenFile | None
+    reader: EventReader, header: Sequence[str], first: tuple[str, ...] | None
 ) -> EventReader:
-    """If the reader is to guess, one whose context is the first columns that have no role."""
+    """If the reader is to guess, one whose context is `first`, or the columns with no role."""
     if not reader.guesses_context:
         return reader
     if first is not None:
-        return reader.with_fields(context=first.context)
+        return reader.with_fields(context=first)
     names = ("label", *reader.fields.names(), *find_hints(header, reader.fields))
     taken = {plain(root) for name in names for root in path_of(name).roots}
     numbered = {find(header, name) for name in names if number_of(name) is not None}
@@ -175,9 +220,9 @@ def check_width(columns: int) -> None:
         raise LimitError(f"there are {columns:,} columns. The limit is {MAX_COLUMNS:,}.")
 
 
-def missing(name: str, role: str, header: Sequence[str], opening: Opening) -> MissingColumnError:
+def missing(name: str, role: str, header: Sequence[str], asked: Wanted) -> MissingColumnError:
     advice = ""
-    if role == "label" and "hint" in opening.needs:
+    if role == "label" and "hint" in asked.needs:
         advice = (
             ", or a file of labels with --labels; or give --label '' to predict without learning"
         )
@@ -191,18 +236,18 @@ def missing(name: str, role: str, header: Sequence[str], opening: Opening) -> Mi
         advice = ". Columns are numbered from 1"
     error = MissingColumnError(
         f"there is no column {name!r}. The columns are {listed(header)}. "
-        f"Name the {role} column with {opening.flag_for(role)}{advice}."
+        f"Name the {role} column with {asked.flag_for(role)}{advice}."
     )
     error.role, error.name = role, name
     return error
 
 
-def missing_hint(header: Sequence[str], opening: Opening) -> MissingColumnError:
+def missing_hint(header: Sequence[str], asked: Wanted) -> MissingColumnError:
     """Or, in a file of labels, a missing id."""
-    fields, (role, name) = opening.reader.fields, next(iter(opening.needed.items()))
+    fields, (role, name) = asked.reader.fields, next(iter(asked.needed.items()))
     if role == "hint" and not fields.hint and fields.probs not in ("probs", ""):
         role, name = "probs", fields.probs
-    return missing(name, role, header, opening)
+    return missing(name, role, header, asked)
 
 
 def positive_of_two(names: Iterable[str]) -> str | None:

@@ -17,7 +17,7 @@ class AtomicFile:
     A device or a pipe cannot be replaced, so it is written directly.
     """
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self._name = str(path)
         self._path = Path(os.path.realpath(path))
         self._draft: Path | None = None

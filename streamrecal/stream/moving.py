@@ -7,13 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from streamrecal.core.model import Model
-from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved import migrations, records, segments
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
+from streamrecal.stream.stream import Stream
 
 
 class _Unopened(Model):
+    """A model that stays as its bytes."""
+
     def __init__(self, data: bytes, pages: Mapping[int, bytes], learned: int) -> None:
         self._data, self._pages, self._learned = data, dict(pages), learned
 
@@ -51,28 +53,14 @@ class _AsStored:
         return self.head.model_name
 
 
-def unopened(state: Iterable[Record]) -> Engine:
-    """An engine that has checked its state, and can only save it again."""
+def unopened(state: Iterable[Record]) -> Stream:
+    """A stream that has checked its state, and can only save it again."""
     stored = migrations.upgrade(records.latest(state))
-    recipe = _AsStored(stored)
-    engine = Engine(recipe, recipe.head.rule, incremental=False)
-    engine.restore(stored.items())
-    return engine
+    return Stream.of_state(stored.items(), _AsStored(stored))
 
 
-def merged(shards: Sequence[Engine]) -> Iterator[Record]:
-    """A lone shard as it is. Of several, each segment's model that has learned the most.
-
-    Models cannot be added up, as their weights and audits are each of one history. Nor can held
-    events, whose clocks differ, so those are left out.
-    """
-    if len(shards) == 1:
-        return shards[0].snapshot()
-    best: dict[str, Model] = {}
-    for shard in shards:
-        for name, model in shard.sound_models().items():
-            if name not in best or model.learned() > best[name].learned():
-                best[name] = model
-    result = Engine(shards[0].recipe, shards[0].rule, incremental=False)
-    result.start_with(best, any(shard.has_classes for shard in shards))
-    return result.snapshot()
+def merged(shards: Sequence[Stream]) -> Iterator[Record]:
+    """A lone shard as it is. Of several, each segment's model that has learned the most."""
+    if len(shards) > 1:
+        shards[0].warm_start(*shards)
+    return shards[0].snapshot()

@@ -1,15 +1,14 @@
-"""Signs that valid hints are not the probabilities they were taken for. Each class is a `Check`."""
+"""Signs that valid hints are not the probabilities they were taken for."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from streamrecal.engine.batch import Batch
 from streamrecal.formats.scales import likely_scale
-
-from .chunk import Chunk
+from streamrecal.stream.warning import StreamWarning
 
 _FEWEST_ROWS = 3
 _SAMPLED_ROWS = 256
@@ -36,14 +35,14 @@ class ScaleCheck:
         self._hints: list[float] = []
         self._labels: list[float] = []
 
-    def see(self, chunk: Chunk) -> None:
+    def see(self, batch: Batch) -> None:
         if self._scale != "probability" and len(self._hints) < _MOST_SAMPLED:
-            hints, labels = _lone_hints(chunk.batch())
+            hints, labels = _lone_hints(batch)
             step = len(hints) // _SAMPLED_ROWS + 1
             self._hints += hints[::step].tolist()
             self._labels += labels[::step].tolist()
 
-    def finish(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[StreamWarning]:
         if len(self._hints) < _FEWEST_ROWS:
             return
         given, labels = self._scale, np.array(self._labels)
@@ -60,33 +59,24 @@ class ScaleCheck:
             fits_better = _loss(likely, numbers, labels) < _loss(given, numbers, labels)
         if fits_better:
             remedy = "leave out --scale" if likely == "probability" else f"give --scale {likely}"
-            yield (
+            text = (
                 f"the hints were read as {_SCALES[given][0]}, but they look like "
                 f"{_SCALES[likely][0]}. If they are, {remedy}."
             )
+            yield StreamWarning("wrong_scale", text, {"hints": len(numbers)})
 
 
-class DirectionCheck:
-    """A hint that falls as the outcome gets likelier, as the other class's probability does."""
-
-    def __init__(self) -> None:
-        self._sums = np.zeros(5)
-
-    def see(self, chunk: Chunk) -> None:
-        hints, labels = _lone_hints(batch := chunk.batch())
-        if "weight" in batch.columns:
-            return  # Rows may be totals, whose bare labels say nothing.
-        p, y = hints[~np.isnan(labels)], labels[~np.isnan(labels)]
-        self._sums += len(p), p.sum(), y.sum(), (p * p).sum(), (p * y).sum()
-
-    def finish(self) -> Iterator[str]:
-        n, p, y, pp, py = self._sums.tolist()
-        spread = (n * pp - p * p) * y * (n - y)
-        if spread > 0 and (n * py - p * y) * math.sqrt(n / spread) < -_SURE:
-            yield (
+def backwards(pairs: Sequence[float]) -> Iterator[StreamWarning]:
+    """A hint that falls as the outcome gets likelier. `pairs` are the engine's `Teacher`'s."""
+    w, squares, p, y, pp, py = pairs
+    if (spread := (w * pp - p * p) * y * (w - y)) > 0:
+        correlation = (w * py - p * y) / math.sqrt(spread)
+        if correlation * w < -_SURE * math.sqrt(squares):
+            text = (
                 "the higher the hint, the rarer a positive label. If it is the other outcome's "
                 "probability, name the right column with --hint, or that outcome with --positive."
             )
+            yield StreamWarning("reversed_hint", text, {"correlation": correlation})
 
 
 class ShareCheck:
@@ -95,8 +85,8 @@ class ShareCheck:
     def __init__(self) -> None:
         self._rows: Counter[bool] = Counter()
 
-    def see(self, chunk: Chunk) -> None:
-        hints = chunk.batch().hints
+    def see(self, batch: Batch) -> None:
+        hints = batch.hints
         for code, (names, classes) in enumerate(hints.layouts):
             if len(names) > 1 and not classes and not self._rows[False]:
                 starts = hints.starts[hints.codes == code][:_SAMPLED_ROWS]
@@ -104,12 +94,13 @@ class ShareCheck:
                 shares = shares[np.ptp(shares, axis=1) > 0]  # Two cold models both say 0.5.
                 self._rows.update((abs(shares.sum(axis=1) - 1) < 0.011).tolist())
 
-    def finish(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[StreamWarning]:
         if self._rows[True] >= _FEWEST_ROWS and not self._rows[False]:
-            yield (
+            text = (
                 "each row's hints sum to 1, as one model's classes do, but they were mixed as "
                 "rival models. Name the positive class's alone with --hint, or all with --probs."
             )
+            yield StreamWarning("hints_sum_to_one", text, {"rows": self._rows[True]})
 
 
 def _lone_hints(batch: Batch) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamrecal.core import labels
+from streamrecal.inputs import labels
 
 ONE_COLUMN = "Of predict_proba's columns, pass one: the positive class's, as in X[:, 1]."
 CLASS_ADVICE = f"{ONE_COLUMN} For many classes, use ClassCalibrator."

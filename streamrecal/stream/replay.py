@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from streamrecal.core.paper import toplabel
-from streamrecal.core.runtime import arrays
 from streamrecal.errors import InputError, SettingError
+from streamrecal.inputs import arrays
 from streamrecal.steps import options, wrapped
 from streamrecal.steps.base import RowClassifier, overrides
 from streamrecal.steps.batches import WiredTable, hint_table
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.classes import ClassCalibrator, replay_vectors
 from streamrecal.steps.tables import Table, label_list
-from streamrecal.steps.timed import Timing, replay_timed, replay_timed_vectors
 from streamrecal.steps.toplabel import TopLabel
+from streamrecal.stream.timed import Timing, replay_timed, replay_timed_vectors
 
 
 def replay(
@@ -29,7 +29,7 @@ def replay(
     names: Sequence[Hashable] | None = None,
     times: Any = None,
     label_times: Any = None,
-    label_timeout: float | None = None,
+    label_timeout: Any = None,
     on_timeout: str = "drop",
 ) -> arrays.Floats:
     """Predict event t, then learn event t − delay, for each t. Return the probabilities of True.
@@ -63,7 +63,8 @@ def replay(
         dates or `datetime64`. A label of NaN never comes. One with no time comes as its window
         ends.
     label_timeout
-        How many seconds an event waits for its label. By default, the longest delay.
+        How long an event waits for its label: seconds, "30d" or a `timedelta`. By default, the
+        longest delay.
     on_timeout
         What an event with no label by then becomes: "drop", or "negative".
 
@@ -143,8 +144,7 @@ def _replay_classes(
         worst = int(np.abs(totals - 1).argmax())
         toplabel.check_sum(totals[worst], f"Row {worst}: the")
     given = label_list(labels, table.size)
-    ys, reader = model._labels.read_all(classes, given)
-    strays = model._strays.after(classes, ys, probs)
+    ys, reader = model._labels.after(classes, given, probs)
     if not isinstance(model, ClassCalibrator):
         top = probs.argmax(axis=1)
         found = np.fromiter(ys, object, len(ys))
@@ -158,5 +158,5 @@ def _replay_classes(
         out = replay_vectors(model, classes, probs, ys, delay, weights)
     else:
         out = replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
-    model._labels, model._strays = reader, strays
+    model._labels = reader
     return out

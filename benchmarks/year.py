@@ -1,0 +1,127 @@
+"""A year of payments in a closed loop: what is published decides which labels can come.
+
+python -m benchmarks.year [--only WORD] [--seeds N]
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import streamrecal as sr
+from benchmarks.scores import table
+
+DAY = 86_400
+DAYS, A_DAY, WINDOW = 365, 2000, 30
+THRESHOLD = 0.1
+FALSE_DECLINE = THRESHOLD / (1 - THRESHOLD)
+"""What it costs, where a fraud that is let through costs 1. The threshold is then the best."""
+
+
+def chance(logits: Any) -> Any:
+    return 1 / (1 + np.exp(-logits))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`error` gives what the model adds to the true log-odds, from those and the day."""
+
+    name: str
+    error: Callable[[Any, Any], Any] = lambda logits, day: 0.0
+    settings: dict[str, Any] = field(default_factory=dict)
+    scored: tuple[int, int] = (WINDOW, DAYS)
+    """The first day that counts, and the one after the last."""
+
+
+TOO_HIGH = np.log(3)
+SCENARIOS = [
+    Scenario("A right hint"),
+    Scenario("A hint whose odds are three times too high", lambda logits, day: TOO_HIGH),
+]
+
+
+@dataclass
+class Year:
+    """Each payment's day, true rate, hint and published value, and each warning's first day."""
+
+    days: Any
+    truth: Any
+    hints: Any
+    published: Any
+    warnings: dict[str, int]
+
+
+def play(scenario: Scenario, seed: int) -> Year:
+    rng, size = np.random.default_rng(seed), scenario.scored[1] * A_DAY
+    times = np.arange(size) * (DAY / A_DAY)
+    days = (times // DAY).astype(int)
+    logits = rng.normal(-5.6, 2, size)
+    hints = chance(logits + scenario.error(logits, days))
+    is_fraud = rng.random(size) < chance(logits)
+    delays = rng.lognormal(np.log(12), 0.55, size)
+    while (late := delays >= WINDOW).any():
+        delays[late] = rng.lognormal(np.log(12), 0.55, late.sum())
+    # A day's payments go in together, so a label comes no sooner than the next day.
+    reported = np.maximum(times + DAY * delays, DAY * (days + 1))
+
+    stream = sr.Stream(label_timeout=f"{WINDOW}d", on_timeout="negative", **scenario.settings)
+    year = Year(days, chance(logits), hints, np.empty(size), {})
+    due: dict[int, list[dict[str, Any]]] = defaultdict(list)
+    for day in range(scenario.scored[1]):
+        ids = np.arange(day * A_DAY, (day + 1) * A_DAY)
+        parts = [pl.DataFrame({"id": ids, "time": times[ids], "hint": hints[ids]})]
+        parts += [pl.DataFrame(due.pop(day))] if day in due else []
+        out = stream.process(pl.concat(parts, how="diagonal").sort("time", maintain_order=True))
+        year.published[ids] = out["calibrated"].drop_nulls()
+        for k in ids[is_fraud[ids]].tolist():
+            due[int(reported[k] // DAY)].append({"id": k, "time": reported[k], "label": "1"})
+        for warning in stream.warnings():
+            year.warnings.setdefault(warning.code, day)
+    return year
+
+
+def cost(p: Any, truth: Any) -> float:
+    return float(np.where(p > THRESHOLD, (1 - truth) * FALSE_DECLINE, truth).sum())
+
+
+def loss(p: Any, truth: Any) -> float:
+    p = np.clip(p, 1e-9, 1 - 1e-9)
+    return float(-(truth * np.log(p) + (1 - truth) * np.log1p(-p)).sum())
+
+
+def figures(scenario: Scenario, year: Year) -> list[float]:
+    counts = year.days >= scenario.scored[0]
+    p, hints, truth = year.published[counts], year.hints[counts], year.truth[counts]
+    ratios = [f(p, truth) / f(other, truth) for f in (cost, loss) for other in (hints, truth)]
+    return [*ratios, float(p.mean() / truth.mean())]
+
+
+def worst(scenario: Scenario, seeds: int) -> list[Any]:
+    years = [play(scenario, seed) for seed in range(seeds)]
+    *ratios, rates = zip(*(figures(scenario, year) for year in years), strict=True)
+    codes = sorted({code for year in years for code in year.warnings})
+    days = {c: "/".join(str(year.warnings.get(c, "-")) for year in years) for c in codes}
+    warnings = ", ".join(f"{code} on day {day}" for code, day in days.items())
+    furthest = max(rates, key=lambda rate: abs(np.log(rate)))
+    return [scenario.name, *map(max, ratios), furthest, warnings or "none"]
+
+
+def report(only: str = "", seeds: int = 3) -> None:
+    header = ["Scenario", "Cost ÷ hint's", "÷ truth's", "Log loss ÷ hint's", "÷ truth's"]
+    table(
+        f"A year of payments, at the worst of {seeds} seeds",
+        [*header, "Mean ÷ true rate", "Warnings"],
+        (worst(scenario, seeds) for scenario in SCENARIOS if only in scenario.name),
+        digits=3,
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.year", description=__doc__)
+    parser.add_argument("--only", default="", help="the scenarios whose names have this text")
+    parser.add_argument("--seeds", type=int, default=3)
+    report(**vars(parser.parse_args()))

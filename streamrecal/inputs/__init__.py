@@ -1,0 +1,1 @@
+"""What users' values mean, and guesses at their mistakes. Steps, files and Kafka share these."""

@@ -1,0 +1,1 @@
+"""`Stream`, the one way to the engine, with its settings, its checks and its state files."""

@@ -1,0 +1,47 @@
+"""What becomes of a data frame's rows that are no events."""
+
+import warnings
+
+import numpy as np
+
+from streamrecal.engine.batch import CLASS_NAME, Batch, Results
+from streamrecal.engine.engine import Engine
+from streamrecal.engine.messages import NO_TIME, not_binary
+from streamrecal.engine.settings import check_choice
+from streamrecal.errors import InputError
+from streamrecal.formats.events import NoHintError
+from streamrecal.stream.warning import in_python
+
+
+def check(batch: Batch, engine: Engine, on_error: str) -> None:
+    """Raise for the first bad row, with those that the engine would refuse halfway through."""
+    check_choice("rule for bad rows", on_error, ("stop", "skip"))
+    if on_error == "skip":
+        return
+    errors, ids, labels = dict(batch.errors), batch.column("id"), batch.column("label")
+    if engine.rule.on_timeout == "negative" and ids is not None:
+        times = batch.column("time")
+        untimed = np.ones(len(batch), bool) if times is None else np.isnan(times)
+        if (known := batch.column("label_time")) is not None:
+            untimed &= np.isnan(known) | (batch.hints.codes >= 0)
+        for row in np.flatnonzero(untimed).tolist():
+            if ids[row]:
+                errors.setdefault(row, InputError(NO_TIME))
+    if labels is not None and not (
+        engine.join.has_classes or any(one.classes for one in batch.hints.layouts)
+    ):
+        for row in np.flatnonzero(labels == CLASS_NAME).tolist():
+            errors.setdefault(row, not_binary(batch.column("label_class")[row], "the label"))
+    for row, error in sorted(errors.items()):
+        if not isinstance(error, NoHintError):
+            raise type(error)(f"Row {row}: {error} No row was taken.")
+
+
+def warn_of_skipped(results: Results) -> None:
+    if results.errors:
+        row, error = min(results.errors.items())
+        warnings.warn(
+            f"{len(results.errors):,} of {len(results.predictions):,} rows got no prediction, and "
+            f"were not learned. The first is row {row}: {in_python(str(error))}",
+            stacklevel=3,
+        )

@@ -1,0 +1,318 @@
+"""`Stream`."""
+
+import contextlib
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamrecal.core.model import Model
+from streamrecal.engine.batch import Batch, Outcomes, Results
+from streamrecal.engine.counts import Status
+from streamrecal.engine.engine import Engine, Source
+from streamrecal.engine.saved import migrations, records
+from streamrecal.engine.saved.head import read_head
+from streamrecal.engine.saved.records import Record
+from streamrecal.engine.saved.store import Store
+from streamrecal.errors import InputError, SettingError, StateError
+from streamrecal.serving.models import Edition, Models, Served
+from streamrecal.steps.rebuilding import step_from
+from streamrecal.stream import files, rows
+from streamrecal.stream.checks import Checks
+from streamrecal.stream.diagnosis import diagnose
+from streamrecal.stream.frames import Frame
+from streamrecal.stream.lone import LoneEvents
+from streamrecal.stream.settings import OF_THE_MODEL, StreamSettings
+from streamrecal.stream.warning import StreamWarning, in_python, python_terms
+
+
+class Stream:
+    """A calibrator for a live stream: it predicts each hint, and learns when the label comes.
+
+    It has a model for each segment, joins labels to hints by id, and learns only from a fair
+    sample of them. The command line and the Kafka worker run on it, and give the same values.
+    One thread may use it at a time; `models` gives something that threads can share.
+
+    Parameters
+    ----------
+    step
+        The model, as a chain of this package's steps. Only its settings are used, and not what it
+        has learned. By default, `AutoCalibrator()`.
+    delay
+        Learn each label that comes with its hint this many predictions late.
+    **settings
+        The flags of `streamrecal calibrate`, with underscores, such as `hint="score"`,
+        `label_timeout="30d"` and `on_timeout="negative"`.
+    base, two_sources, incremental
+        For a host such as the worker. `base` has all the settings at once. With `two_sources`,
+        windows close by the slower of the input and the labels. `incremental` tracks `changes`.
+
+    Examples
+    --------
+    >>> stream = Stream(label_timeout="1h", no_randomize=True)
+    >>> for n in range(2000):
+    ...     p = stream.predict(0.9, id=n, time=n)
+    ...     stream.label(n, n % 2 == 0, time=n)
+    >>> round(p, 1), stream.status.counts.learned, stream.warnings()
+    (0.5, 2000, [])
+    """
+
+    def __init__(
+        self,
+        step: Any = None,
+        *,
+        delay: int = 0,
+        base: StreamSettings | None = None,
+        two_sources: bool = False,
+        incremental: bool = False,
+        **settings: Any,
+    ) -> None:
+        if step is not None and (
+            clash := sorted(OF_THE_MODEL.intersection(settings) - {"context"})
+        ):
+            raise SettingError(f"{clash[0]} is a setting of the model. Give it to the step.")
+        with python_terms() if base is None else contextlib.nullcontext():
+            base = (base or StreamSettings()).changed(**settings)
+            self.recipe = step if hasattr(step, "mismatch") else base.blueprint(step)
+            self.settings = base = dataclasses.replace(base, context=self.recipe.context)
+            self._modes: dict[str, Any] = {
+                "delay": delay,
+                "two_sources": two_sources,
+                "incremental": incremental,
+            }
+            self._reader = base.reader().with_fields(label_time="" if delay else base.label_time)
+            self._checks = Checks(base.spelling())
+            self._adopt(self._new_store())
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str], step: Any = None, **settings: Any) -> Self:
+        """Go on from a state file, with its model and its settings, unless `settings` has others.
+
+        If the model has a step or a loss of your own, give it as `step`.
+        """
+        state = files.read_state(path)
+        try:
+            return cls.of_state(state, step, **settings)
+        except StateError as error:
+            raise StateError(f"{path}: {error}") from None
+
+    @classmethod
+    def of_state(cls, state: Iterable[Record], step: Any = None, **settings: Any) -> Self:
+        """As `open`, from records."""
+        stored = migrations.upgrade(records.latest(state))
+        head = read_head(stored)
+        rule: dict[str, Any] = {
+            "label_timeout": head.rule.timeout,
+            "on_timeout": head.rule.on_timeout,
+        }
+        if step is None and not OF_THE_MODEL.intersection(settings):
+            step = step_from(head.description())
+        stream = cls(step, **(head.settings | rule | settings))
+        stream.restore(stored.items())
+        return stream
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a state file, whole or not at all. The command line and the worker can read it."""
+        files.write_state(path, self.snapshot())
+
+    def predict(
+        self,
+        hint: Any = None,
+        *,
+        id: Any = None,
+        time: Any = None,
+        segment: Any = None,
+        context: Mapping[str, Any] | None = None,
+        weight: float | None = None,
+        probs: Any = None,
+        label: Any = None,
+        label_time: Any = None,
+    ) -> Any:
+        """The calibrated probability of a hint, or of a dict of hints. `probs` gets a dict back.
+
+        An event with an `id` is held for its label. One that has its `label` already is learned
+        after it is predicted, or at its `label_time`. A time is a date, or seconds since 1970.
+        """
+        if hint is None and probs is None:
+            raise InputError("There is no hint. Give a probability, a dict of them, or probs.")
+        try:
+            return self._lone.take(
+                hint, probs, id, label, time, label_time, weight, segment, context
+            )
+        except InputError as error:
+            raise type(error)(in_python(str(error))) from None
+
+    def label(self, id: Any, label: Any, *, time: Any = None, weight: float | None = None) -> None:
+        """Take the label of the event with this id. It may come before its hint."""
+        try:
+            self._lone.take(None, None, id, label, time, None, weight, None, None)
+        except InputError as error:
+            raise type(error)(in_python(str(error))) from None
+
+    def process(self, frame: Any, on_error: str = "stop") -> Any:
+        """Take each row of a pandas, Polars or Arrow frame. Returns it, with `calibrated` added.
+
+        A row with no prediction, such as a label's, has a missing value there. A bad row raises
+        an error before any row is taken, or with `on_error="skip"` is passed over with a warning.
+        """
+        with python_terms():
+            table = Frame(frame, self._reader)
+            batch = table.batch()
+            rows.check(batch, self._engine, on_error)
+        results = self.take(batch)
+        rows.warn_of_skipped(results)
+        return table.with_predictions(results)
+
+    def advance(self, time: Any) -> None:
+        """Say that this time has come, so that windows close though no event does."""
+        with python_terms():
+            if math.isnan(now := self._lone.read_time(time, "time")):
+                raise InputError(f"time is {time!r}. Give a date, or seconds since 1970.")
+        self._engine.join.advance(now)
+
+    def warnings(self) -> list[StreamWarning]:
+        """What has looked wrong since this stream was made or opened."""
+        recent = self.status.since(self.start)
+        return [*self.input_warnings(), *diagnose(recent, recent, self.settings.on_timeout)]
+
+    def models(self) -> Models:
+        """A copy of what has been learned, which only predicts, as `streamrecal.load` gives."""
+        served = {
+            name: Served(
+                self.recipe.load(s.model.dump(), s.model.pages(False)), s.correction, s.traffic
+            )
+            for name, s in self.served().items()
+        }
+        return Models(Edition([served], self.recipe.context, self.has_classes))
+
+    @property
+    def status(self) -> Status:
+        """The counts of what became of the events, and how many wait."""
+        return self._engine.status()
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._lone.flush()
+        kept = self._modes, self._checks, self.start, self._engine.teacher.pairs
+        return {
+            "step": self.recipe.step,
+            "state": list(self.snapshot()),
+            "kept": kept,
+            "given": self.settings.given(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modes, checks, start, pairs = state["kept"]
+        Stream.__init__(self, state["step"], **modes, **state["given"])
+        self._checks = checks
+        self.restore(state["state"])
+        self.start, self._engine.teacher.pairs[:] = start, pairs
+
+    # What follows is for a host that decodes its own records and keeps the state, as the worker.
+
+    def take(self, batch: Batch, source: Source = Source.INPUT) -> Results:
+        """Take a batch from one source. A row that is refused changes nothing."""
+        return self.take_merged([(source, batch)], np.zeros(len(batch), np.int64))[0]
+
+    def take_merged(
+        self, batches: Sequence[tuple[Source, Batch]], order: ArrayLike
+    ) -> list[Results]:
+        """Take every row of these batches. `order` says whose turn it is, by their positions."""
+        results = self._engine.run(batches, order)
+        for _, batch in batches:
+            self._checks.see(batch)
+        return results
+
+    def input_warnings(self) -> list[StreamWarning]:
+        """Those of `warnings` that are about the input, and not about the join."""
+        self._lone.flush()
+        return list(self._checks.warnings(self._engine))
+
+    def take_outcomes(self) -> Outcomes:
+        """The predictions that can be scored fairly. Nothing is kept until the first call."""
+        teacher = self._engine.teacher
+        return teacher.scores.take(list(teacher.by_name))
+
+    def learners(self) -> dict[str, Model]:
+        """Each segment's live model, to read. Events with no segment are in ""."""
+        return {name: one.model for name, one in self._engine.teacher.by_name.items()}
+
+    def served(self) -> dict[str, Served]:
+        """Each segment's live model, and what would be done to its next prediction."""
+        correction_of = self._engine.turns.correction_of
+        return {
+            name: Served(
+                one.model, correction_of(one), one.model.learned() - one.warm + one.queue.size
+            )
+            for name, one in self._engine.teacher.by_name.items()
+        }
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether any event has had class probabilities."""
+        return self._engine.join.has_classes
+
+    def deliver_all(self) -> None:
+        """Let time run on until every label with a `label_time` has come."""
+        self._engine.join.deliver(1e299)
+
+    def parts_are_at(self, slowest: float, fastest: float) -> None:
+        """Give the times of sources that come in parts, such as partitions.
+
+        Windows close by the slowest. While it catches up, the fastest shows that time has not
+        gone back.
+        """
+        self._engine.clock.slowest, self._engine.clock.fastest = slowest, fastest
+
+    def idle(self, *sources: Source) -> None:
+        """Stop waiting for these until their next events, and close the windows that are over."""
+        self._engine.join.stop_waiting_for(sources)
+
+    def changes(self) -> list[Record]:
+        """The records that changed since the last call. Store all of them, or none."""
+        return self._store.changes()
+
+    def snapshot(self) -> Iterator[Record]:
+        """The whole state, as records that stand alone."""
+        return self._store.snapshot()
+
+    def restore(self, state: Iterable[Record]) -> None:
+        """Continue from a snapshot, or from all earlier changes, compacted or not."""
+        store = self._new_store()
+        store.load(state)
+        self._adopt(store)
+
+    def warm_start(self, *others: "Stream") -> None:
+        """Begin a new history with each segment's most trained model among these, which it takes.
+
+        Models cannot be added up, as their weights and audits are each of one history. Nor can
+        held events, whose clocks differ, so those are left out.
+        """
+        best: dict[str, Model] = {}
+        for other in others:
+            for name, model in other._engine.sound_models().items():
+                if name not in best or model.learned() > best[name].learned():
+                    best[name] = model
+        store = self._new_store()
+        store.start_with(best)
+        store.engine.join.has_classes = any(other.has_classes for other in others)
+        self._adopt(store)
+
+    def _new_store(self) -> Store:
+        settings, delay = self.settings, self._modes["delay"]
+        engine = Engine(self.recipe, settings.join_rule(), settings.limits(), **self._modes)
+        # A role that was turned off for one file must not stay off for whoever opens the state.
+        given = {name: value for name, value in settings.given().items() if value != ""}
+        return Store(engine, given | ({"delay": delay} if delay else {}))
+
+    def _adopt(self, store: Store) -> None:
+        if hasattr(self, "_engine"):
+            store.engine.teacher.scores.is_wanted = self._engine.teacher.scores.is_wanted
+        self._engine: Engine = store.engine
+        self._store = store
+        self._lone = LoneEvents(self._engine, self._reader, self._checks)
+        self.start = self.status
+        """The status when it was made or restored."""
