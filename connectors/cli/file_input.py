@@ -5,10 +5,10 @@ import dataclasses
 import os
 from pathlib import Path
 
-from streamrecal.engine.fields import Fields
 from streamrecal.errors import SettingError
 from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 
 from ..files.backwards import OrderCheck
 from ..files.blanks import BlankCheck

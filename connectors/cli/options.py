@@ -6,8 +6,8 @@ Every flag is None unless given, so that a caller can layer other sources of set
 import argparse
 from typing import Any
 
-from streamrecal.engine.fields import flag_of
 from streamrecal.errors import SettingError
+from streamrecal.formats.fields import flag_of
 from streamrecal.formats.times import read_duration
 from streamrecal.stream.settings import DECLARED
 

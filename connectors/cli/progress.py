@@ -8,6 +8,8 @@ EVERY = 0.2
 
 
 class Progress:
+    """The line that shows how far a run is."""
+
     def __init__(self, wanted: bool = True) -> None:
         self._on = wanted and sys.stderr.isatty()
         self._next = time.monotonic() + FIRST_AFTER

@@ -84,6 +84,8 @@ def _open(schema: Any, batches: Iterable[Any], kind: str, opening: Opening) -> O
 
 
 class ArrowChunk(TableChunk):
+    """Some rows of an Arrow table."""
+
     def __init__(self, table: Any, reader: Table, first_row: int) -> None:
         self.table = table
         self.numbers = range(first_row, first_row + table.num_rows)

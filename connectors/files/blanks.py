@@ -13,7 +13,10 @@ from .source import InputFile
 
 
 class BlankCheck:
-    """With `is_all`, no other run has hints that this file's labels could be for."""
+    """A check for rows with no hint.
+
+    With `is_all`, no other run has hints that this file's labels could be for.
+    """
 
     def __init__(self, source: InputFile, is_all: bool) -> None:
         self._source = source

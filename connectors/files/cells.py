@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from streamrecal.engine.batch import Batch
-from streamrecal.engine.fields import COLUMNS
 from streamrecal.errors import InputError
 from streamrecal.formats import headers
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import COLUMNS
 from streamrecal.formats.paths import ABSENT, path_of
 
 from .chunk import Chunk, OpenFile
@@ -19,7 +19,10 @@ ColumnAt = Callable[[int], Sequence[Any]]
 
 
 class TableReader:
-    """`positions` has the column that each field is, or that its path starts from."""
+    """A reader of events from a table.
+
+    `positions` has the column that each field is, or that its path starts from.
+    """
 
     def __init__(self, reader: EventReader, positions: dict[str, int]) -> None:
         self.reader = reader
@@ -108,6 +111,8 @@ class Table(TableReader):
 
 
 class TableChunk(Chunk):
+    """Some rows of a `Table`."""
+
     @abstractmethod
     def column(self, position: int) -> Sequence[Any]:
         """The cells of a column of the `Table`."""

@@ -29,6 +29,8 @@ def open_csv(blocks: Iterator[Block], opening: Opening) -> OpenFile:
 
 
 class _Splitter:
+    """What cuts a CSV file's blocks into chunks of cells."""
+
     def __init__(self, header: Header, table: Table) -> None:
         self._dialect = header.row
         self._table = table

@@ -19,6 +19,8 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 class Part(NamedTuple):
+    """One file of the input, with the columns that its folders' names give."""
+
     path: str
     constants: dict[str, str]
     """The columns in the names of its folders."""

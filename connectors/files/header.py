@@ -32,6 +32,8 @@ class Row(NamedTuple):
 
 
 class Header(NamedTuple):
+    """A table's column names, and where they were found."""
+
     names: list[str]
     row: Row
     """The header's own, or else the table's first."""

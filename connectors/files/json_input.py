@@ -7,9 +7,9 @@ from itertools import chain, compress, product
 from typing import Any
 
 from streamrecal.engine.batch import Batch
-from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.errors import InputError
 from streamrecal.formats import headers
+from streamrecal.formats.fields import COLUMNS, Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import ABSENT, path_of
 from streamrecal.formats.suggestions import advice
@@ -22,7 +22,7 @@ _SAMPLE_LINES = 1000
 
 
 class JsonChunk(Chunk):
-    """`constants` are members to add to each record, as JSON with no braces."""
+    """Some JSON records. `constants` are members to add to each record, as JSON with no braces."""
 
     def __init__(self, block: Block, codec: JsonCodec, constants: bytes) -> None:
         text = block.text

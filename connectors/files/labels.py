@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from streamrecal.engine.batch import Batch, Hints
-from streamrecal.engine.fields import COLUMNS
 from streamrecal.engine.ids import plain_id
 from streamrecal.engine.messages import shown
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import columns
 from streamrecal.formats.columns import Cells, Errors
 from streamrecal.formats.events import EventReader, NoHintError
+from streamrecal.formats.fields import COLUMNS
 from streamrecal.formats.sources import ColumnSource, Followed
 from streamrecal.inputs.labels import NOT_KNOWN, outcome_of, word_of
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, Protocol
 import msgspec
 
 from streamrecal.engine.batch import Prediction
-from streamrecal.engine.fields import Fields
 from streamrecal.errors import SettingError
 from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 
 from .arrow import ArrowChunk, load_pyarrow
@@ -48,6 +48,8 @@ _raw_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class Writer(Protocol):
+    """An output format."""
+
     def write(self, chunk: Chunk, keep: Sequence[int], predictions: Predictions) -> None: ...
 
     def finish(self) -> None: ...
@@ -120,6 +122,8 @@ class _Added(NamedTuple):
 
 
 class _Csv:
+    """A `Writer` of delimited text."""
+
     def __init__(self, stream: Any, header: list[str], added: _Added, delimiter: str) -> None:
         self._stream = stream
         self._delimiter = delimiter
@@ -168,6 +172,8 @@ class _Csv:
 
 
 class _Json:
+    """A `Writer` of JSON."""
+
     def __init__(self, stream: Any, fields: Fields, as_array: bool) -> None:
         self._stream = stream
         self._encode = JsonCodec(EventReader(fields)).encode

@@ -38,6 +38,8 @@ _Cell = tuple[int, Any, Any]
 
 
 class SheetRow(NamedTuple):
+    """One row of a sheet, as text."""
+
     number: int
     cells: list[str]
     """Up to the last that is not empty."""
@@ -46,7 +48,10 @@ class SheetRow(NamedTuple):
 
 
 class Workbook:
-    """With `as_percent`, a cell that shows 83% keeps its sign. Else it is 0.83, as it is stored."""
+    """An open workbook.
+
+    With `as_percent`, a cell that shows 83% keeps its sign. Else it is 0.83, as it is stored.
+    """
 
     def __init__(self, stream: IO[bytes], as_percent: bool) -> None:
         self._stream = stream

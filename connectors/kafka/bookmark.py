@@ -14,6 +14,8 @@ _KEY = b"kafka/offsets"
 
 
 class Mark(msgspec.Struct, array_like=True, frozen=True):
+    """Where to resume in one partition."""
+
     topic: str
     partition: int
     offset: int
@@ -25,6 +27,8 @@ class Mark(msgspec.Struct, array_like=True, frozen=True):
 
 
 class Bookmark(msgspec.Struct, array_like=True):
+    """Where to resume in all of a shard's partitions."""
+
     shards: int | None = None
     """The group's `--shards`."""
     marks: list[Mark] = []

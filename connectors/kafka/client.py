@@ -47,6 +47,8 @@ def denied(doing: str, resource: str, cause: str) -> BrokerError:
 
 
 class Committed(NamedTuple):
+    """A group's offset, and the note that was committed beside it."""
+
     offset: int
     note: str
 
@@ -119,6 +121,8 @@ class Producer(Protocol):
 
 
 class Client(Protocol):
+    """A Kafka library, as the worker uses it."""
+
     def check_settings(self, connection: Connection) -> None:
         """Raise `SettingError` for a client setting that the library does not take."""
 

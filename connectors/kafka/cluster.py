@@ -32,6 +32,8 @@ _CREDENTIALS = {
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic, as the broker describes it."""
+
     name: str
     partitions: int
     replicas: int
@@ -209,6 +211,8 @@ def _bootstrap_failures() -> Iterator[list[str]]:
     messages: list[str] = []
 
     class Collector(logging.Handler):
+        """A handler that keeps what the library logs."""
+
         def emit(self, record: logging.LogRecord) -> None:
             if failure := _BOOTSTRAP_FAILURE.match(record.getMessage()):
                 messages.append(failure[1])

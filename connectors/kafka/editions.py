@@ -18,6 +18,8 @@ _MISSED_HEADS = 3
 
 
 class Newest(NamedTuple):
+    """The latest whole edition, with who sent it and when."""
+
     edition: Edition
     group: str
     sent_at: float

@@ -30,6 +30,8 @@ def answer(monitor: Monitor, path: str) -> tuple[int, bytes]:
 @contextmanager
 def serve(monitor: Monitor, host: str, port: int) -> Iterator[None]:
     class Handler(BaseHTTPRequestHandler):
+        """The answer to one request."""
+
         timeout = 10
 
         def do_GET(self) -> None:
@@ -44,6 +46,8 @@ def serve(monitor: Monitor, host: str, port: int) -> Iterator[None]:
             pass
 
     class Server(ThreadingHTTPServer):
+        """A server that is quiet about clients that hang up."""
+
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
 
         def handle_error(self, *_: Any) -> None:

@@ -79,6 +79,8 @@ def translated(doing: str) -> Iterator[None]:
 
 
 class _Consumer:
+    """What a member and a reader share."""
+
     def __init__(self, config: dict[str, Any]) -> None:
         with translated("connect"):
             self._raw = kafka.KafkaConsumer(**config)
@@ -90,6 +92,8 @@ class _Consumer:
 
 
 class _Member(_Consumer, kafka.ConsumerRebalanceListener):
+    """A member of the group, which is dealt shards."""
+
     def __init__(
         self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
     ) -> None:
@@ -130,6 +134,8 @@ class _Member(_Consumer, kafka.ConsumerRebalanceListener):
 
 
 class _Reader(_Consumer):
+    """A consumer of chosen partitions."""
+
     def __init__(self, connection: Connection, group: str, checks_crcs: bool = False) -> None:
         guards.tolerate_empty_control_batches()
         guards.tolerate_unreadable_headers()
@@ -164,6 +170,8 @@ class _Reader(_Consumer):
 
 
 class _Producer:
+    """A transactional producer."""
+
     def __init__(
         self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
     ) -> None:

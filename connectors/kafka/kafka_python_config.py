@@ -20,6 +20,8 @@ _KINDS = {"client_id": str, "proxy_url": str, "receive_buffer_bytes": int, "send
 
 
 class _TokenProvider(AbstractTokenProvider):
+    """Our bearer tokens, as the library asks for them."""
+
     def __init__(self, tokens: Tokens, extensions: dict[str, str]) -> None:
         self._tokens = tokens
         self._extensions = extensions

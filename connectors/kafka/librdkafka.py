@@ -114,6 +114,8 @@ def _headers(messages: list[Any]) -> list[Any]:
 
 
 class _Consumer:
+    """What a member and a reader share."""
+
     def __init__(self, config: dict[str, Any]) -> None:
         with _translated("connect"):
             self._raw: Any = confluent_kafka.Consumer(config)
@@ -124,6 +126,8 @@ class _Consumer:
 
 
 class _Member(_Consumer):
+    """A member of the group, which is dealt shards."""
+
     def __init__(
         self, connection: Connection, group: str, topics: Sequence[str], session_timeout: float
     ) -> None:
@@ -161,6 +165,8 @@ class _Member(_Consumer):
 
 
 class _Reader(_Consumer):
+    """A consumer of chosen partitions."""
+
     def __init__(self, connection: Connection, group: str, checks_crcs: bool = False) -> None:
         super().__init__({**consumer_config(connection, group), "check.crcs": checks_crcs})
         self._positions: dict[Place, int] = {}
@@ -215,6 +221,8 @@ class _Reader(_Consumer):
 
 
 class _Producer:
+    """A transactional producer."""
+
     def __init__(
         self, connection: Connection, transactional_id: str, batch_bytes: int = BATCH_BYTES
     ) -> None:

@@ -10,6 +10,8 @@ LEVELS = ("debug", "info", "warning", "error")
 
 
 class Formatter(logging.Formatter):
+    """A log line's format, with secrets hidden."""
+
     def __init__(self, as_json: bool, secrets: Sequence[str]) -> None:
         super().__init__()
         self._as_json = as_json

@@ -36,6 +36,8 @@ KEY = re.compile(
 
 
 class Head(msgspec.Struct):
+    """The record that closes one shard's publication."""
+
     run: str
     """Names one publisher. The models of a shard's earlier runs no longer count."""
     shards: Count
@@ -59,6 +61,8 @@ class Part(msgspec.Struct, array_like=True):
 
 
 class Body(msgspec.Struct, array_like=True):
+    """One segment's model, and what is done to its predictions."""
+
     model: bytes
     pages: dict[int, bytes]
     correction: Numbers
@@ -70,7 +74,10 @@ def checksum_of(segment: str, body: bytes) -> int:
 
 
 class ModelPublisher:
-    """Make a new one whenever a transaction with its records may have failed."""
+    """The writer of one shard's models.
+
+    Make a new one whenever a transaction with its records may have failed.
+    """
 
     def __init__(
         self,

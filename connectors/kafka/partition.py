@@ -13,6 +13,8 @@ from .records import Records
 
 
 class Partition:
+    """A queue of one partition's records, decoded or not."""
+
     def __init__(self, place: Place, source: Source, time: float | None) -> None:
         self.place = place
         self.source = source

@@ -36,6 +36,8 @@ _MEMBER_INTERVAL = 0.2
 
 
 class Session:
+    """The worker's loop, for as long as nothing fails."""
+
     def __init__(
         self,
         settings: Settings,

@@ -28,6 +28,8 @@ CHUNK = 2000
 
 
 class Refusal(NamedTuple):
+    """Where a refused record was, and why it was refused."""
+
     source: Source
     place: Place
     offset: int

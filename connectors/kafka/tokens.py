@@ -33,6 +33,8 @@ _MAX_ANSWER_BYTES = 1 << 20
 
 
 class Token(NamedTuple):
+    """A bearer token, and when it expires."""
+
     value: str
     expires: float
     """In seconds since 1970."""

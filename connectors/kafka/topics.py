@@ -29,6 +29,8 @@ class Unsettled(SettingError):
 
 @dataclass(frozen=True)
 class Topics:
+    """All the topics of one worker."""
+
     sources: tuple[Topic, ...]
     output: Topic
     changelog: Topic

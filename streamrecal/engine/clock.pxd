@@ -2,7 +2,7 @@ cimport cython
 from streamrecal.core cimport native
 
 cdef Py_ssize_t ELAPSED, LONGEST, SOURCES, TIME, TOP, DOUBTS, LEAST, BEHIND, SOURCE_WIDTH, WIDTH
-cdef double NEVER, _WITNESSES, _RETURNS, _HOUR, _YEAR
+cdef double NEVER, _WITNESSES, _WINDOWS, _STEPS, _FEW_AT_STAKE, _LONGEST_KEPT, _RETURNS, _HOUR, _YEAR
 
 @cython.final
 cdef class Clock:

@@ -21,14 +21,16 @@ WIDTH = SOURCES + 2 * SOURCE_WIDTH
 NEVER = -1e300
 """The time of a source that has not spoken."""
 
-_WITNESSES = 3.0
-_RETURNS = 64.0
+# These were chosen, not tuned. `Clock` explains the first three.
+_WITNESSES, _WINDOWS, _STEPS = 3.0, 10.0, 4.0
+_RETURNS = 64.0  # events in a row that are far behind, and so take the stream back
+_FEW_AT_STAKE, _LONGEST_KEPT = 8.0, 1.0 - 1.0 / 4096.0
 _HOUR = 3_600_000.0
 _YEAR = 365 * 24 * _HOUR
 
 
 class Clock:
-    """Each source stands at the time of its last event that was believed.
+    """A stream's time. Each source stands at the time of its last event that was believed.
 
     A time is in doubt if it is ahead of the stream by over half a window, by over an hour or ten
     windows, and by four times its longest recent step. It is believed once three events in a row
@@ -69,10 +71,12 @@ class Clock:
         """With few events `at_stake`, a step of less than a year is taken at its word."""
         front = self.front()
         step = time - front
-        usual = max(0.5 * self.timeout, min(10.0 * self.timeout, _HOUR), 4.0 * self.state[LONGEST])
+        usual = max(
+            0.5 * self.timeout, min(_WINDOWS * self.timeout, _HOUR), _STEPS * self.state[LONGEST]
+        )
         if front == NEVER or step <= usual:
             return False
-        return at_stake >= 8 or step > _YEAR
+        return at_stake >= _FEW_AT_STAKE or step > _YEAR
 
     def believed(self, source: int, time: float, at_stake: int) -> float:
         """How far an event with this time would move its source. It changes nothing."""
@@ -95,9 +99,9 @@ class Clock:
         elif own[DOUBTS]:
             self.confirmed = True
         own[DOUBTS] = 0.0
-        longest = self.state[LONGEST] * (1.0 - 1.0 / 4096.0)
+        longest = self.state[LONGEST] * _LONGEST_KEPT
         if self.front() != NEVER:
-            step = min(believed - self.front(), max(self.timeout, 4.0 * longest))
+            step = min(believed - self.front(), max(self.timeout, _STEPS * longest))
             longest = max(longest, step)
         self.state[LONGEST] = longest
         # The stream itself may have started in the future, or have been led there.

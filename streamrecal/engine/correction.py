@@ -2,8 +2,8 @@
 
 from array import array
 from collections.abc import Sequence
+from typing import Any
 
-from streamrecal.core import native
 from streamrecal.core.model import Inputs
 from streamrecal.engine import event
 from streamrecal.engine.delays import nowcast
@@ -11,21 +11,12 @@ from streamrecal.engine.delays import nowcast
 Numbers = tuple[bool, float, tuple[float, ...]]
 
 
-def bare_hint(x: Inputs) -> float:
-    """What stands in for the prediction of a model that was misled."""
-    return native.clip(event.summary_of(x), 1e-6, 1.0 - 1e-6)
-
-
-def hedged(hint: float, prediction: float, share: float) -> float:
-    """The hint, moved by this share of the way to the prediction."""
-    return native.clip(hint + share * (prediction - hint), 1e-6, 1.0 - 1e-6)
-
-
 class Correction:
-    """`Turns.publish` for one segment at one moment, apart from its engine.
+    """The way from one segment's prediction to the published value, for the engine and serving.
 
     A `misled` model is not used. One that is behind its queue is followed by a `share`, which is
-    otherwise −1. `fit` is the start of the nowcast's state, or empty. `numbers` has all three.
+    otherwise −1. `fit` is the start of the nowcast's state, or empty. `apply` leaves its steps
+    behind: what the model `predicted`, the `base` that follows from the share, and the `shift`.
     """
 
     def __init__(
@@ -35,17 +26,26 @@ class Correction:
             raise ValueError("its nowcast has the wrong size")
         self.misled = misled
         self.share = share
-        self.has_fit = len(fit) > 0
-        self.nowcast = nowcast.Nowcast(array("d", fit))
-        self.numbers: Numbers = (self.misled, self.share, tuple(fit))
+        self.nowcast: Any = nowcast.Nowcast(array("d", fit)) if len(fit) else None
+        self.predicted = self.base = self.shift = 0.0
+
+    @property
+    def numbers(self) -> Numbers:
+        """The arguments that make a copy."""
+        fit = () if self.nowcast is None else self.nowcast.memory[: nowcast.BAND_SEEN]
+        return self.misled, self.share, tuple(fit)
 
     def apply(self, x: Inputs, prediction: float) -> float:
-        if x.classes and len(x.names) == 1:
-            return prediction
-        if self.misled:
-            prediction = bare_hint(x)
-        if self.share < 0.0:
+        self.predicted = self.base = prediction
+        self.shift = 0.0
+        if (self.share < 0.0 and not self.misled) or (x.classes and len(x.names) == 1):
             return prediction
         hint = event.summary_of(x)
-        base = hedged(hint, prediction, self.share)
-        return self.nowcast.corrected(base, self.nowcast.shift(hint)) if self.has_fit else base
+        if self.misled:
+            self.predicted = self.base = nowcast.inside(hint)
+        if self.share >= 0.0:
+            self.base = nowcast.inside(hint + self.share * (self.predicted - hint))
+        if self.nowcast is None:
+            return self.base
+        self.shift = self.nowcast.shift(hint)
+        return self.nowcast.corrected(self.base, self.shift)

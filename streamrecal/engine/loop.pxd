@@ -2,15 +2,15 @@ cimport cython
 cimport libc.math as math
 from streamrecal.core cimport native
 from streamrecal.core.paper cimport oracle
-from streamrecal.engine cimport event, teacher
+from streamrecal.engine cimport event, fairness, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
-from streamrecal.engine.layouts cimport count, held
+from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.join cimport Join
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.turns cimport Turns
 from streamrecal.engine.teacher cimport Teacher
 
-cdef double _SAME_HINT
+cdef double _SAME_HINT, _MOST_UNLABELLED
 
 @cython.final
 cdef class Loop:
@@ -25,7 +25,7 @@ cdef class Loop:
     @cython.locals(one=event.Event, k=Py_ssize_t)
     cpdef run(self, list events, order)
     cdef take(self, event.Event one)
-    @cython.locals(waits=bint)
+    @cython.locals(waits=bint, is_watched=bint)
     cdef take_hint(self, event.Event one)
     cdef bint is_scheduled(self, event.Event one) except -1
     cdef double check_time(self, event.Event one, Segment segment, bint waits) except? -1
@@ -40,7 +40,8 @@ cdef class Loop:
     cdef bint fits(self, event.Event one, Segment segment) except -1
     cdef Py_ssize_t label_of(self, event.Event one) except -2
     cdef learn_direct(self, event.Event one, Segment segment, double published)
-    cdef bint teach_at_once(self, event.Event one, Segment segment, Py_ssize_t label) except -1
+    @cython.locals(facts=int)
+    cdef int teach_at_once(self, event.Event one, Segment segment, Py_ssize_t label, double published) except -1
     cpdef release(self, double up_to)
     cdef take_label(self, event.Event one)
     cpdef restore(self)

@@ -6,15 +6,17 @@ from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.paper import oracle
-from streamrecal.engine import event
+from streamrecal.engine import event, fairness
 from streamrecal.engine.held_events import Line
 from streamrecal.engine.join import Join
-from streamrecal.engine.layouts import count, held
+from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import InputError
 
 _SAME_HINT = 1e-4
 """How far a hint may move when its row is sent again. Derived: it may be rounded to four places."""
+_MOST_UNLABELLED = 1000.0
+"""Chosen: counting further would change a segment's record with each hint, and no decision."""
 
 
 class Loop:
@@ -86,7 +88,8 @@ class Loop:
         elif one.label != event.NO_LABEL:
             self.learn_direct(one, segment, published)
         self.teacher.keep(segment)
-        if one.label == event.NO_LABEL and segment.direct != 3 and segment.unlabelled < 1000.0:
+        is_watched = segment.direct != fact.BOTH_OUTCOMES and segment.unlabelled < _MOST_UNLABELLED
+        if is_watched and one.label == event.NO_LABEL:
             segment.unlabelled += 1.0
             self.teacher.note_change(segment, False)
         one.out[one.row] = published
@@ -209,25 +212,36 @@ class Loop:
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)
             self.teacher.score(segment, one, published, label)
-        elif segment.tracker is not None and self.counts[count.JOINED]:
+        elif self.teach_at_once(one, segment, label, published) == fact.WAIT:
             slot = self.rows.add(held.WAITING, self.join.clock.front())
             self.queue(slot, one, segment, published)
             self.turns.report(slot, label, -1.0, self.join.clock.front())
-        elif self.teach_at_once(one, segment, label):
-            self.teacher.score(segment, one, published, label)
 
-    def teach_at_once(self, one: event.Event, segment: Segment, label: int) -> bool:
-        """False if the label is withheld, as one of a long run of one outcome."""
+    def teach_at_once(
+        self, one: event.Event, segment: Segment, label: int, published: float
+    ) -> int:
+        """Learn a label with its own hint, if the policy says so. Returns what it said.
+
+        `published` is −1 for a label whose hint was not predicted here. That cannot wait its turn.
+        """
         outcome = event.outcome_of(one.x, label)
-        if segment.direct == 1 << outcome and segment.is_one_sided():
+        facts = 0
+        if published >= 0.0 and segment.tracker is not None and self.counts[count.JOINED]:
+            facts |= fact.OTHERS_WAIT
+        if segment.direct == 1 << outcome and fairness.is_one_sided(segment):
+            facts |= fact.ONE_SIDED
+        decision = fairness.decide(fact.WITH_HINT, facts)
+        if decision == fact.WITHHOLD:
             self.counts[count.WITHHELD] += 1
-            return False
-        self.teacher.teach(segment, one.x, label, one.weight_or_one(), -1)
-        self.counts[count.LEARNED] += 1
-        if segment.direct != 3:
-            segment.note_direct(event.summary_of(one.x), outcome)
-            self.teacher.note_change(segment, False)
-        return True
+        elif decision == fact.LEARN:
+            self.teacher.teach(segment, one.x, label, one.weight_or_one(), -1)
+            self.counts[count.LEARNED] += 1
+            if published >= 0.0:
+                self.teacher.score(segment, one, published, label)
+            if segment.direct != fact.BOTH_OUTCOMES:
+                segment.note_direct(event.summary_of(one.x), outcome)
+                self.teacher.note_change(segment, False)
+        return decision
 
     def release(self, up_to: float) -> None:
         """Learn the delayed events that were predicted up to this position."""
@@ -251,7 +265,7 @@ class Loop:
         # It brings its own hint, and none is held for it.
         segment = self.teacher.find(one)
         if self.fits(one, segment):
-            self.teach_at_once(one, segment, self.label_of(one))
+            self.teach_at_once(one, segment, self.label_of(one), -1.0)
         else:
             self.counts[count.UNLISTED_LABELS] += 1
         self.teacher.keep(segment)

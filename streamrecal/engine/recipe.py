@@ -7,7 +7,7 @@ from streamrecal.core.model import Model
 
 
 class Recipe(Protocol):
-    """Its `str` names the model for people."""
+    """A maker of models. Its `str` names the model for people."""
 
     @property
     def description(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _WIDTH = 6
 
 
 class Scores:
-    """Nothing is kept until `take` is first called."""
+    """A buffer of scored events. Nothing is kept until `take` is first called."""
 
     def __init__(self) -> None:
         self.is_wanted = False

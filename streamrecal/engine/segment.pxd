@@ -3,9 +3,9 @@ cimport libc.math as math
 from streamrecal.core.model cimport Model
 from streamrecal.engine.held_events cimport Line
 from streamrecal.engine.delays.tracker cimport Tracker
+from streamrecal.engine.layouts cimport fact
 
-cdef int BOTH, _FEW
-cdef double _SURPRISING
+cdef double _LEAST_CHANCE
 
 @cython.final
 cdef class Segment:
@@ -20,5 +20,3 @@ cdef class Segment:
     cdef public double surprise, expected, unlabelled
     cdef public bint model_changed, delays_changed
     cdef void note_direct(self, double hint, Py_ssize_t outcome) noexcept
-    cdef bint is_one_sided(self) noexcept
-    cdef bint is_misled(self, double oldest, bint drops, bint joins) except -1

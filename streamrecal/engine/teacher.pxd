@@ -3,7 +3,7 @@ from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.engine cimport event
 from streamrecal.engine.held_events cimport HeldEvents
-from streamrecal.engine.layouts cimport count, held
+from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.scores cimport Scores
 from streamrecal.engine.segment cimport Segment
 

@@ -7,7 +7,7 @@ from streamrecal.core import native
 from streamrecal.core.model import Inputs
 from streamrecal.engine import event
 from streamrecal.engine.held_events import HeldEvents
-from streamrecal.engine.layouts import count, held
+from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.messages import shown
 from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.scores import Scores
@@ -114,7 +114,7 @@ class Teacher:
             self.sums[3] += weight * y
             self.sums[4] += weight * p * p
             self.sums[5] += weight * p * y
-        if segment.taught != 3 and weight > 0.0:
+        if segment.taught != fact.BOTH_OUTCOMES and weight > 0.0:
             segment.taught |= 1 << event.outcome_of(x, y)
             self.note_change(segment, False)
 

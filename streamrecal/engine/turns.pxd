@@ -1,9 +1,9 @@
 cimport cython
 from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs
-from streamrecal.engine cimport clock, correction, event, teacher
+from streamrecal.engine cimport clock, correction, event, fairness, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
-from streamrecal.engine.layouts cimport count, held
+from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.delays cimport ages, nowcast, sample, tracker
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.teacher cimport Teacher
@@ -21,17 +21,15 @@ cdef class Turns:
     cdef Py_ssize_t most_queued, most_finished
     cdef readonly Py_ssize_t queued
     cdef Line finished
-    cdef double predicted, base, shift
+    cdef correction.Correction correction
     cdef nowcast.Workspace workspace
     cdef double* reports
     cdef double* lates
     cdef double* expected
     cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
-    @cython.locals(copy=tracker.Tracker)
     cpdef correction_of(self, Segment segment)
-    cdef bint is_misled(self, Segment segment, double oldest) except -1
-    cdef double oldest_in(self, Segment segment) noexcept
-    cdef bint may_nowcast(self, tracker.Tracker delays) noexcept
+    @cython.locals(joins=bint, is_rate=bint, facts=int)
+    cdef find_correction(self, Segment segment, tracker.Tracker delays)
     cdef hold(self, Py_ssize_t slot, Segment segment)
     cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef close(self, Py_ssize_t slot, bint assumed)
@@ -39,12 +37,12 @@ cdef class Turns:
     cdef tracker.Tracker tracker_of(self, Segment segment)
     cdef void count_report(self, tracker.Tracker delays, double stamp, Py_ssize_t outcome) noexcept
     cdef bint may_pass(self, Py_ssize_t slot) except -1
-    cdef bint gives_up_on(self, Py_ssize_t slot, tracker.Tracker delays) except -1
+    @cython.locals(is_overdue=bint)
+    cdef bint waits_for(self, Py_ssize_t slot, tracker.Tracker delays) except -1
     @cython.locals(passed=bint)
     cdef advance(self, Segment segment, Py_ssize_t through)
     cdef take_turn(self, Py_ssize_t slot, tracker.Tracker delays)
-    cdef take_straggler(self, Py_ssize_t slot, tracker.Tracker delays, Py_ssize_t outcome)
-    cdef learn(self, Py_ssize_t slot, tracker.Tracker delays, Py_ssize_t outcome, bint is_fair)
+    cdef settle(self, Py_ssize_t slot, tracker.Tracker delays, int decision, int facts)
     cdef impute(self, Py_ssize_t slot, tracker.Tracker delays)
     cdef learn_inherited(self, Py_ssize_t slot)
     cdef finish(self, Py_ssize_t slot)

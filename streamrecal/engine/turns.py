@@ -1,26 +1,26 @@
-"""When each held event is learned, so that a model only ever sees a fair sample.
+"""The turns in which held events are learned, and what is published meanwhile.
 
-The labels that have come so far are no fair sample if one outcome is reported sooner. So a
-segment's events take turns in the order of their hints, and one with no label yet holds up those
-behind it. It is passed over when its window closes, or as soon as labels are seen to come alike.
-Meanwhile the nowcast corrects the model's predictions by the labels that wait.
+A segment's events take turns in the order of their hints, and one with no label yet holds up those
+behind it. `fairness` decides each step. Meanwhile the nowcast corrects the model's predictions by
+the labels that wait.
 """
 
 from array import array
+from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.default.classes import NOT_TOP
 from streamrecal.core.model import Inputs
-from streamrecal.engine import clock, correction, event, teacher
+from streamrecal.engine import clock, correction, event, fairness, teacher
 from streamrecal.engine.counts import ReportTimes
-from streamrecal.engine.delays import ages, nowcast, sample, tracker
+from streamrecal.engine.delays import ages, nowcast, tracker
 from streamrecal.engine.held_events import HeldEvents, Line
-from streamrecal.engine.layouts import count, held
+from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.segment import Segment
 
 
 class Turns:
-    """`queued` events have stopped waiting for a label, and wait for their turn."""
+    """The segments' queues. `queued` events no longer wait for a label, but for their turn."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Turns:
         self.most_finished = most_finished
         self.finished = Line(rows)
         self.queued = 0
-        self.predicted = self.base = self.shift = 0.0
+        self.correction = correction.Correction()
         self.workspace = nowcast.Workspace()
         self.report_times = ReportTimes()
         self.reports = native.doubles(self.report_times.labels)
@@ -50,51 +50,35 @@ class Turns:
         self.expected = native.doubles(self.report_times.expected)
 
     def publish(self, segment: Segment, x: Inputs, prediction: float) -> float:
-        """What to publish, given the model's prediction. It is `base`, moved by some of `shift`."""
-        self.predicted = self.base = prediction
-        self.shift = 0.0
-        delays = segment.tracker
-        if (delays is None and segment.direct == 3) or (x.classes and len(x.names) == 1):
-            return prediction
-        oldest = self.oldest_in(segment)
-        if self.is_misled(segment, oldest):
-            self.predicted = self.base = correction.bare_hint(x)
-        if delays is None or segment.reported == 0:
-            return self.base
-        self.teacher.note_change(segment, False)
-        hint = event.summary_of(x)
-        share = delays.followed(segment.model.learned(), segment.queue.size)
-        self.base = correction.hedged(hint, self.predicted, share)
-        if self.may_nowcast(delays):
-            self.shift = delays.shift(self.workspace, hint, oldest)
-        return delays.nowcast.corrected(self.base, self.shift)
+        """What to publish, given the model's prediction."""
+        self.find_correction(segment, segment.tracker)
+        if segment.reported:
+            self.teacher.note_change(segment, False)
+        return self.correction.apply(x, prediction)
 
     def correction_of(self, segment: Segment) -> correction.Correction:
         """What `publish` would do to the segment's next prediction. It changes nothing."""
-        oldest = self.oldest_in(segment)
-        misled = self.is_misled(segment, oldest)
-        if segment.tracker is None or segment.reported == 0:
-            return correction.Correction(misled)
-        share = segment.tracker.followed(segment.model.learned(), segment.queue.size)
-        if not self.may_nowcast(segment.tracker):
-            return correction.Correction(misled, share)
-        first_bin, parts = segment.tracker.save()
-        copy = tracker.Tracker(first_bin, [part[:] for part in parts])
-        copy.shift(self.workspace, 0.5, oldest)  # which fits anew, if that is due
-        return correction.Correction(misled, share, copy.nowcast.memory[: nowcast.BAND_SEEN])
+        self.find_correction(
+            segment, segment.tracker.copy() if segment.reported else segment.tracker
+        )
+        return correction.Correction(*self.correction.numbers)
 
-    def is_misled(self, segment: Segment, oldest: float) -> bool:
-        joins = self.assumes_negative or self.counts[count.JOINED] > 0
-        return segment.is_misled(oldest, not self.assumes_negative, joins)
-
-    def oldest_in(self, segment: Segment) -> float:
-        """The stamp of the first event in its queue."""
-        return self.rows.row(segment.queue.first)[held.STAMP] if segment.queue.size else 1e300
-
-    def may_nowcast(self, delays: tracker.Tracker) -> bool:
-        if self.clock.labels_lag():
-            return False  # When they come then tells of the lag, and not of their rate.
-        return delays.sample.is_complete() and (self.assumes_negative or delays.sample.has_both())
+    def find_correction(self, segment: Segment, delays: Any) -> None:
+        # Until a label has joined, none may ever come apart from its hint, and none is missing.
+        joins = delays is not None and (self.assumes_negative or self.counts[count.JOINED] > 0)
+        facts = fairness.facts_of(delays) if joins else 0
+        found = self.correction
+        found.misled = fairness.is_misled(segment, facts)
+        found.share = -1.0
+        found.nowcast = None
+        if segment.reported == 0:
+            return
+        found.share = delays.followed(segment.model.learned(), segment.queue.size)
+        is_rate = facts & fact.COMPLETE and (self.assumes_negative or facts & fact.BOTH_KNOWN)
+        # When labels lag, their coming tells of the lag, and not of their rate.
+        if is_rate and not self.clock.labels_lag():
+            delays.refit(self.workspace, self.rows.row(segment.queue.first)[held.STAMP])
+            found.nowcast = delays.nowcast
 
     def hold(self, slot: int, segment: Segment) -> None:
         """Queue the hint that was last published."""
@@ -104,8 +88,10 @@ class Turns:
         row = self.rows.row(slot)
         row[held.STAMP] = delays.stamp(self.clock.elapsed())
         row[held.COUNTED] = delays.capped(row[held.WEIGHT])
-        row[held.PREDICTED] = self.predicted
-        band = delays.note_hint(row[held.HINT], self.base, self.shift, row[held.COUNTED])
+        row[held.PREDICTED] = self.correction.predicted
+        band = delays.note_hint(
+            row[held.HINT], self.correction.base, self.correction.shift, row[held.COUNTED]
+        )
         self.rows.marks(slot)[held.BAND] = band
         self.rows.update(slot, held.WAITING | held.QUEUED, 0)
         segment.queue.push(slot)
@@ -135,12 +121,21 @@ class Turns:
         delays.note_label(row[held.STAMP], marks[held.BAND], outcome, counted, time)
         self.count_report(delays, row[held.STAMP], outcome)
         self.expected[outcome] += 1.0 - row[held.HINT] if outcome else row[held.HINT]
+        facts = fairness.facts_of(delays)
         if not marks[held.STATUS] & held.QUEUED:
-            self.take_straggler(slot, delays, outcome)
+            if fairness.decide(fact.STRAGGLER, facts) == fact.LEARN:
+                self.settle(slot, delays, fact.LEARN, facts)
+            else:
+                self.counts[count.WITHHELD] += 1
+            self.finish(slot)
             return
         segment.reported += 1
         self.queued += 1
-        self.advance(segment, slot if self.may_pass(slot) and delays.is_alike() else held.NONE)
+        if facts & fact.ALIKE and self.may_pass(slot) and delays.feed.is_even():
+            facts |= fact.EVEN
+        self.advance(
+            segment, slot if fairness.decide(fact.AHEAD, facts) == fact.LEARN else held.NONE
+        )
 
     def close(self, slot: int, assumed: bool) -> None:
         """A hint's window has closed with no label. If `assumed`, that makes it a negative."""
@@ -159,8 +154,6 @@ class Turns:
             return
         if assumed:
             self.counts[count.WITHHELD] += 1
-        elif delays.sample.state[sample.ALIKE]:
-            delays.sample.note_turn(-1, row[held.COUNTED], 0.0)
         self.finish(slot)
 
     def note_late(self, slot: int, outcome: int) -> None:
@@ -168,9 +161,7 @@ class Turns:
         self.lates[outcome] += 1.0
         if slot != held.NONE and not self.rows.marks(slot)[held.STATUS] & held.INHERITED:
             delays = self.tracker_of(self.teacher.segment_of(slot))
-            # The backlog of a stall says nothing about the usual delays.
-            if not (delays.feed.is_silent(0) and delays.feed.is_silent(1)):
-                delays.note_age(self.rows.row(slot)[held.STAMP], outcome, 0.0)
+            delays.note_age(self.rows.row(slot)[held.STAMP], outcome, 0.0)
             self.count_report(delays, self.rows.row(slot)[held.STAMP], outcome)
 
     def tracker_of(self, segment: Segment) -> tracker.Tracker:
@@ -187,10 +178,12 @@ class Turns:
         """A hint whose silence means "negative" is never passed over."""
         return not self.assumes_negative or self.teacher.recall(slot).classes
 
-    def gives_up_on(self, slot: int, delays: tracker.Tracker) -> bool:
-        if self.queued > self.most_queued:
-            return True
-        return delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
+    def waits_for(self, slot: int, delays: tracker.Tracker) -> bool:
+        """Whether an event whose turn has come is still worth waiting for."""
+        is_overdue = self.queued > self.most_queued or (
+            delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
+        )
+        return fairness.decide(fact.AWAITED, fact.OVERDUE if is_overdue else 0) == fact.WAIT
 
     def advance(self, segment: Segment, through: int) -> None:
         """Give each event at the front its turn, and all up to `through`, labelled or not."""
@@ -200,7 +193,7 @@ class Turns:
             slot = queue.first
             status = self.rows.marks(slot)[held.STATUS]
             passed = status & held.WAITING and through != held.NONE and self.may_pass(slot)
-            if status & held.WAITING and not (passed or self.gives_up_on(slot, delays)):
+            if status & held.WAITING and not passed and self.waits_for(slot, delays):
                 break
             queue.pop()
             self.rows.update(slot, 0, held.QUEUED)
@@ -213,49 +206,36 @@ class Turns:
                 segment.reported -= 1 if status & held.REPORTED else 0
                 self.finish(slot)
         if segment.reported == 0:
-            delays.rest()
+            delays.nowcast.fade(0.0)  # The model has learned all that the last fit was made of.
 
     def take_turn(self, slot: int, delays: tracker.Tracker) -> None:
-        row = self.rows.row(slot)
-        marks = self.rows.marks(slot)
-        status = marks[held.STATUS]
-        stalled = delays.note_stalls(row[held.TIME], self.clock.timeout)
-        if not status & (held.REPORTED | held.ASSUMED):
-            if delays.sample.needs_imputing():
-                self.impute(slot, delays)
-            delays.sample.note_turn(-1, row[held.COUNTED], 0.0)
+        status = self.rows.marks(slot)[held.STATUS]
+        delays.note_stalls(
+            self.rows.row(slot)[held.TIME], self.clock.timeout, status & held.ASSUMED
+        )
+        facts = fairness.facts_of(delays)
+        if status & (held.REPORTED | held.ASSUMED):
+            self.settle(slot, delays, fairness.decide(fact.IN_TURN, facts), facts)
             return
-        # A stall over most of a window makes negatives of its positives.
-        if not stalled:
-            delays.state[tracker.LOST] = 0.0
-        elif status & held.ASSUMED:
-            delays.state[tracker.LOST] = 1.0
-        if delays.state[tracker.LOST]:
-            self.counts[count.WITHHELD] += 1
-            return
-        outcome = event.outcome_of(self.teacher.recall(slot), marks[held.LABEL])
-        self.learn(slot, delays, outcome, not delays.sample.is_mostly_missing())
+        if fairness.decide(fact.UNLABELLED, facts) == fact.IMPUTE:
+            self.impute(slot, delays)
+        delays.sample.note_turn(-1, self.rows.row(slot)[held.COUNTED], 0.0)
 
-    def take_straggler(self, slot: int, delays: tracker.Tracker, outcome: int) -> None:
-        """A label for an event that was passed over. It is fair only if all come alike."""
-        if delays.sample.state[sample.ALIKE]:
-            self.learn(slot, delays, outcome, True)
-        else:
-            self.counts[count.WITHHELD] += 1
-        self.finish(slot)
-
-    def learn(self, slot: int, delays: tracker.Tracker, outcome: int, is_fair: bool) -> None:
+    def settle(self, slot: int, delays: tracker.Tracker, decision: int, facts: int) -> None:
+        """Learn or withhold an outcome that is known."""
         row = self.rows.row(slot)
+        outcome = event.outcome_of(self.teacher.recall(slot), self.rows.marks(slot)[held.LABEL])
         weight = min(row[held.WEIGHT], delays.heaviest())
-        if is_fair:
+        if decision == fact.LEARN:
             self.teacher.learn_held(slot)
             delays.sample.note_known(row[held.HINT], outcome, weight)
-            if delays.sample.can_be_scored():
+            if facts & (fact.COMPLETE | fact.REPRESENTATIVE):
                 delays.judge(row[held.HINT], row[held.PREDICTED], outcome, weight)
                 self.teacher.score_held(slot)
         else:
             self.counts[count.WITHHELD] += 1
-        delays.sample.note_turn(outcome, row[held.COUNTED], weight)
+        if not facts & fact.LOST:
+            delays.sample.note_turn(outcome, row[held.COUNTED], weight)
 
     def impute(self, slot: int, delays: tracker.Tracker) -> None:
         row = self.rows.row(slot)

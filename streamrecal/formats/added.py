@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 from streamrecal.engine.batch import Prediction
-from streamrecal.engine.fields import Fields
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.paths import path_of
 
 

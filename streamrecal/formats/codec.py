@@ -12,6 +12,8 @@ TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep, which is the 
 
 
 class Codec(Protocol):
+    """A record format."""
+
     def parse(self, record: bytes, /) -> dict[str, Any]:
         """All its fields, as JSON would give them, or an `InputError`."""
 

@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from streamrecal.engine.batch import CLASS_NAME, Batch, Unread
-from streamrecal.engine.fields import COLUMNS, Fields
 from streamrecal.engine.messages import already_there, not_binary, shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError
 from streamrecal.formats import columns
 from streamrecal.formats.columns import Cells, Errors
+from streamrecal.formats.fields import COLUMNS, Fields
 from streamrecal.formats.hints import HintReader
 from streamrecal.formats.sources import ColumnSource, Followed
 from streamrecal.formats.spelling import Spelling

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
 from streamrecal.formats.paths import path_of
 from streamrecal.inputs.labels import outcome_of
 

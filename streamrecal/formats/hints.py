@@ -7,12 +7,12 @@ import numpy as np
 
 from streamrecal.core.paper import toplabel
 from streamrecal.engine.batch import Hints, Layout
-from streamrecal.engine.fields import COLUMNS, HINT_PREFIX, Fields
 from streamrecal.engine.messages import shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import columns, values
 from streamrecal.formats.columns import Cells, Errors
+from streamrecal.formats.fields import COLUMNS, HINT_PREFIX, Fields
 from streamrecal.formats.paths import opened, path_of, spell
 from streamrecal.formats.sources import ColumnSource
 from streamrecal.formats.spelling import Spelling
@@ -23,6 +23,8 @@ _LARGEST_BOOK = 1.5
 
 
 class HintReader:
+    """The part of an `EventReader` that reads hints."""
+
     def __init__(self, fields: Fields, limits: Limits, spelling: Spelling) -> None:
         self._fields = fields
         self._limit = limits.hints

@@ -9,13 +9,13 @@ from typing import Any, TypedDict
 import msgspec
 
 from streamrecal.engine.batch import Batch, Prediction
-from streamrecal.engine.fields import HINT_PREFIX
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import json_insertion
 from streamrecal.formats.added import Added, classes_of
 from streamrecal.formats.codec import MAX_NESTING, TOO_DEEP, parse_each, too_long
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import HINT_PREFIX
 from streamrecal.formats.sources import Objects, roots_of
 
 _to_json = msgspec.json.Encoder().encode

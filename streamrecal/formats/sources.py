@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import repeat
 from typing import Any, Protocol
 
-from streamrecal.engine.fields import HINT_PREFIX, Fields
 from streamrecal.formats.columns import Cells
+from streamrecal.formats.fields import HINT_PREFIX, Fields
 from streamrecal.formats.paths import ABSENT, opened, path_of
 
 

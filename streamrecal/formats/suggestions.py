@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from streamrecal.engine.fields import flag_of
+from streamrecal.formats.fields import flag_of
 from streamrecal.formats.paths import opened, path_of, spell
 
 _MOST_SHOWN = 5

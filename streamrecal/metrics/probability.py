@@ -17,7 +17,10 @@ from streamrecal.steps.pickling import Pickled
 
 
 class ProbabilityMetric(Pickled, ClassificationMetric):
-    """`y_pred` is the probability of True, or a dict of probabilities for two or more classes."""
+    """A metric of probabilities.
+
+    `y_pred` is the probability of True, or a dict of probabilities for two or more classes.
+    """
 
     _fmt = ".6f"
 

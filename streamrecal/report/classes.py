@@ -22,6 +22,8 @@ class ClassRow(NamedTuple):
 
 
 class ClassScores:
+    """Sums over the rows that have classes."""
+
     def __init__(self) -> None:
         self.count = 0
         self._weight = 0.0

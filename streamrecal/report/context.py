@@ -37,6 +37,8 @@ class GroupGap(NamedTuple):
 
 
 class ContextSums:
+    """Sums for each value of each context column."""
+
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns = list(columns)
         self._codes: list[dict[str, int]] = [{} for _ in columns]

@@ -12,6 +12,8 @@ _SHARP = 0.35
 
 
 class Period(NamedTuple):
+    """A distance at which rows repeat."""
+
     rows: int
     repeats: float
 

@@ -6,6 +6,8 @@ from streamrecal.report.scored import Scored
 
 
 class Gain:
+    """Sums of the difference in Brier score, row by row."""
+
     def __init__(self) -> None:
         self._before = self._gain = self._variance = 0.0
 

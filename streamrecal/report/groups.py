@@ -22,6 +22,8 @@ class GroupScores(NamedTuple):
 
 
 class Groups:
+    """A tally for each group."""
+
     def __init__(self) -> None:
         self._sums = np.zeros((0, _WIDTH))
 

@@ -24,6 +24,8 @@ _WORTH_TRYING = 0.001
 
 
 class Verdict(NamedTuple):
+    """The report's answer, in words."""
+
     kind: str
     """One of "miscalibrated", "calibrated" or "too few", which is any lack of an answer."""
     headline: str

@@ -48,6 +48,8 @@ class Reliability(NamedTuple):
 
 
 class Profile(Tally):
+    """A tally that also keeps a fine histogram."""
+
     def __init__(self) -> None:
         super().__init__()
         self._cells = np.zeros((len(_ROWS), CELLS))

@@ -14,7 +14,7 @@ _LANE, _PLACE, _LABEL, _HINT, _DOUBT, _IS_CHANGE, _RUN, _LAST_RUN, _WIDTH = rang
 
 
 class Runs:
-    """Each row is compared with the one before it in its lane, such as its segment.
+    """Counts of runs. Each row is compared with the one before it in its lane, such as its segment.
 
     A row's *doubt* is the chance that its hint gave to the other labels. With `own_rates`, each
     lane is expected to change by its own labels' rates, so one with a single outcome never is.

@@ -11,6 +11,8 @@ Vector = tuple[tuple[str, ...], Sequence[float], Sequence[float], int, float]
 
 
 class Scored(NamedTuple):
+    """Some predictions, with their hints and labels."""
+
     names: list[str]
     hints: np.ndarray
     """One column for each name. NaN marks an absent hint."""

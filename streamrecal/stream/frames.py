@@ -6,10 +6,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from streamrecal.engine.batch import Batch, Results
-from streamrecal.engine.fields import COLUMNS
 from streamrecal.errors import InputError
 from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import COLUMNS
 from streamrecal.serving.arguments import plain
 
 _TIMES = ("time", "label_time")

@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamrecal.engine.fields import MEANINGS, Fields
 from streamrecal.engine.settings import TIMEOUT_RULES, JoinRule, Limits
 from streamrecal.errors import SettingError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import MEANINGS, Fields
 from streamrecal.formats.spelling import DATE_ORDERS, OPTIONS, SCALES, TIME_UNITS, Spelling
 from streamrecal.formats.times import read_duration
 from streamrecal.steps.blueprint import Blueprint

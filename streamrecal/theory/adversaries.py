@@ -12,6 +12,8 @@ Action = Mapping[float, float]
 
 
 class Adversary(Protocol):
+    """The player who chooses hints and labels."""
+
     def hint(self) -> float:
         """Choose the next hint."""
 
@@ -61,6 +63,8 @@ class BinHunter(Contrarian):
 
 
 class Game(NamedTuple):
+    """What was played in each round."""
+
     hints: NDArray[np.float64]
     actions: list[Action]
     predictions: NDArray[np.float64]

@@ -47,7 +47,10 @@ class FixedLearner:
 
 @dataclass
 class Objective:
-    """`payoff(action, context, response)` is a number or a vector, and is linear in the action."""
+    """What a player must keep small.
+
+    `payoff(action, context, response)` is a number or a vector, and is linear in the action.
+    """
 
     payoff: Callable[[Vector, Any, Any], ArrayLike]
     learner: Learner

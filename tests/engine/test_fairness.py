@@ -173,3 +173,52 @@ def test_a_class_that_is_reported_sooner_is_not_taken_for_a_commoner_one():
         events.append({"id": t, "time": t + int(wait), "label": names[label]})
     shares = published(sorted(events, key=lambda one: one["time"]), engine(4000))
     assert np.mean([one["c"] for one in shares[3500:]]) == pytest.approx(1 / 3, abs=0.03)
+
+
+def harm(seed, arrive, timeout, during=slice(None), n=20_000, weigh=lambda labels: None):
+    """How much further from the truth than a right hint the predictions are, squared."""
+    rng = np.random.default_rng(seed)
+    hints, labels, _ = calibrated(rng, n)
+    times = np.arange(n * 1.0)
+    rows = rows_of(hints, labels, times, arrive(rng, times, labels), weights=weigh(labels))
+    return brier(play(rows, timeout)[0][during], hints[during])
+
+
+def test_all_positives_and_a_few_negatives_are_no_random_sample():
+    def arrive(rng, times, labels):
+        is_sent = (labels > 0) | (rng.random(len(times)) < 0.05)
+        return np.where(is_sent, times + rng.exponential(20, len(times)), NEVER)
+
+    assert harm(0, arrive, 300) < 0.002
+
+
+@pytest.mark.parametrize("outcome", [0, 1])
+@pytest.mark.parametrize("length", [1500, 6000])
+def test_labels_that_came_alike_are_not_trusted_while_one_outcome_stalls(outcome, length):
+    def arrive(rng, times, labels):
+        due = times + rng.exponential(20, len(times))
+        is_stuck = (due > 8000) & (due < 8000 + length) & (labels == outcome)
+        return np.where(is_stuck, 8000 + length + (due - 8000) / 100, due)
+
+    assert harm(0, arrive, 3000, slice(8000, 9000 + length)) < 0.002
+
+
+def test_one_huge_weight_does_not_make_up_for_missing_labels():
+    def arrive(rng, times, labels):
+        is_sent = (labels > 0) | (rng.random(len(times)) < 0.3)
+        return np.where(is_sent, times + np.where(labels > 0, 5, 200), NEVER)
+
+    def weigh(labels):
+        return np.where(np.arange(len(labels)) == np.flatnonzero(labels)[2500], 1e9, 1)
+
+    assert harm(0, arrive, 500, slice(8000, None), weigh=weigh) < 0.002
+
+
+def test_the_only_class_that_is_reported_so_far_is_not_taken_for_the_only_one():
+    rng, events = np.random.default_rng(0), []
+    for t, q in enumerate(rng.uniform(0.3, 0.7, 2000).tolist()):
+        events.append({"id": t, "time": t, "probs": {"a": 1 - q, "b": q}})
+        if rng.random() < q:
+            events.append({"id": t, "time": t + 3, "label": "b"})
+    shares = published(sorted(events, key=lambda one: one["time"]), engine(4000))
+    assert np.mean([one["b"] for one in shares[500:]]) == pytest.approx(0.5, abs=0.03)

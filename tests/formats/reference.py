@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from streamrecal.engine.fields import HINT_PREFIX, Fields
 from streamrecal.engine.messages import not_binary, shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import values
+from streamrecal.formats.fields import HINT_PREFIX, Fields
 from streamrecal.formats.hints import MAX_CLASSES
 from streamrecal.formats.paths import opened
 from streamrecal.formats.spelling import Spelling

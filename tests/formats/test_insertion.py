@@ -5,8 +5,8 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.fields import Fields
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import spell
 

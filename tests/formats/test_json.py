@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamrecal.engine.fields import Fields
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError, SettingError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.spelling import Spelling
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrecal.engine.fields import Fields
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import ABSENT, Path, spell
 from tests.connectors.command import as_json_lines, calibrate, scores

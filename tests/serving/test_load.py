@@ -12,8 +12,8 @@ from river import compose
 
 import streamrecal as sr
 from streamrecal.core.model import Inputs
-from streamrecal.engine.fields import Fields
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method

@@ -68,6 +68,8 @@ fastavro.read.LOGICAL_READERS.update(
 
 
 class AvroSchema:
+    """One Avro schema, and how to read and extend its records."""
+
     def __init__(self, document: Document, reader: EventReader) -> None:
         named: dict[str, Type] = {}
         for reference in document.all_references():

@@ -28,6 +28,8 @@ class RegistryError(StreamrecalError):
 
 
 class Answer(NamedTuple):
+    """A registry's reply."""
+
     status: int
     body: Any
     """None if it is not JSON."""

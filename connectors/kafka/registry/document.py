@@ -14,6 +14,8 @@ Writer = Callable[[Sequence[bytes], Sequence[Prediction]], list[bytes]]
 
 
 class Reference(NamedTuple):
+    """A schema that another refers to."""
+
     name: str
     subject: str
     version: int
@@ -21,6 +23,8 @@ class Reference(NamedTuple):
 
 
 class Document(NamedTuple):
+    """A schema's text, with those that it refers to."""
+
     kind: str
     """AVRO, PROTOBUF or JSON."""
     text: str

@@ -15,6 +15,8 @@ _NUMBER = {"type": "number"}
 
 
 class JsonSchema:
+    """One JSON schema, and how to extend it."""
+
     def __init__(self, document: Document, codec: JsonCodec) -> None:
         json.loads(document.text)
         self._document = document

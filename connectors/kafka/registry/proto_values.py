@@ -15,6 +15,8 @@ Convert = Callable[[Any], Any]
 
 
 class _Plan(NamedTuple):
+    """Which fields of a message type need converting."""
+
     plain: list[str]
     """The fields that are always there, and need no conversion."""
     others: list[tuple[str, Callable[[Any, str], Any] | None, Convert | None]]

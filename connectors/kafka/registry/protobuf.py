@@ -17,13 +17,13 @@ from google.protobuf.descriptor_pb2 import FieldDescriptorProto as Field
 from google.protobuf.message import DecodeError
 
 from streamrecal.engine.engine import Source
-from streamrecal.engine.fields import HINT_PREFIX
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError
 from streamrecal.formats.added import Added
 from streamrecal.formats.codec import parse_each
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import HINT_PREFIX
 from streamrecal.formats.paths import path_of
 from streamrecal.formats.sources import could_have_role
 

@@ -83,7 +83,10 @@ class SchemaCodec:
 
 
 class Schemas:
-    """`has_labels` says whether labels have a topic of their own."""
+    """The codecs of the schemas that have been met.
+
+    `has_labels` says whether labels have a topic of their own.
+    """
 
     def __init__(
         self, registry: Registry, subject: str, reader: EventReader, has_labels: bool

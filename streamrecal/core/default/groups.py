@@ -37,7 +37,10 @@ def regret(rate: float, columns: int, events: int) -> float:
 
 
 class GroupStage(BaseStage):
-    """Its parts of the head, of each row and of the scratch space may follow another stage's."""
+    """Corrections for groups.
+
+    Its parts of the head, of each row and of the scratch space may follow another stage's.
+    """
 
     def __init__(
         self, context: tuple[str, ...], max_values: int, curve: Curve, rate: float, delay: int

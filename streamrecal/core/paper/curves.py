@@ -51,6 +51,8 @@ class Curve:
 
 
 class BrierCurve(Curve):
+    """The Brier loss."""
+
     def value(self, p: float, y: float) -> float:
         return (p - y) * (p - y)
 
@@ -82,6 +84,8 @@ def _small_exp(x: float) -> float:
 
 
 class SphericalCurve(Curve):
+    """The spherical loss."""
+
     def value(self, p: float, y: float) -> float:
         return 1.0 - (p if y > 0.5 else 1.0 - p) / math.sqrt(p * p + (1.0 - p) * (1.0 - p))
 

@@ -20,7 +20,7 @@ from streamrecal.core.runtime.base import Frame
 
 
 class K2Stage(GridStage):
-    """Each grid point's auditor regresses the residual r = z − y − x on x.
+    """The K2 recalibrator. Each grid point's auditor regresses the residual r = z − y − x on x.
 
     The penalty on the constant's coefficient is level_ridge / (z (1 − z) + tail). It grows towards
     0 and 1, where a single label would otherwise outweigh the hint. On x's it is slope_ridge.

@@ -15,6 +15,8 @@ _CELLS = 4096
 
 
 class Shape(NamedTuple):
+    """A loss's curve, and its constants."""
+
     curve: Curve
     lipschitz: float
     smoothness: float
@@ -81,6 +83,8 @@ class ProperLoss:
 
 
 class _BuiltInLoss(ProperLoss):
+    """A loss that has a compiled curve."""
+
     def __call__(self, p: float, y: int) -> float:
         return self.shape.curve.at(p, y)
 

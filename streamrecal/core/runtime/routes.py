@@ -11,7 +11,7 @@ from streamrecal.core.runtime.unit import Unit
 
 
 class Series(NamedTuple):
-    """Each part reads the outputs of the one before."""
+    """Parts in a row. Each part reads the outputs of the one before."""
 
     parts: list[Any]
 

@@ -25,6 +25,7 @@ LABELS, HALVES, WEIGHTS = 0, 2, 4
 WIDTH = WEIGHTS + CURVES
 
 _BINS_PER_E = 4.0 / math.log(2.0)
+_WIDEST, _TAIL = 16.0, 0.25  # tuned: how far back a stalled label is spread, and see `difference`
 
 
 def place_of(age: float) -> float:
@@ -37,7 +38,7 @@ def age_at(place: float) -> float:
 
 
 class Ages:
-    """Bins `first` to `first + size`, in one array."""
+    """A histogram of ages: bins `first` to `first + size`, in one array."""
 
     def __init__(self, first: int, memory: "array[float]") -> None:
         self.first = first
@@ -72,7 +73,7 @@ class Ages:
         high = native.whole(place_of(age))
         self.bin_for(high)
         # Ages far below any that was seen would only widen the table.
-        earliest = native.clip(earliest, min(age / 16.0, age_at(self.first)), age)
+        earliest = native.clip(earliest, min(age / _WIDEST, age_at(self.first)), age)
         low = native.whole(place_of(earliest))
         bins = native.after(self.bin_for(low), WEIGHTS + curve)
         if low == high:
@@ -93,6 +94,9 @@ class Ages:
         for k in range(self.size):
             total += self.bins[k * WIDTH + LABELS + outcome]
         return total
+
+    def fewest(self, pair: int) -> float:
+        return min(self.labels(pair), self.labels(pair + 1))
 
     def quantile(self, outcome: int, share: float, oldest: float) -> float:
         """The age, up to `oldest`, by which this share of an outcome's labels had come."""
@@ -124,11 +128,11 @@ class Ages:
             gap += counts[0] / negatives - counts[1] / positives
             share += (counts[0] + counts[1]) / (negatives + positives)
             # The second term keeps one label in a tail from counting as proof.
-            widest = max(widest, gap * gap / (abs(share * (1.0 - share)) + 0.25 * scale))
+            widest = max(widest, gap * gap / (abs(share * (1.0 - share)) + _TAIL * scale))
         return math.sqrt(widest / scale)
 
-    def fade(self, start: int, stop: int, factor: float) -> None:
-        """Scale these columns of every bin."""
+    def fade(self, factor: float) -> None:
+        """Scale the curves' weights."""
         for k in range(self.size):
-            for column in range(start, stop):
+            for column in range(WEIGHTS, WIDTH):
                 self.bins[k * WIDTH + column] *= factor

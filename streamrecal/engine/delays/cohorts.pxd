@@ -6,7 +6,7 @@ from streamrecal.engine.delays cimport ages
 cdef Py_ssize_t MOST, SETTLED, SETTLED_EVENTS, SHIFT_GAIN, SHIFT_SIZE, SHIFT_CHANCE, HEAD
 cdef Py_ssize_t START, END, EVENTS, OPEN, MEAN, SCATTER, SQUARES, FADE, OFFSET, SLOPE, CELLS
 cdef Py_ssize_t WEIGHT, HINTS, PREDICTED, SHIFTS, KNOWN, POSITIVES, CELL, WIDTH
-cdef double _MOST_SHIFT_SIZE
+cdef double _MOST_SHIFT_SIZE, _SPAN, _FEW, _GROWTH, _WINDOWS_KEPT, _RARER_KEPT
 
 cdef double* cell_of(double* cohort, Py_ssize_t band) noexcept
 cdef double unknown(double* cell) noexcept

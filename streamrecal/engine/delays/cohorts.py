@@ -33,6 +33,11 @@ CELL = 7
 WIDTH = CELLS + 5 * CELL
 
 _MOST_SHIFT_SIZE = 100.0
+"""Derived: older shifts fade, so that the regression's slope keeps a standard error of a tenth."""
+# These were tuned. A cohort spans this share of a quick label's age. One with few events may also
+# grow by this many times its span.
+_SPAN, _FEW, _GROWTH = 0.25, 8.0, 4.0
+_WINDOWS_KEPT, _RARER_KEPT = 3.0, 1500.0
 
 
 def cell_of(cohort: Doubles, band: int) -> Doubles:
@@ -58,7 +63,7 @@ def worth(cohort: Doubles) -> float:
 
 
 class Cohorts:
-    """The head, then `size` cohorts, oldest first."""
+    """One segment's cohorts, in one array: the head, then `size` cohorts, oldest first."""
 
     def __init__(self, memory: "array[float]") -> None:
         self.adopt(memory)
@@ -103,8 +108,8 @@ class Cohorts:
     def fits(self, cohort: Doubles, stamp: float, events: float, prompt: float) -> bool:
         if cohort[EVENTS] >= events:
             return False
-        return stamp - cohort[START] <= 0.25 * prompt or (
-            cohort[EVENTS] < 8.0 and stamp - cohort[END] <= 4.0 * (cohort[END] - cohort[START])
+        return stamp - cohort[START] <= _SPAN * prompt or (
+            cohort[EVENTS] < _FEW and stamp - cohort[END] <= _GROWTH * (cohort[END] - cohort[START])
         )
 
     def start(self, stamp: float, prompt: float) -> None:
@@ -191,9 +196,9 @@ class Cohorts:
             negative += head[SETTLED + 2 * band]
             positive += head[SETTLED + 2 * band + 1]
         rarer = head[SETTLED_EVENTS] * min(negative, positive) / max(negative + positive, 1e-300)
-        if head[SETTLED_EVENTS] > 3.0 * self.events_from(0) and rarer > 1500.0:
+        if head[SETTLED_EVENTS] > _WINDOWS_KEPT * self.events_from(0) and rarer > _RARER_KEPT:
             factor = math.sqrt(0.5)
-            table.fade(ages.WEIGHTS, ages.WIDTH, factor)
+            table.fade(factor)
             for i in range(SETTLED, SETTLED_EVENTS + 1):
                 head[i] *= factor
             for k in range(self.size):

@@ -13,7 +13,7 @@ from streamrecal.engine.delays import ages, cohorts
 from streamrecal.engine.delays.memory import zeros
 
 _POOLED = 10.0
-"""A band's curve leans on that of all bands as on this many events of its own."""
+"""Tuned: a band's curve leans on that of all bands as on this many events of its own."""
 
 
 class Curves:

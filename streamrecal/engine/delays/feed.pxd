@@ -2,8 +2,8 @@ cimport cython
 from streamrecal.core cimport native
 
 cdef Py_ssize_t LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME
-cdef Py_ssize_t STALL_LENGTH, OWED, GRACE, STEP, RESUMED, WIDTH
-cdef double _MISSED
+cdef Py_ssize_t OWED, GRACE, RESUMED, WIDTH
+cdef double _MISSED, _FEWEST, _OWED_SHARE, _GRACE, _BURST, _MEMORY, _SILENCES, _LONGEST_KEPT
 
 @cython.final
 cdef class Feed:
@@ -19,4 +19,4 @@ cdef class Feed:
     cdef double ready_since(self, Py_ssize_t outcome) noexcept
     cdef bint is_even(self) noexcept
     cdef double last_stamp(self) noexcept
-    cdef bint has_stalled(self, Py_ssize_t outcome, double start, double span) noexcept
+    cdef bint has_stalled(self, Py_ssize_t outcome, double before) noexcept

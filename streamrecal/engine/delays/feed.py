@@ -11,19 +11,25 @@ from streamrecal.core.native import Doubles
 
 # For each outcome: recent counts of its labels and of all hints; the hints since its last label,
 # and the most that there have lately been; that label's stamp and time, and those of the last one
-# before a stall, with its length; the labels that are still owed, and for how many more hints they
-# are awaited.
+# before a stall; the stamp of the first label after it; the labels that are still owed, and for how
+# many more hints they are awaited.
 LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME = 0, 1, 2, 3, 4, 5, 6, 7
-STALL_LENGTH, OWED, GRACE = 8, 9, 10
-STEP = 11  # the usual time between its labels, by their own times
-RESUMED = 12  # the stamp of the first label after the stall
-WIDTH = 13
+OWED, GRACE, RESUMED = 8, 9, 10
+WIDTH = 11
 
 _MISSED = 10.0
-"""A silence is a stall once this many labels were due in it. Chance does that once in 22,000."""
+"""Derived: a silence is a stall once so many labels were due. Chance does that once in 22,000."""
+# These were tuned, on the streams of the benchmark of late labels.
+_FEWEST = 5.0  # labels, before their rate is believed
+_OWED_SHARE, _GRACE = 0.7, 1.5  # of the labels that a stall missed, and of its length
+_BURST = 0.02  # of a stall's length, in which its backlog comes
+# The counts halve once they have this many labels, and this many of the longest silence.
+_MEMORY, _SILENCES, _LONGEST_KEPT = 128.0, 8.0, 0.8
 
 
 class Feed:
+    """The pace at which each outcome's labels come."""
+
     def __init__(self, memory: "array[float]") -> None:
         self.memory = memory
         self.state = native.doubles(memory)
@@ -41,7 +47,6 @@ class Feed:
             own = self.of(outcome)
             own[SILENCE] += 1.0
             if own[OWED] > 0.0:
-                own[OWED] += 0.7 * self.rate(outcome)
                 own[GRACE] -= 1.0
                 if own[GRACE] <= 0.0:
                     self.write_off(own)
@@ -49,15 +54,12 @@ class Feed:
     def note_label(self, outcome: int, stamp: float, time: float) -> None:
         own = self.of(outcome)
         if self.is_silent(outcome) and not self.is_catching_up(outcome):
-            own[OWED] = 0.7 * own[SILENCE] * self.rate(outcome)
-            own[GRACE] = 1.5 * own[SILENCE]
+            own[OWED] = _OWED_SHARE * own[SILENCE] * self.rate(outcome)
+            own[GRACE] = _GRACE * own[SILENCE]
             own[STALL_STAMP] = own[STAMP]
             own[RESUMED] = stamp
             own[STALL_TIME] = own[TIME]
-            own[STALL_LENGTH] = time - own[TIME]
-        elif own[LABELS] > 0.0:
-            own[STEP] += (max(time - own[TIME], 0.0) - own[STEP]) / min(own[LABELS], 64.0)
-        else:
+        elif own[LABELS] == 0.0:
             own[RESUMED] = stamp
         own[OWED] = max(own[OWED] - 1.0, 0.0)
         own[LONGEST] = max(own[LONGEST], own[SILENCE])
@@ -66,10 +68,10 @@ class Feed:
         own[SILENCE] = 0.0
         own[STAMP] = stamp
         own[TIME] = time
-        if own[LABELS] > 128.0 and own[HINTS] > 8.0 * own[LONGEST]:
+        if own[LABELS] > _MEMORY and own[HINTS] > _SILENCES * own[LONGEST]:
             own[LABELS] *= 0.5
             own[HINTS] *= 0.5
-            own[LONGEST] *= 0.8
+            own[LONGEST] *= _LONGEST_KEPT
 
     def write_off(self, own: Doubles) -> None:
         """The backlog never came, so the outcome has become rarer."""
@@ -78,7 +80,7 @@ class Feed:
 
     def is_silent(self, outcome: int) -> bool:
         own = self.of(outcome)
-        return own[LABELS] >= 5.0 and own[SILENCE] * self.rate(outcome) > _MISSED
+        return own[LABELS] >= _FEWEST and own[SILENCE] * self.rate(outcome) > _MISSED
 
     def is_catching_up(self, outcome: int) -> bool:
         return self.of(outcome)[OWED] > 0.0
@@ -86,7 +88,7 @@ class Feed:
     def ready_since(self, outcome: int) -> float:
         """The earliest stamp at which the last label may have been ready, before a stall."""
         own = self.of(outcome)
-        is_burst = own[STAMP] - own[RESUMED] <= 0.02 * (own[RESUMED] - own[STALL_STAMP])
+        is_burst = own[STAMP] - own[RESUMED] <= _BURST * (own[RESUMED] - own[STALL_STAMP])
         return own[STALL_STAMP] if is_burst or self.is_catching_up(outcome) else own[STAMP]
 
     def is_even(self) -> bool:
@@ -100,13 +102,8 @@ class Feed:
     def last_stamp(self) -> float:
         return max(self.of(0)[STAMP], self.of(1)[STAMP])
 
-    def has_stalled(self, outcome: int, start: float, span: float) -> bool:
-        """Whether a stall that is not over reaches into this span, by the labels' own times.
-
-        A topic that only lags leaves no gap in those.
-        """
-        own = self.of(outcome)
+    def has_stalled(self, outcome: int, before: float) -> bool:
+        """Whether a stall that is not over began before this time, by the labels' own times."""
         if self.is_catching_up(outcome):
-            is_gap = own[STALL_LENGTH] > max(0.1 * span, _MISSED * own[STEP])
-            return is_gap and own[STALL_TIME] < start + span
-        return self.is_silent(outcome) and own[TIME] < start + span
+            return self.of(outcome)[STALL_TIME] < before
+        return self.is_silent(outcome) and self.of(outcome)[TIME] < before

@@ -9,8 +9,10 @@ cdef Py_ssize_t BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE, WIDTH
 cdef Py_ssize_t B0, B1, H00, H01, H11, SIZE, TERMS
 cdef double _FASTEST, _RATE_RATIO, _WANDER, _FAR_WANDER, _OFF_AT_START, _SLOPE_SHARE, _EVIDENCE_FADE
 cdef double _MOST_EVIDENCE, _CURVE_ERROR, _NEW_CURVE_ERROR, _NEVER_SURE
-cdef double _PRIOR_SIZE, _PRIOR_GAIN, _PRIOR_SHIFT, _FIRST_SHARE, _BAND_MEMORY
+cdef double _PRIOR_SIZE, _PRIOR_GAIN, _PRIOR_SHIFT, _FIRST_SHARE, _BAND_MEMORY, _EDGE, _HINT_MEMORY
+cdef double _ENOUGH_SETTLED, _LEAST_TRUST, _DOUBTFUL, _FAR_OUT, _LARGEST_SHIFT, _LEAST_SPREAD, _FURTHEST, _BAND_WIDTH
 
+cdef double inside(double p) noexcept
 cdef double logit(double p) noexcept
 cdef double shifted(double p, double shift) noexcept
 

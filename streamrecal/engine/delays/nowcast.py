@@ -36,6 +36,7 @@ WIDTH = EVIDENCE + FILTERS
 B0, B1, H00, H01, H11, SIZE = 0, 1, 2, 3, 4, 5
 TERMS = 6
 
+# All that follow were tuned, on the streams of the benchmark of late labels.
 # The filters. Drift is the variance gained for each unit of information, and stops at _WANDER, so a
 # fast filter also forgets fast: a short burst is not carried over the cohorts that are still
 # unseen.
@@ -48,18 +49,30 @@ _NEVER_SURE = 0.005  # of each outcome, the share that may come at any age
 # Before any has been checked, corrections count as this much evidence for this gain, at this size².
 _PRIOR_SIZE, _PRIOR_GAIN, _PRIOR_SHIFT = 3.0, 0.6, 0.03
 _FIRST_SHARE = 0.35  # of the correction, while little has settled or been labelled
-_BAND_MEMORY = 32.0
+_ENOUGH_SETTLED = 0.25  # of the open events, for the whole correction
+_LEAST_TRUST = 0.01
+# Below this trust a shift is shrunk further, unless its size² is far over this many usual ones.
+_DOUBTFUL, _FAR_OUT = 0.7, 16.0
+_LARGEST_SHIFT, _LEAST_SPREAD, _FURTHEST = 2.0, 0.05, 3.0  # log-odds, and standard deviations
+_BAND_MEMORY, _HINT_MEMORY = 32.0, 1e5
+_BAND_WIDTH = 0.56
+"""Derived: in standard deviations, so that each band has a fifth of normal log-odds."""
+_EDGE = 1e-6
+
+
+def inside(p: float) -> float:
+    return native.clip(p, _EDGE, 1.0 - _EDGE)
 
 
 def logit(p: float) -> float:
-    p = native.clip(p, 1e-6, 1.0 - 1e-6)
+    p = inside(p)
     return math.log(p / (1.0 - p))
 
 
 def shifted(p: float, shift: float) -> float:
     """p with `shift` added to its log-odds."""
     odds = p * math.exp(native.clip(shift, -30.0, 30.0))
-    return native.clip(odds / (odds + 1.0 - p), 1e-6, 1.0 - 1e-6)
+    return inside(odds / (odds + 1.0 - p))
 
 
 class Workspace:
@@ -78,13 +91,15 @@ class Workspace:
 
 
 class Nowcast:
+    """One segment's correction, and what it has learned of how far to trust that."""
+
     def __init__(self, memory: "array[float]") -> None:
         self.memory = memory
         self.state = native.doubles(memory)
 
     def standardised(self, hint: float) -> float:
-        spread = max(math.sqrt(self.state[VARIANCE]), 0.05)
-        return native.clip((logit(hint) - self.state[MEAN]) / spread, -3.0, 3.0)
+        spread = max(math.sqrt(self.state[VARIANCE]), _LEAST_SPREAD)
+        return native.clip((logit(hint) - self.state[MEAN]) / spread, -_FURTHEST, _FURTHEST)
 
     def shift(self, hint: float) -> float:
         """The whole correction for this hint, before `corrected` shrinks it."""
@@ -98,8 +113,8 @@ class Nowcast:
         size = shift * shift / self.state[USUAL]
         share = self.state[SHARE] * size / (size + (1.0 - trust) / trust)
         # Past shifts say little about one that is many times their size.
-        share *= 1.0 - max(0.7 - trust, 0.0) * 16.0 / (16.0 + size)
-        return shifted(prediction, share * native.clip(shift, -2.0, 2.0))
+        share *= 1.0 - max(_DOUBTFUL - trust, 0.0) * _FAR_OUT / (_FAR_OUT + size)
+        return shifted(prediction, share * native.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
 
     def fade(self, factor: float) -> None:
         self.state[OFFSET] *= factor
@@ -108,13 +123,15 @@ class Nowcast:
     def note_hint(self, hint: float, prediction: float) -> int:
         """Follow the hints and the model, and return this hint's band."""
         state = self.state
-        state[SEEN] = min(state[SEEN] + 1.0, 1e5)
+        state[SEEN] = min(state[SEEN] + 1.0, _HINT_MEMORY)
         gap = logit(hint) - state[MEAN]
         step = gap / state[SEEN]
         state[MEAN] += step
         state[VARIANCE] += (gap * (gap - step) - state[VARIANCE]) / state[SEEN]
-        place = (gap - step) / max(math.sqrt(state[VARIANCE]), 0.05)
-        band = native.whole(native.clip(2.5 + place / 0.56, 0.0, ages.BANDS - 1.0))
+        place = (gap - step) / max(math.sqrt(state[VARIANCE]), _LEAST_SPREAD)
+        band = native.whole(
+            native.clip(0.5 * ages.BANDS + place / _BAND_WIDTH, 0.0, ages.BANDS - 1.0)
+        )
         seen = state[BAND_SEEN + band] = min(state[BAND_SEEN + band] + 1.0, _BAND_MEMORY)
         state[BAND_HINT + band] += (hint - state[BAND_HINT + band]) / seen
         state[BAND_PREDICTION + band] += (prediction - state[BAND_PREDICTION + band]) / seen
@@ -142,13 +159,13 @@ class Nowcast:
                 mean = 0.0
                 for f in range(FILTERS):
                     mean += work.scores[FILTERS + f] * work.paths[2 * (f * cohorts.MOST + c) + i]
-                # The likelihood is quadratic only near the last fit.
-                cohort[cohorts.OFFSET + i] += native.clip(
-                    mean - cohort[cohorts.OFFSET + i], -1.0, 1.0
-                )
-                state[OFFSET + i] = cohort[cohorts.OFFSET + i]
-        trust = native.clip((_PRIOR_GAIN * _PRIOR_SIZE + gain) / (_PRIOR_SIZE + size), 0.01, 1.0)
-        state[SHARE] = _FIRST_SHARE + max(min(4.0 * known, 1.0), labelled) * (1.0 - _FIRST_SHARE)
+                state[OFFSET + i] = cohort[cohorts.OFFSET + i] = mean
+        trust = native.clip(
+            (_PRIOR_GAIN * _PRIOR_SIZE + gain) / (_PRIOR_SIZE + size), _LEAST_TRUST, 1.0
+        )
+        state[SHARE] = _FIRST_SHARE + max(min(known / _ENOUGH_SETTLED, 1.0), labelled) * (
+            1.0 - _FIRST_SHARE
+        )
         state[TRUST] = trust
         state[USUAL] = (_PRIOR_SIZE + size) / (
             _PRIOR_SIZE / _PRIOR_SHIFT + groups.head[cohorts.SHIFT_CHANCE]
@@ -171,7 +188,7 @@ class Nowcast:
             fitted = cohort[cohorts.OFFSET] + cohort[cohorts.SLOPE] * place
             # The model has moved since it predicted the cohort. What counts is its error now.
             moved = logit(self.state[BAND_PREDICTION + band]) - logit(self.state[BAND_HINT + band])
-            p = shifted(native.clip(hint, 1e-6, 1.0 - 1e-6), moved + fitted)
+            p = shifted(inside(hint), moved + fitted)
             negatives_out = 1.0 - work.curves.reported(c, 2 * band) + _NEVER_SURE
             positives_out = 1.0 - work.curves.reported(c, 2 * band + 1) + _NEVER_SURE
             out = p * positives_out + (1.0 - p) * negatives_out
@@ -206,7 +223,7 @@ class Nowcast:
 
     def run_filter(self, work: Workspace, f: int, first: int, stop: int) -> float:
         """Write filter f's estimate for each cohort, and return its log-likelihood."""
-        drift = 0.0 if f < 2 else _FASTEST * math.pow(_RATE_RATIO, (f >> 1) - 7.0)
+        drift = 0.0 if f < 2 else _FASTEST * math.pow(_RATE_RATIO, (f >> 1) + 1.0 - 0.5 * FILTERS)
         wander = _WANDER
         if f & 1:
             drift /= _RATE_RATIO
@@ -256,7 +273,7 @@ class Nowcast:
         best = -1e300
         leader = -1e300
         for f in range(FILTERS):
-            shares[f] = evidence[f] + work.scores[f] - 0.5 * (f & 1)
+            shares[f] = evidence[f] + work.scores[f]
             best = max(best, shares[f])
             evidence[f] += news * (work.scores[f] - _EVIDENCE_FADE * evidence[f])
             leader = max(leader, evidence[f])

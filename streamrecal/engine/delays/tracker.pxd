@@ -8,7 +8,8 @@ from streamrecal.engine.delays.cohorts cimport Cohorts
 from streamrecal.engine.delays.ages cimport Ages
 
 cdef Py_ssize_t NOW, UNIT, WEIGHED, NEWS, NEW_HINTS, OPEN, LOST, MOVE_GAIN, MOVE_SIZE, FIRST_LABEL, WIDTH
-cdef double _HEAVIEST, _MOST_MOVE_SIZE, _MOVE_PRIOR
+cdef double _HEAVIEST, _WEIGHTS_KEPT, _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT
+cdef double _FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _STALL_FADE, _STALL_FADE_SHARE, _MOST_MOVE_SIZE, _SURE_MOVE
 
 @cython.final
 cdef class Tracker:
@@ -30,13 +31,9 @@ cdef class Tracker:
     cdef note_age(self, double stamp, Py_ssize_t outcome, double weight)
     cdef note_class(self, double stamp, Py_ssize_t half)
     cdef resolve(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight)
-    cdef bint is_alike(self) noexcept
     cdef bint is_overdue(self, double stamp) noexcept
-    cdef bint note_stalls(self, double start, double timeout) noexcept
-    cdef bint is_stalled(self, Py_ssize_t outcome, double start, double timeout) noexcept
-    cdef bint is_blocked(self, double stamp) noexcept
+    cdef void note_stalls(self, double start, double timeout, bint is_assumed) noexcept
     @cython.locals(first=Py_ssize_t)
-    cdef double shift(self, Workspace work, double hint, double oldest) noexcept
+    cdef void refit(self, Workspace work, double oldest) noexcept
     cdef void judge(self, double hint, double prediction, Py_ssize_t outcome, double weight) noexcept
     cdef double followed(self, long long learned, Py_ssize_t queued) noexcept
-    cdef void rest(self) noexcept

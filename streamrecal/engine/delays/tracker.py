@@ -17,15 +17,26 @@ MOVE_GAIN, MOVE_SIZE = 7, 8
 FIRST_LABEL = 9  # its stamp
 WIDTH = 10
 
-_HEAVIEST = 64.0
-"""No event counts for more than this many ordinary ones."""
+# These were tuned, on the streams of the benchmark of late labels.
+_HEAVIEST = 64.0  # no event counts for more than this many ordinary ones
+_WEIGHTS_KEPT = 256.0  # events over which the ordinary weight is taken
+# A cohort takes this share of the open events, within these bounds. A fit is due every four.
+_COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT = 1.0 / 256.0, 16.0, 1024.0, 4.0
+# Before it is judged, a model is followed this far, with this much confidence, and less far while
+# it has learned little beside its queue, of which this many events count.
+_FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE = 0.8, 5.0, 2000.0
+_STALL_FADE, _STALL_FADE_SHARE = 256.0, 0.125  # hints over which a fit fades, and of the open ones
 _MOST_MOVE_SIZE = 100.0
-"""Older moves fade, so that the regression's slope keeps a standard error of about a tenth."""
-_MOVE_PRIOR = 5.0
+"""Derived: older moves fade, so that the regression's slope keeps a standard error of a tenth."""
+_SURE_MOVE = 1e-4
+"""Chosen, so that a move near 0 or 1 has a bounded say."""
 
 
 class Tracker:
-    """`parts` is what `save` returned. It raises `ValueError` if they do not fit together."""
+    """A segment's measurements of its labels' delays, and the nowcast that is made from them.
+
+    `parts` is what `save` returned. It raises `ValueError` if they do not fit together.
+    """
 
     def __init__(self, first_bin: int = 0, parts: Sequence["array[float]"] = ()) -> None:
         fixed = [WIDTH, 2 * feed.WIDTH, sample.WIDTH, nowcast.WIDTH]
@@ -52,12 +63,16 @@ class Tracker:
         owners = (self, self.feed, self.sample, self.nowcast, self.cohorts, self.ages)
         return self.ages.first, [owner.memory for owner in owners]
 
+    def copy(self) -> "Tracker":
+        first_bin, parts = self.save()
+        return Tracker(first_bin, [part[:] for part in parts])
+
     def move_to(self, elapsed: float) -> float:
         self.state[NOW] = max(self.state[NOW], elapsed)
         return self.state[NOW]
 
     def stamp(self, elapsed: float) -> float:
-        """The clock for a new hint. It is later than the last, even if its time is not."""
+        """The clock for a new hint. It is later than the last, if only by a float's last bit."""
         now = self.state[NOW]
         return self.move_to(max(now + max(ages.TICK, now * 3e-16), elapsed))
 
@@ -68,13 +83,13 @@ class Tracker:
         state = self.state
         if weight > 0.0:
             weight = min(weight, self.heaviest())
-            state[WEIGHED] = min(state[WEIGHED] + 1.0, 256.0)
+            state[WEIGHED] = min(state[WEIGHED] + 1.0, _WEIGHTS_KEPT)
             state[UNIT] += (weight - state[UNIT]) / state[WEIGHED]
         return weight
 
     def fit_every(self) -> float:
         """Events between fits of the nowcast, and in a new cohort."""
-        return native.clip(self.state[OPEN] / 256.0, 16.0, 1024.0)
+        return native.clip(self.state[OPEN] * _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT)
 
     def note_hint(self, hint: float, prediction: float, shift: float, weight: float) -> int:
         """Count a hint that has just been stamped, and return its band."""
@@ -127,12 +142,7 @@ class Tracker:
 
     def note_age(self, stamp: float, outcome: int, weight: float) -> None:
         self.ages.count(self.state[NOW] - stamp, outcome)
-        was_alike = self.sample.state[sample.ALIKE]
         self.sample.note_label(self.ages, self.state[NOW], outcome, weight)
-        if was_alike and self.sample.state[sample.DIFFERENT]:
-            # The model may have learned an unfair sample, and was judged by the same.
-            self.state[MOVE_GAIN] = 0.0
-            self.state[MOVE_SIZE] = 4.0 * _MOVE_PRIOR
 
     def note_class(self, stamp: float, half: int) -> None:
         """A label's class may sway its delay, whether or not the top class was right."""
@@ -150,39 +160,22 @@ class Tracker:
         self.state[OPEN] -= 1.0
         self.cohorts.retire(self.ages)
 
-    def is_alike(self) -> bool:
-        """Whether the labels in hand are a fair sample at this moment."""
-        return self.sample.state[sample.ALIKE] > 0.0 and self.feed.is_even()
-
     def is_overdue(self, stamp: float) -> bool:
         """Whether an event is far older than any label has been, while labels keep coming."""
-        patience = self.sample.state[sample.PATIENCE]
-        return 0.0 < patience < self.feed.last_stamp() - stamp and self.feed.is_even()
+        return 0.0 < self.sample.state[sample.PATIENCE] < self.feed.last_stamp() - stamp
 
-    def note_stalls(self, start: float, timeout: float) -> bool:
-        """Note if a stall may have cost this time's event its label. True if of positives."""
-        positives = self.is_stalled(1, start, timeout)
-        stalled = positives or self.is_stalled(0, start, timeout)
+    def note_stalls(self, start: float, timeout: float, is_assumed: bool) -> None:
+        """Note if a stall may have cost this time's event its label, or made it a negative."""
+        positives = self.feed.has_stalled(1, start + timeout)
+        stalled = positives or self.feed.has_stalled(0, start + timeout)
         self.sample.state[sample.STALLED] = 1.0 if stalled else 0.0
-        return positives
-
-    def is_stalled(self, outcome: int, start: float, timeout: float) -> bool:
-        if not (self.feed.is_silent(outcome) or self.feed.is_catching_up(outcome)):
-            return False
-        span = timeout
-        if self.feed.of(outcome)[feed.STAMP] - self.sample.state[sample.FIRST] > timeout:
-            span = self.ages.quantile(outcome, 0.9, timeout)
-        return self.feed.has_stalled(outcome, start, span)
-
-    def is_blocked(self, stamp: float) -> bool:
-        """Whether an event with no label is older than any label has been."""
-        return self.state[NOW] - stamp > 1.25 * self.ages.slowest()
+        self.state[LOST] = 1.0 if positives and (is_assumed or self.state[LOST]) else 0.0
 
     def judge(self, hint: float, prediction: float, outcome: int, weight: float) -> None:
         """Note how the model's prediction fared, made as it was with a queue still to learn."""
         state = self.state
         move = prediction - hint
-        middle = native.clip(hint + 0.5 * move, 1e-4, 1.0 - 1e-4)
+        middle = native.clip(hint + 0.5 * move, _SURE_MOVE, 1.0 - _SURE_MOVE)
         scale = weight / (state[UNIT] + 1e-300) * move / (middle * (1.0 - middle))
         state[MOVE_GAIN] += scale * (outcome - hint)
         state[MOVE_SIZE] += scale * move
@@ -192,18 +185,18 @@ class Tracker:
 
     def followed(self, learned: int, queued: int) -> float:
         """A model that is behind its queue is followed only as far as that has paid."""
-        prior = 0.8 * learned / (learned + min(queued, 2000.0) + 1.0)
+        prior = _FIRST_FOLLOWED * learned / (learned + min(queued, _LONGEST_QUEUE) + 1.0)
         share = (_MOVE_PRIOR * prior + self.state[MOVE_GAIN]) / (
             _MOVE_PRIOR + self.state[MOVE_SIZE]
         )
-        return native.clip(share, 0.0, learned / (learned + min(queued, 256.0) + 1.0))
+        return native.clip(share, 0.0, 1.0)
 
-    def shift(self, work: nowcast.Workspace, hint: float, oldest: float) -> float:
-        """The nowcast's correction, from the events stamped `oldest` and later."""
+    def refit(self, work: nowcast.Workspace, oldest: float) -> None:
+        """Bring the nowcast up to date, from the events stamped `oldest` and later."""
         state = self.state
         if not self.feed.is_even():
-            self.nowcast.fade(1.0 - 1.0 / (256.0 + state[OPEN] / 8.0))
-        elif state[NEWS] >= 4.0 * self.fit_every():
+            self.nowcast.fade(1.0 - 1.0 / (_STALL_FADE + state[OPEN] * _STALL_FADE_SHARE))
+        elif state[NEWS] >= _COHORTS_A_FIT * self.fit_every():
             first = 0
             while first < self.cohorts.size and self.cohorts.at(first)[cohorts.END] < oldest:
                 first += 1
@@ -217,8 +210,3 @@ class Tracker:
                 (self.feed.last_stamp() - state[FIRST_LABEL]) / usual, 1.0
             )
             state[NEWS] = state[NEW_HINTS] = 0.0
-        return self.nowcast.shift(hint)
-
-    def rest(self) -> None:
-        """The model has learned all that is known, so the last fit no longer applies."""
-        self.nowcast.fade(0.0)

@@ -24,6 +24,8 @@ _TIME_SHIFT = 2**48
 
 
 class _OldHead(msgspec.Struct):
+    """The head record."""
+
     release: str
     model: str
     model_name: str
@@ -36,6 +38,8 @@ class _OldHead(msgspec.Struct):
 
 
 class _Predicted(msgspec.Struct, array_like=True):
+    """An event that was published."""
+
     segment: str
     hints: float | dict[str, float]
     classes: bool
@@ -46,6 +50,8 @@ class _Predicted(msgspec.Struct, array_like=True):
 
 
 class _Waiting(msgspec.Struct, array_like=True):
+    """A hint or an early label whose window was open."""
+
     shifted_time: int
     serial: int
     id: str
@@ -54,6 +60,8 @@ class _Waiting(msgspec.Struct, array_like=True):
 
 
 class _Finished(msgspec.Struct, array_like=True):
+    """An id that was only remembered."""
+
     serial: int
     time: int
     labelled: bool

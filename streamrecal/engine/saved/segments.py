@@ -18,13 +18,18 @@ _Outcomes = Annotated[int, msgspec.Meta(ge=0, le=3)]
 
 
 class _Part(msgspec.Struct, array_like=True):
+    """A slice of a model's bytes."""
+
     parts: int
     learned: int
     data: bytes
 
 
 class Delays(msgspec.Struct, array_like=True):
-    """`Segment` explains all but its tracker's `first_bin` and parts: little-endian floats."""
+    """A segment's record.
+
+    `Segment` explains all but its tracker's `first_bin` and parts: little-endian floats.
+    """
 
     taught: _Outcomes
     direct: _Outcomes = 0

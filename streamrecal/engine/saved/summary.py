@@ -12,6 +12,8 @@ from streamrecal.engine.saved.segments import learned_by_segment
 
 @dataclass(frozen=True)
 class StateSummary:
+    """What `streamrecal state` shows."""
+
     release: str
     model: str
     description: dict[str, Any]

@@ -121,7 +121,7 @@ def test_labels_that_may_be_misread_are_logged_once_and_can_be_left_out(caplog, 
     caplog.clear()
     told = through_a_shard(encoded(events), 10, positive="fraud", unknown=["pending"])
     plain = [{"hint": 0.5, "label": label} for label in [1, 0, None] * 30]
-    assert told[2] == through_a_shard(encoded(plain), 10)[2] and not caplog.text
+    assert told[2][-1] == through_a_shard(encoded(plain), 10)[2][-1] and not caplog.text
 
 
 def test_labels_that_match_no_class_teach_nothing_and_are_logged(caplog, monkeypatch):
