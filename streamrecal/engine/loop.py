@@ -226,10 +226,14 @@ class Loop:
         """
         outcome = event.outcome_of(one.x, label)
         facts = 0
-        if published >= 0.0 and segment.tracker is not None and self.counts[count.JOINED]:
-            facts |= fact.OTHERS_WAIT
         if segment.direct == 1 << outcome and fairness.is_one_sided(segment):
             facts |= fact.ONE_SIDED
+        if (
+            published >= 0.0
+            and segment.tracker is not None
+            and (facts or self.counts[count.JOINED])
+        ):
+            facts |= fact.OTHERS_WAIT
         decision = fairness.decide(fact.WITH_HINT, facts)
         if decision == fact.WITHHOLD:
             self.counts[count.WITHHELD] += 1

@@ -28,8 +28,9 @@ cdef class Turns:
     cdef double* expected
     cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
     cpdef correction_of(self, Segment segment)
-    @cython.locals(joins=bint, is_rate=bint, facts=int)
+    @cython.locals(is_joining=bint, is_rate=bint, facts=int)
     cdef find_correction(self, Segment segment, tracker.Tracker delays)
+    cdef bint is_joining(self) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)
     cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef close(self, Py_ssize_t slot, bint assumed)

@@ -64,14 +64,13 @@ class Turns:
         return correction.Correction(*self.correction.numbers)
 
     def find_correction(self, segment: Segment, delays: Any) -> None:
-        # Until a label has joined, none may ever come apart from its hint, and none is missing.
-        joins = delays is not None and (self.assumes_negative or self.counts[count.JOINED] > 0)
-        facts = fairness.facts_of(delays) if joins else 0
+        is_joining = delays is not None and self.is_joining()
+        facts = fairness.facts_of(delays) if is_joining else 0
         found = self.correction
         found.misled = fairness.is_misled(segment, facts)
         found.share = -1.0
         found.nowcast = None
-        if segment.reported == 0:
+        if segment.reported == 0 or not is_joining:
             return
         found.share = delays.followed(segment.model.learned(), segment.queue.size)
         is_rate = facts & fact.COMPLETE and (self.assumes_negative or facts & fact.BOTH_KNOWN)
@@ -79,6 +78,10 @@ class Turns:
         if is_rate and not self.clock.labels_lag():
             delays.refit(self.workspace, self.rows.row(segment.queue.first)[held.STAMP])
             found.nowcast = delays.nowcast
+
+    def is_joining(self) -> bool:
+        """Until a label has joined, none may ever come apart from its hint. Held ones are idle."""
+        return self.assumes_negative or self.counts[count.JOINED] > 0
 
     def hold(self, slot: int, segment: Segment) -> None:
         """Queue the hint that was last published."""
@@ -213,7 +216,7 @@ class Turns:
         delays.note_stalls(
             self.rows.row(slot)[held.TIME], self.clock.timeout, status & held.ASSUMED
         )
-        facts = fairness.facts_of(delays)
+        facts = fairness.facts_of(delays) if self.is_joining() else fact.MOSTLY_MISSING
         if status & (held.REPORTED | held.ASSUMED):
             self.settle(slot, delays, fairness.decide(fact.IN_TURN, facts), facts)
             return

@@ -14,6 +14,7 @@ from . import make, streams
 
 STATES = json.loads((make.FOLDER / "states.json").read_text("utf-8"))
 PICKLES = json.loads((make.FOLDER / "pickles.json").read_text("utf-8"))
+LATE = ("context", "classes", "label-times", "several")
 
 
 def nonzero(counts):
@@ -39,7 +40,9 @@ def test_a_state_file_opens_whole_and_goes_on(name, tmp_path):
     shutil.copy(make.FOLDER / f"{name}.state", state)
     assert summary(make.summary(state)) == summary(expected["before"])
     assert streams.answers(sr.load(state), name) == expected["answers"]
-    assert make.calibrated(streams.parts(name)[1], state, streams.RUNS[name][1]) == expected["next"]
+    found = make.calibrated(streams.parts(name)[1], state, streams.RUNS[name][1])
+    # The nowcast of late labels has been refined since. All else goes on bit for bit.
+    assert found == pytest.approx(expected["next"], rel=0, abs=0.01 * (name in LATE))
     assert summary(make.summary(state)) == summary(expected["after"])
 
 

@@ -74,14 +74,15 @@ class Sample:
         )
         slowest = table.slowest()
         state[PROMPT] = min(table.quantile(0, _QUICK, slowest), table.quantile(1, _QUICK, slowest))
-        if table.fewest(ages.LABELS) < _FEWEST:
+        has_classes = table.labels(ages.HALVES) + table.labels(ages.HALVES + 1) > 0.0
+        if table.fewest(ages.LABELS) < _FEWEST or (
+            has_classes and table.fewest(ages.HALVES) < _FEWEST
+        ):
             return
         # Early on, any two delays look alike: it takes events so old that their labels have ceased.
         slow = max(table.quantile(0, _SLOW, slowest), table.quantile(1, _SLOW, slowest))
         ceased = now - state[FIRST] > _CEASED * slow + _CEASED_SPREAD * (slow - state[PROMPT])
         differ = max(table.difference(ages.LABELS), table.difference(ages.HALVES)) > _APART
-        if table.labels(ages.HALVES) + table.labels(ages.HALVES + 1) > 0.0:
-            ceased = ceased and table.fewest(ages.HALVES) >= _FEWEST
         state[ALIKE] = 1.0 if ceased and not (differ or self.favours_one(table)) else 0.0
         state[PATIENCE] = _PATIENCE * slowest
 

@@ -23,8 +23,8 @@ _WEIGHTS_KEPT = 256.0  # events over which the ordinary weight is taken
 # A cohort takes this share of the open events, within these bounds. A fit is due every four.
 _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT = 1.0 / 256.0, 16.0, 1024.0, 4.0
 # Before it is judged, a model is followed this far, with this much confidence, and less far while
-# it has learned little beside its queue, of which this many events count.
-_FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE = 0.8, 5.0, 2000.0
+# it has learned little beside its queue, of which this many events count; once judged, this many.
+_FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _SHORT_QUEUE = 0.8, 5.0, 2000.0, 256.0
 _STALL_FADE, _STALL_FADE_SHARE = 256.0, 0.125  # hints over which a fit fades, and of the open ones
 _MOST_MOVE_SIZE = 100.0
 """Derived: older moves fade, so that the regression's slope keeps a standard error of a tenth."""
@@ -189,7 +189,7 @@ class Tracker:
         share = (_MOVE_PRIOR * prior + self.state[MOVE_GAIN]) / (
             _MOVE_PRIOR + self.state[MOVE_SIZE]
         )
-        return native.clip(share, 0.0, 1.0)
+        return native.clip(share, 0.0, learned / (learned + min(queued, _SHORT_QUEUE) + 1.0))
 
     def refit(self, work: nowcast.Workspace, oldest: float) -> None:
         """Bring the nowcast up to date, from the events stamped `oldest` and later."""
