@@ -17,6 +17,7 @@ from . import kafka_compression, kafka_shards, kafka_speed, kafka_state
 
 MEASURES = {
     "throughput": kafka_speed.throughput,
+    "sampling": partial(kafka_speed.throughput, sampling=True),
     "compression": kafka_compression.compression,
     "latency": kafka_speed.latency,
     "shard-rate": kafka_shards.shard_rate,
@@ -33,7 +34,14 @@ def faults(rig, broker, args, joined):
     known = KINDS if args.brokers == 1 else CLUSTER_KINDS
     kinds = [known[number % len(known)] for number in range(args.faults)]
     random.Random(args.seed + joined).shuffle(kinds)
-    setup = Setup(joined, tuple(args.client or CLIENTS), args.partitions, args.workers, args.shards)
+    setup = Setup(
+        joined,
+        tuple(args.client or CLIENTS),
+        args.partitions,
+        args.workers,
+        args.shards,
+        args.max_held,
+    )
     with rig:
         return run_faults(rig, broker, kinds, setup, args.seed, partial(print, file=sys.stderr))
 
@@ -51,6 +59,7 @@ def main():
     add("--partitions", type=int, default=Setup.partitions)
     add("--workers", type=int, default=Setup.workers)
     add("--shards", type=int, help="default: one for each partition")
+    add("--max-held", type=int, help="so few that the workers sample, such as 30")
     args = parser.parse_args()
     if "shard-quality" in args.what and not args.data:
         parser.error("shard-quality needs --data")

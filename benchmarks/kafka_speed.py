@@ -102,27 +102,29 @@ def work(rig, name, count, **changes):
     return times[-1] - times[0]
 
 
-def throughput(new_rig):
+def throughput(new_rig, sampling=False):
+    """With `sampling`, every event of the run is in one window, and a hundredth of them fit."""
     relax_collector()  # As the command does. The copy loop gains from it too.
-    for joined in (False, True):
+    for joined in (True,) if sampling else (False, True):
         with new_rig() as rig:
             count = RECORDS[rig.client]
             rig.create(PARTITIONS, labels=joined)
             if joined:
-                hints, labels = apart(combined(count // 2), delay=1000)
+                hints, labels = apart(combined(count // 2), delay=count // 2 if sampling else 1000)
                 rig.send(rig.input, hints)
                 rig.send(rig.labels, labels)
                 del hints, labels
             else:
                 rig.send(rig.input, combined(count))
             topics = [rig.input, rig.labels] if joined else [rig.input]
+            limits = {"max_held": count // 200 // PARTITIONS, "label_timeout": 1e6} if sampling else {}
             loops = COPY_LOOPS[rig.client]
             ours, bare = [], {name: [] for name in loops}
             for _ in range(ROUNDS):
                 for name, copy in loops.items():
                     target = rig.topic(uuid.uuid4().hex, PARTITIONS)
                     bare[name].append(count / copy(rig, topics, target, count))
-                ours.append(count / work(rig, rig.topic(uuid.uuid4().hex, PARTITIONS), count))
+                ours.append(count / work(rig, rig.topic(uuid.uuid4().hex, PARTITIONS), count, **limits))
             for name, rates in bare.items():
                 ratios = np.divide(ours, rates)
                 yield (

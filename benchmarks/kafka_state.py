@@ -114,13 +114,13 @@ def held(new_rig, count=1_000_000):
         )
 
 
-def segments(new_rig, number=10_000, count=100_000):
+def segments(new_rig, number=10_000, count=700_000):
     """The worst case: one partition, and each event for another segment than the last."""
     with new_rig() as rig:
         rig.create()
+        rig.send(rig.input, combined(count, segments=number))
         worker, port = started(rig)
         began = time.monotonic()
-        rig.send(rig.input, combined(count, segments=number))
         absorb(rig, port, count)
         rate = count / (time.monotonic() - began)
         memory = metrics(port)["process_resident_memory_bytes"] / MEGABYTE

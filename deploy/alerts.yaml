@@ -58,7 +58,7 @@ groups:
           10 + sum by (job) (increase(streamrecal_events_total{outcome="joined"}[30m]))
           < 0.9 * (
             sum by (job) (increase(streamrecal_events_total{outcome="labels"}[30m]))
-            - sum by (job) (increase(streamrecal_events_total{outcome=~"duplicate_labels|labels_with_hint|unusable_labels"}[30m]))
+            - sum by (job) (increase(streamrecal_events_total{outcome=~"duplicate_labels|labels_with_hint|unusable_labels|unsampled_labels"}[30m]))
           )
         for: 15m
         labels: { severity: warning }
@@ -78,10 +78,20 @@ groups:
         annotations: { summary: "The timeout is cutting {{ $labels.label }} labels off." }
 
       - alert: StreamrecalNearLimit
-        expr: streamrecal_limit_used_ratio > 0.8
+        # A full join is normal: it holds a sample.
+        expr: streamrecal_limit_used_ratio{limit!="held"} > 0.8
         for: 5m
         labels: { severity: warning }
         annotations: { summary: "A shard is above 80% of --max-{{ $labels.limit }}." }
+
+      - alert: StreamrecalNotLearning
+        expr: >-
+          sum by (job, outcome) (increase(streamrecal_events_total{outcome=~"crowded_out|unlearnable|blind_hints"}[30m]))
+          > on (job) group_left ()
+          (10 + 0.01 * sum by (job) (increase(streamrecal_events_total{outcome="predicted"}[30m])))
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "Events are published but teach nothing: {{ $labels.outcome }}." }
 
       - alert: StreamrecalWorseThanHint
         expr: >-

@@ -58,11 +58,10 @@ class FileJob:
         """Each step's rows to write and, for the stream and each rival, what can now be scored."""
         progress = Progress(show_progress)
         self._closer.callback(progress.clear)
-        self._streams = [self.stream, *rivals]
         settings, source = self._settings, self.input.source
         self._sequence = SequenceCheck(self.order, source.rows)
         source.checks.append(self._sequence)
-        self._run = run = Run(source, self._streams, self.input.rejects)
+        self._run = run = Run(source, [self.stream, *rivals], self.input.rejects)
         steps: Iterator[Processed | None] = run.steps(small_steps)
         if settings.shuffle:
             if {"time", "label_time"} <= source.rows.used.keys():
@@ -87,7 +86,7 @@ class FileJob:
             self.stream.status.since(self.stream.start),
             self.stream.warnings(),
         )
-        for stream in self._streams:
+        for stream in self._run.streams:
             stream.deliver_all()
         if not keeps_state:
             self._result = self.stream.status.since(self.stream.start)
@@ -134,6 +133,11 @@ class FileJob:
         return self.stream.status.counts.labels > self.stream.start.counts.labels
 
     @property
+    def has_rivals(self) -> bool:
+        """False also if they were dropped, to save memory."""
+        return len(self._run.streams) > 1
+
+    @property
     def hint_name(self) -> str:
         hints = self.input.source.rows.used.get("hint", [])
         return hints[0] if len(hints) == 1 else "hint"
@@ -166,6 +170,11 @@ class FileJob:
         if not (joins or result.held):
             return []
         facts = [f"Join: {'; '.join([*joins, f'still waiting: {result.held:,}'])}."]
+        if result.counts.unsampled_hints:
+            facts.append(
+                f"The open windows did not fit in --max-held, so a fair sample was held: "
+                f"{100 * result.sampling_rate:.3g}% of their events, at the end."
+            )
         if line := diagnosis.report_times_line(result.times, timed):
             facts.append(line)
         is_unscored = self.summary.published.count < result.counts.predicted

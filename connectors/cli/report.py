@@ -65,7 +65,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
             evidence.add(ours)
             for profile, scored in zip(profiles.values(), others, strict=False):
                 profile.add(scored.published, scored.labels, scored.weights)
-            for gain, scored in zip(gains.values(), others[len(profiles) :], strict=True):
+            for gain, scored in zip(gains.values(), others[len(profiles) :], strict=False):
                 gain.add(scored)
             if len(evidence.hints) > 1:
                 evidence.add_shares(_mean_shares(job.stream))
@@ -77,6 +77,9 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
             evidence = report.Evidence()
         evidence.is_in_time_order = job.is_in_time_order or args.keep_order
         facts = job.facts()
+        if (rivals or late) and not job.has_rivals:
+            facts.append("With so many segments, no other method or delay was tried.")
+            profiles, gains = {}, {}
         if not job.has_late_labels:
             facts.append(_timing(args))
             evidence.late_gains = {n: gain for n, gain in gains.items() if 5 * n <= job.rows}

@@ -14,6 +14,8 @@ from .shuffle import Shuffled
 from .source import InputFile
 
 _LARGEST_PART = 1 << 17
+_MOST_COMPARED_BYTES = 100_000_000
+"""Chosen: once all the streams' models would pass this, only the first stream goes on."""
 
 
 class Processed(NamedTuple):
@@ -36,7 +38,7 @@ class Run:
     ) -> None:
         self.rows = 0
         self._source = source
-        self._streams = streams
+        self.streams = list(streams)
         self._rejects = rejects
         self._share = 0.0
         for stream in streams:
@@ -70,7 +72,7 @@ class Run:
 
     def take_scored(self) -> list[Scored]:
         """For each stream, the predictions that have become a fair sample since the last call."""
-        return [Scored(*stream.take_outcomes()) for stream in self._streams]
+        return [Scored(*stream.take_outcomes()) for stream in self.streams]
 
     def _parts(self, rows: int, small: bool) -> Iterator[tuple[int, int]]:
         start = 0
@@ -80,8 +82,12 @@ class Run:
             start += size
 
     def _process(self, batch: Batch) -> Results:
-        results, *_ = [stream.take(batch) for stream in self._streams]
+        results, *_ = [stream.take(batch) for stream in self.streams]
         self.rows += len(batch)
+        if self.streams[0].status.model_bytes * len(self.streams) > _MOST_COMPARED_BYTES:
+            for rival in self.streams[1:]:
+                rival.restore(())  # which frees its models
+            del self.streams[1:]
         return results
 
     def _check_some_good(self) -> None:

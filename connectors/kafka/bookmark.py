@@ -24,6 +24,8 @@ class Mark(msgspec.Struct, array_like=True, frozen=True):
     """Tells a topic from a later one of the same name. Empty if it is not known."""
     time: float | None = None
     """The event time that the partition has reached."""
+    lost_at: float | None = None
+    """When records that may have been labels were found missing, until the next one is read."""
 
 
 class Bookmark(msgspec.Struct, array_like=True):

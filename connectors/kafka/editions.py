@@ -95,6 +95,9 @@ class Editions:
             if is_head:
                 self._sets.pop(shard, None)
                 self.unfinished.discard(shard)
+            elif draft := self._drafts.get(shard):
+                draft.models.pop(name := found["segment"].decode(errors="replace"), None)
+                draft.parts.pop(name, None)
             return is_head
         record = records.unseal(found[0], value, Head if is_head else Part)
         draft = self._drafts.get(shard)

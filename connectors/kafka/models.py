@@ -94,12 +94,17 @@ class ModelPublisher:
         self._run = secrets.token_hex(8)
         self._versions: dict[str, Any] = {}
         self._checksums: dict[str, int] = {}
+        self._most_parts: dict[str, int] = {}
 
     def changed(self, next_in: float) -> list[Record]:
         """All models at first, then those that changed. A head always comes, as a sign of life."""
         stream = self._stream
         written: list[Record] = []
-        for name, served in stream.served().items():
+        current = stream.served()
+        for name in self._versions.keys() - current.keys():  # These were retired.
+            del self._versions[name], self._checksums[name]
+            written += [(self._key(k, name), None) for k in range(self._most_parts.pop(name))]
+        for name, served in current.items():
             model, numbers = served.model, served.correction.numbers
             if (version := (model.learned(), numbers, served.traffic)) != self._versions.get(name):
                 self._versions[name] = version
@@ -122,5 +127,8 @@ class ModelPublisher:
         starts = range(0, len(body), records.PART_BYTES)
         for number, start in enumerate(starts):
             part = Part(self._run, len(starts), body[start : start + records.PART_BYTES])
-            key = b"%smodel/%d/%s" % (self._prefix, number, name.encode())
-            yield records.seal(key, records.pack(part))
+            yield records.seal(self._key(number, name), records.pack(part))
+        self._most_parts[name] = max(len(starts), self._most_parts.get(name, 0))
+
+    def _key(self, part: int, name: str) -> bytes:
+        return b"%smodel/%d/%s" % (self._prefix, part, name.encode())

@@ -79,6 +79,7 @@ class Monitor:
         self._delay = gauge("label_delay_seconds", "Recent time to a label", "label", "quantile")
         self._lopsided = gauge("one_outcome", "1 while only one outcome has ever been reported")
         self._segments = gauge("segments", "Models in memory")
+        self._rate = gauge("sampling_rate", "The least share of open windows that a shard holds")
         self._fullness = gauge("limit_used_ratio", "The fullest shard's share", "limit")
         gauge("ready", "1 while working on its partitions").set_function(lambda: self.ready)
         self._brier = gauge("brier", "Recent Brier score", "of")
@@ -116,7 +117,7 @@ class Monitor:
         """Count from here: what the shard did before is another process's work."""
         self._seen[shard.number] = shard.stream.status
         if self._settings.metrics_port is not None:
-            shard.stream.take_outcomes()
+            shard.stream.take_outcomes(with_context=False)
 
     def assigned(self, shards: Iterable[Shard], count: int) -> None:
         """`count` is the number of shards in the whole group."""
@@ -139,6 +140,9 @@ class Monitor:
         self._held.set(sum(held))
         self._queued.set(sum(one.queued for one in found))
         self._segments.set(sum(segments))
+        self._rate.set(min((one.sampling_rate for one in found), default=1))
+        largest = max((one.model_bytes for one in found), default=0)
+        self._fullness.labels("model-mb").set(largest / 1e6 / settings.max_model_mb)
         self._fullness.labels("held").set(max(held, default=0) / settings.max_held)
         self._fullness.labels("segments").set(max(segments, default=0) / settings.max_segments)
 
@@ -161,7 +165,7 @@ class Monitor:
         for place in work.idle if before.held else ():
             log.info("%s, partition %d, is idle: windows close without it", *place)
         if self._settings.metrics_port is not None:
-            self._score(Scored(*shard.stream.take_outcomes()))
+            self._score(Scored(*shard.stream.take_outcomes(with_context=False)))
 
     def committed(self, seconds: float) -> None:
         self._commit_seconds.observe(seconds)

@@ -8,6 +8,7 @@ import numpy as np
 from streamrecal.engine.batch import Batch
 from streamrecal.engine.engine import Source
 
+from .bookmark import Mark
 from .client import Place
 from .records import Records
 
@@ -15,13 +16,19 @@ from .records import Records
 class Partition:
     """A queue of one partition's records, decoded or not."""
 
-    def __init__(self, place: Place, source: Source, time: float | None) -> None:
+    def __init__(self, place: Place, source: Source, mark: Mark) -> None:
         self.place = place
         self.source = source
-        self.time = time
+        self.lost_at = mark.lost_at
+        self.first_time: float | None = None
+        self.time = mark.time
         """That of the last event decoded."""
         self.records = Records()
         self._decoded: deque[Batch] = deque()
+
+    def is_plain(self) -> bool:
+        """Whether, as a shard's only partition, it can be applied with no look at its times."""
+        return self.lost_at is None and not self._decoded
 
     def resume_at(self, position: int) -> int:
         """The first offset that was not applied, given the consumer's position."""
@@ -34,6 +41,7 @@ class Partition:
             times = _times_of(self._decoded[-1])
             if len(known := times[~np.isnan(times)]):
                 self.time = float(known[-1])
+                self.first_time = float(known.min()) if self.first_time is None else self.first_time
             yield times
 
     def pop_decoded(self, count: int) -> Iterator[tuple[Records, Batch]]:

@@ -78,6 +78,7 @@ class Session:
                     break
             if self._assignment is self._member.assignment:
                 self._publish_models(is_last=True)
+                self._end_journals()
 
     def _step(self) -> None:
         self._monitor.alive()
@@ -217,6 +218,14 @@ class Session:
             transaction.send_models(publisher.changed(next_in))
             transaction.save(shard, transaction.new_work(), shard.marks)
         self._commit(transaction)
+
+    def _end_journals(self) -> None:
+        """So that the next start is quick, and another release need not take the events again."""
+        for shard in self._shards.owned.values():
+            if shard.stream.has_journal:
+                shard.note, transaction = None, self._transaction()
+                transaction.save(shard, transaction.new_work(), shard.marks, is_last=True)
+                self._commit(transaction)
 
     def _transaction(self) -> Transaction:
         assert self._assignment is not None

@@ -86,7 +86,7 @@ class Shard:
         self._intake = Intake(self._codecs, layout.output)
         sources = self._settings.sources
         self.partitions = {
-            place: Partition(place, Source(sources.index(place[0])), self.marks[place].time)
+            place: Partition(place, Source(sources.index(place[0])), self.marks[place])
             for place in layout.places_of(self.number)
         }
         self._queues = queues = list(self.partitions.values())
@@ -101,13 +101,14 @@ class Shard:
 
     def apply(self, work: Work, now: float, progress: Mapping[Place, Progress], limit: int) -> None:
         """Apply what can be applied, in time order, up to `limit` records."""
-        if len(self._queues) == 1:
+        if len(self._queues) == 1 and self._queues[0].is_plain():
             self._work_in_order(self._queues[0], work)
             return
         for k, queue in enumerate(self._queues):
             for times in queue.decode(self._intake.decode, CHUNK):
                 self._merge.add(k, times)
                 self._silence.hear(k)
+        self._tell_losses(progress)
         self._tell_times()
         order = self._merge.take([progress[q.place].is_behind for q in self._queues], limit)
         for start in range(0, len(order), size := CHUNK * len(self._queues)):
@@ -125,6 +126,7 @@ class Shard:
                 one.resume_at(progress[place].position),
                 self.marks[place].topic_id,
                 one.time,
+                one.lost_at,
             )
             for place, one in self.partitions.items()
         }
@@ -137,9 +139,17 @@ class Shard:
             if len(own) > 1
             for k in own - self._silence.idle
         ]
-        # Waiting must not fill the join, which would cost hints their predictions.
-        waits = times and self.stream.status.held <= self._settings.max_held // 2
-        self.stream.parts_are_at(min(times) if waits else math.inf, max(times, default=-math.inf))
+        self.stream.parts_are_at(min(times, default=math.inf), max(times, default=-math.inf))
+
+    def _tell_losses(self, progress: Mapping[Place, Progress]) -> None:
+        """Labels were lost up to the first that was kept. With none, until that was found."""
+        for queue in self._queues:
+            if queue.lost_at is not None and queue.first_time is not None:
+                self.stream.lose_labels(queue.first_time)
+                queue.lost_at = None
+            elif queue.lost_at is not None and progress[queue.place].is_drained:
+                times = (one.time for one in self._queues if one.time is not None)
+                self.stream.lose_labels(min(queue.lost_at, max(times, default=0.0) + 1))
 
     def _stop_waiting(self) -> None:
         self._tell_times()

@@ -118,8 +118,13 @@ class Shards:
             for place in layout.places_of(number):
                 topic_id = ids[place[0]]
                 offset, at = self._resumed(shard.marks.get(place), topic_id, committed.get(place))
+                saved = shard.marks.get(place)
+                is_lost = (offset or 0) < starts[place] or (offset is None and saved is not None)
+                lost_at = saved.lost_at if saved else None
+                if is_lost and place[0] == settings.sources[-1]:
+                    lost_at = 1000 * time.time()
                 offset = self._checked(place, offset, starts[place], ends[place])
-                marks[place] = Mark(*place, offset, topic_id, at)
+                marks[place] = Mark(*place, offset, topic_id, at, lost_at)
             if marks != shard.marks:
                 shard.marks, shard.note = marks, None
             shard.begin(layout, empty={place for place in marks if ends.get(place) == 0})

@@ -38,12 +38,14 @@ class Transaction:
     def new_work(self) -> Work:
         return Work(self._publish)
 
-    def save(self, shard: Shard, work: Work, marks: dict[Place, Mark]) -> None:
+    def save(
+        self, shard: Shard, work: Work, marks: dict[Place, Mark], is_last: bool = False
+    ) -> None:
         """Write the rest of a shard's work, whose outputs have been published."""
         letters, number = self._layout.dead_letters, shard.number
         self._send(letters.name, number % letters.partitions, Records.of(work.dead_letters))
         bookmark = Bookmark(self._shards_setting, list(marks.values()))
-        changes = [*shard.stream.changes(), bookmark.to_record()]
+        changes = [*shard.stream.changes(checkpoint=is_last), bookmark.to_record()]
         self._send(self._layout.changelog.name, number, _as_records(changes))
         self.saved.append((shard, work, marks))
 

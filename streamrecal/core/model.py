@@ -20,7 +20,7 @@ class Inputs:
     `names` are those of the values that are present: ("hint",) for a bare hint. The caller has
     checked that each value is in [0, 1] and, if they are the probabilities of `classes`, that they
     sum to about 1. `salt` is a 64-bit hash of the event's id, which varies the draw between grid
-    points. `context` has a `context_text` for each of the model's columns; None if it has none.
+    points. `context` has a `context_text` or its key for each of the model's columns, or is None.
 
     Compiled code writes `values` directly, after `reserve`. Python uses `fill` and `read`.
     """
@@ -92,6 +92,20 @@ class Model:
 
     def check(self, x: Inputs) -> None:
         """Raise whatever `learn` would, and change nothing."""
+
+    def size(self) -> int:
+        """The bytes of what it has learned."""
+        return 0
+
+    def stop_growing(self, stop: bool) -> None:
+        """While stopped, a new context value replaces an old one. New names are not learned."""
+
+    def hints(self) -> list[Hashable]:
+        """The names of the hints that it reads or has learned."""
+        return []
+
+    def forget(self, names: Sequence[Hashable]) -> None:
+        """Drop what it has learned of these hints."""
 
     def learned(self) -> int:
         """The number of labels learned."""

@@ -8,10 +8,11 @@ cdef double NEVER, _WITNESSES, _WINDOWS, _STEPS, _FEW_AT_STAKE, _LONGEST_KEPT, _
 cdef class Clock:
     cdef double timeout
     cdef public double slowest, fastest
-    cdef bint two_sources, confirmed, went_back
+    cdef readonly bint two_sources
+    cdef bint confirmed, went_back
     cdef readonly object memory
     cdef double* state
-    cdef int[2] idle
+    cdef public int[2] idle
     cdef Py_ssize_t refuted
     cdef double* of(self, Py_ssize_t source) noexcept
     cdef double time(self, Py_ssize_t source) noexcept

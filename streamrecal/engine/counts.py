@@ -67,6 +67,9 @@ class Status:
     delayed: int = 0
     """Labels that are held back, by `delay` or until their `label_time`."""
     segments: int = 0
+    model_bytes: int = 0
+    sampling_rate: float = 1.0
+    """The share of the events in the open windows that are held."""
 
     def since(self, before: "Status") -> "Status":
         counts = Counts(self.counts - before.counts)
@@ -74,4 +77,5 @@ class Status:
 
     def __add__(self, other: "Status") -> "Status":
         counts, *rest = (mine + getattr(other, name) for name, mine in vars(self).items())
-        return Status(Counts(counts), *rest)
+        rate = min(self.sampling_rate, other.sampling_rate)
+        return replace(Status(Counts(counts), *rest), sampling_rate=rate)

@@ -14,9 +14,11 @@ from streamrecal.engine.clock import Clock
 from streamrecal.engine.counts import NAMES, Counts, Status
 from streamrecal.engine.event import Event
 from streamrecal.engine.held_events import HeldEvents
+from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
 from streamrecal.engine.loop import Loop
 from streamrecal.engine.recipe import Recipe
+from streamrecal.engine.room import Room
 from streamrecal.engine.settings import JoinRule, Limits
 from streamrecal.engine.teacher import Teacher
 from streamrecal.engine.turns import Turns
@@ -49,15 +51,17 @@ class Engine:
             raise SettingError(
                 f"The delay is {delay}. Make it from 0 to {limits.held:,} (--max-held)."
             )
-        self.recipe, self.rule = recipe, rule
+        self.recipe, self.rule, self.limits = recipe, rule, limits
         negative = rule.on_timeout == "negative"
         self.counts = counts = array("q", [0] * len(NAMES))
         self.rows = rows = HeldEvents(incremental)
         self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
-        self.teacher = teacher = Teacher(recipe, limits.segments, rows, counts)
-        self.turns = Turns(rows, teacher, clock, counts, negative, limits.held, limits.remembered)
-        self.join = Join(self.turns, counts, limits.held)
-        self.loop = Loop(self.join, counts, delay)
+        self.teacher = teacher = Teacher(recipe, limits, rows, counts)
+        self.turns = Turns(rows, teacher, clock, counts, negative, limits.remembered)
+        self.room = Room(self.turns, counts, limits.held)
+        self.idle = Idle(self.turns, counts)
+        self.join = Join(self.room, counts)
+        self.loop = Loop(self.join, self.idle, counts, delay)
 
     def cursor(self, batch: Batch, source: Source) -> Event:
         return Event(batch, source, self.teacher.by_name, bool(self.recipe.context))
@@ -74,10 +78,13 @@ class Engine:
         return Status(
             Counts(dict(zip(NAMES, self.counts, strict=True))),
             self.turns.report_times.copy(),
-            self.join.waiting(),
+            # With negatives by timeout, a positive waits for the windows before its own.
+            self.room.waiting() - self.turns.queued * (self.rule.on_timeout == "drop"),
             self.turns.queued,
-            self.loop.delayed.size + self.join.scheduled.size,
+            self.loop.delayed.size + self.room.scheduled.size,
             len(self.teacher.by_name),
+            self.teacher.memory(),
+            self.room.rate,
         )
 
     def sound_models(self) -> dict[str, Model]:

@@ -88,7 +88,7 @@ class Event:
         self.known = list(map(segments.get, self.segments or [""]))
         self.predictions = np.full(len(batch), np.nan)
         self.out = native.doubles(self.predictions)
-        self.classes: dict[int, dict[str, float]] = {}
+        self.classes: dict[int, dict[Any, float]] = {}
         self.errors = dict(batch.errors)
 
     def keep(self, column: Any, kind: Any) -> np.ndarray:

@@ -6,8 +6,10 @@ from streamrecal.engine.layouts cimport held
 cdef class HeldEvents:
     cdef readonly bint tracked
     cdef readonly dict details
-    cdef readonly object changed, removed, float_memory, mark_memory
+    cdef readonly object changed, removed, float_memory, mark_memory, key_memory
     cdef object index_memory
+    cdef readonly Py_ssize_t columns
+    cdef double* all_keys
     cdef public long long serial
     cdef public Py_ssize_t size, used
     cdef Py_ssize_t capacity, free, mask
@@ -15,6 +17,8 @@ cdef class HeldEvents:
     cdef int* all_marks
     cdef int* index
     cpdef reserve(self, Py_ssize_t more)
+    cpdef add_columns(self, Py_ssize_t columns)
+    cdef double* keys(self, Py_ssize_t slot) noexcept
     cdef double* row(self, Py_ssize_t slot) noexcept
     cdef int* marks(self, Py_ssize_t slot) noexcept
     cdef Py_ssize_t add(self, int status, double time) except -1

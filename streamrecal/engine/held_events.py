@@ -5,13 +5,25 @@ billion ids, the chance that any two collide is below 10⁻¹³. Rows are found 
 table, and ordered by a `TimeHeap` or a `Line`.
 """
 
+import importlib
 import mmap
 from array import array
 from typing import Any
 
+import numpy as np
+
 from streamrecal.core import native
 from streamrecal.core.native import Doubles, Marks
 from streamrecal.engine.layouts import held
+
+
+def _dtype(first: str, count: int, kind: Any) -> np.dtype:
+    """So many names of `layouts.held`, from this one on."""
+    names = list(vars(importlib.import_module("streamrecal.engine.layouts.held")))
+    return np.dtype([(name.lower(), kind) for name in names[names.index(first) :][:count]])
+
+
+FLOATS, MARKS = _dtype("KEY", held.FLOATS, float), _dtype("STATUS", held.MARKS, np.int32)
 
 
 def _pages(size: int) -> mmap.mmap:
@@ -29,6 +41,7 @@ class HeldEvents:
     """The table of rows.
 
     `details` has, by row, what is not a number: named hints, or an early label's class.
+    `keys` has the keys of each row's context, in `columns` columns.
     With `tracked`, `changed` lists the rows written since they were saved, and `removed` the
     serials of saved rows that are gone.
     """
@@ -41,7 +54,8 @@ class HeldEvents:
         self.serial = 0
         self.size = self.used = self.capacity = 0
         self.free = held.NONE
-        self.float_memory = self.mark_memory = _pages(8)
+        self.float_memory = self.mark_memory = self.key_memory = _pages(8)
+        self.columns = 0
         self.reserve(64)
 
     def reserve(self, more: int) -> None:
@@ -58,12 +72,33 @@ class HeldEvents:
             self.mark_memory, 4 * held.MARKS * self.used, 4 * held.MARKS * self.capacity
         )
         self.all_marks = native.marks(self.mark_memory)
+        width = 8 * self.columns
+        self.key_memory = _grown(self.key_memory, width * self.used, width * self.capacity + 8)
+        self.all_keys = native.doubles(self.key_memory)
         self.index_memory = _pages(8 * self.capacity)
         self.index = native.marks(self.index_memory)
         self.mask = 2 * self.capacity - 1
         for slot in range(self.used):
             if self.marks(slot)[held.STATUS] & held.NAMED:
                 self.name(slot)
+
+    def add_columns(self, columns: int) -> None:
+        """Give every row this many keys of context, which start as missing."""
+        self.columns = columns
+        self.key_memory = _pages(8 * columns * self.capacity + 8)
+        self.all_keys = native.doubles(self.key_memory)
+
+    def tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The floats and the marks by name, and the keys, until the table next grows."""
+        keys = np.frombuffer(self.key_memory, float, self.used * self.columns)
+        return (
+            np.frombuffer(self.float_memory, FLOATS, self.used),
+            np.frombuffer(self.mark_memory, MARKS, self.used),
+            keys.reshape(self.used, self.columns),
+        )
+
+    def keys(self, slot: int) -> Doubles:
+        return native.after(self.all_keys, slot * self.columns)
 
     def row(self, slot: int) -> Doubles:
         return native.after(self.floats, slot * held.FLOATS)

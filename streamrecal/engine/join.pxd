@@ -5,8 +5,11 @@ from streamrecal.engine cimport clock, event, ids, teacher
 from streamrecal.engine.held_events cimport HeldEvents, TimeHeap
 from streamrecal.engine.layouts cimport count, held
 from streamrecal.engine.turns cimport Turns
+from streamrecal.engine.room cimport Room
 from streamrecal.engine.teacher cimport Teacher
 from streamrecal.engine.clock cimport Clock
+
+cdef double _FORETOLD
 
 @cython.final
 cdef class Join:
@@ -17,14 +20,12 @@ cdef class Join:
     cdef double timeout
     cdef object count_memory
     cdef long long* counts
-    cdef Py_ssize_t most_held
-    cdef readonly TimeHeap windows, scheduled
+    cdef Room room
+    cdef TimeHeap windows, early, scheduled
     cdef public bint has_classes
-    cpdef Py_ssize_t waiting(self) noexcept
     cdef double time_of(self, double time, Py_ssize_t source) except? -1
     cdef double believed(self, Py_ssize_t source, double time) noexcept
     cdef bint is_closed(self, double start, Py_ssize_t source, double time) noexcept
-    cdef bint is_full(self) noexcept
     cdef Py_ssize_t find(self, event.Event one, int awaited) except -2
     cdef double move_to(self, Py_ssize_t source, double time) except? -1
     cpdef advance(self, double time)
@@ -39,6 +40,7 @@ cdef class Join:
     cdef Py_ssize_t add_hint(self, event.Event one, Py_ssize_t found, double time, double believed) except -1
     @cython.locals(label=Py_ssize_t)
     cdef meet_early_label(self, Py_ssize_t slot, Py_ssize_t early, event.Event one)
+    @cython.locals(is_late=bint)
     cdef schedule(self, Py_ssize_t slot, Py_ssize_t label, Py_ssize_t outcome, double time)
     cdef match_named(self, Py_ssize_t slot, Py_ssize_t label, name, double weight, double time)
     cdef match(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)

@@ -6,36 +6,31 @@ from typing import Any
 
 from streamrecal.core import native
 from streamrecal.engine import clock, event, ids
-from streamrecal.engine.held_events import TimeHeap
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.messages import NO_TIME, not_binary
-from streamrecal.engine.turns import Turns
+from streamrecal.engine.room import Room
 from streamrecal.errors import InputError
+
+_FORETOLD = 20.0
+"""Derived: if hints foretold so many positives, chance leaves none once in 500 million."""
 
 
 class Join:
-    """The meeting place of hints and labels that have one id.
+    """The meeting place of hints and labels that have one id."""
 
-    `windows` has the hints and the early labels that wait. `scheduled` has the labels that came
-    with their hint, and wait for their `label_time`.
-    """
-
-    def __init__(self, turns: Turns, counts: "array[int]", most_held: int) -> None:
-        self.turns = turns
+    def __init__(self, room: Room, counts: "array[int]") -> None:
+        self.room = room
+        self.turns = self.room.turns
         self.rows = self.turns.rows
         self.teacher = self.turns.teacher
         self.clock = self.turns.clock
         self.timeout = self.clock.timeout
         self.count_memory = counts
         self.counts = native.indices(counts)
-        self.most_held = most_held
-        self.windows = TimeHeap(self.rows)
-        self.scheduled = TimeHeap(self.rows)
+        self.windows = self.room.windows
+        self.early = self.room.early
+        self.scheduled = self.room.scheduled
         self.has_classes = False
-
-    def waiting(self) -> int:
-        """With negatives by timeout, a positive waits for the windows before its own."""
-        return self.windows.size + (self.turns.queued if self.turns.assumes_negative else 0)
 
     def time_of(self, time: float, source: int) -> float:
         """An event that has no time is taken to be as old as the one before it."""
@@ -47,14 +42,11 @@ class Join:
         return 0.0 if last == clock.NEVER else last
 
     def believed(self, source: int, time: float) -> float:
-        return self.clock.believed(source, time, self.windows.size)
+        return self.clock.believed(source, time, self.windows.size + self.early.size)
 
     def is_closed(self, start: float, source: int, time: float) -> bool:
         """Whether a window from `start` is closed, once an event with this time is taken."""
         return self.clock.watermark(source, self.believed(source, time)) > start + self.timeout
-
-    def is_full(self) -> bool:
-        return max(self.waiting(), self.scheduled.size) >= self.most_held
 
     def find(self, one: event.Event, awaited: int) -> int:
         """The row with an event's id; else one that spells it otherwise and is `awaited`."""
@@ -119,15 +111,18 @@ class Join:
             rows.remove(slot)
 
     def close_windows(self, watermark: float) -> None:
+        while watermark > self.early.first_time() + self.timeout:
+            self.room.drop_label(self.early.first())
         while watermark > self.windows.first_time() + self.timeout:
             slot = self.windows.first()
             row = self.rows.row(slot)
             is_future = row[held.OWN_TIME] > self.clock.front() + 0.5 * self.timeout
             self.windows.discard(slot)
-            if self.rows.marks(slot)[held.STATUS] & held.EARLY:
-                self.counts[count.UNMATCHED_LABELS] += 1
-                self.rows.remove(slot)
-            elif self.rows.marks(slot)[held.STATUS] & held.REPORTED:
+            # A hint that is older still comes after its window has closed.
+            self.room.blind_until = max(
+                self.room.blind_until, min(row[held.TIME], row[held.OWN_TIME])
+            )
+            if self.rows.marks(slot)[held.STATUS] & held.REPORTED:
                 self.turns.close(slot, False)
             elif is_future or self.turns.may_pass(slot):
                 self.counts[count.EXPIRED_HINTS] += 1
@@ -143,9 +138,9 @@ class Join:
             start = row[held.OWN_TIME]
             if start > now + 0.5 * self.timeout:
                 start = min(row[held.TIME], now)
-            is_open = self.rows.marks(slot)[held.STATUS] & (held.WAITING | held.EARLY)
-            if is_open and start != row[held.TIME]:
-                self.windows.retime(slot, start)
+            status = self.rows.marks(slot)[held.STATUS]
+            if status & (held.WAITING | held.EARLY) and start != row[held.TIME]:
+                (self.early if status & held.EARLY else self.windows).retime(slot, start)
 
     def add(self, status: int, one: event.Event, time: float, believed: float) -> int:
         """A new row, which `find` gives for the event's id."""
@@ -184,11 +179,17 @@ class Join:
         else:
             row = rows.row(early)
             self.match_named(slot, label, rows.details[early], row[held.WEIGHT], row[held.TIME])
-        self.windows.discard(early)
+        self.early.discard(early)
         rows.remove(early)
 
     def schedule(self, slot: int, label: int, outcome: int, time: float) -> None:
         """Keep a hint's own label until this time."""
+        is_late = time > self.rows.row(slot)[held.TIME] + self.timeout
+        if self.scheduled.size >= self.room.limit() * (1 if is_late else 3):
+            # There is no room for one that will be too late, nor for ever more repeats.
+            self.counts[count.LABELS] += 1
+            self.counts[count.LATE_LABELS if is_late else count.DUPLICATE_LABELS] += 1
+            return
         later = self.rows.add(held.SCHEDULED | (held.POSITIVE if outcome else 0), time)
         self.rows.row(later)[held.KEY] = self.rows.row(slot)[held.KEY]
         self.rows.row(later)[held.SPELLING] = self.rows.row(slot)[held.SPELLING]
@@ -239,21 +240,30 @@ class Join:
         """Take a label that has an id. It may close windows, its own hint's among them."""
         rows = self.rows
         self.check_label(one)
+        if self.counts[count.LABELS] == 0 and self.clock.two_sources:
+            self.check_start(self.believed(one.source, time))
         believed = self.move_to(one.source, time)
+        self.room.note_label(believed)
         slot = self.find(one, held.WAITING)
         if slot != held.NONE:
             self.give_label(slot, one, believed)
             return
         self.counts[count.LABELS] += 1
-        if self.is_full():
-            self.counts[count.UNSAMPLED_LABELS] += 1
+        if not self.room.admits_label(one.key, believed):
             return
         self.counts[count.EARLY_LABELS] += 1
         slot = self.add(held.EARLY, one, time, believed)
         rows.row(slot)[held.WEIGHT] = -1.0 if math.isnan(one.weight) else one.weight
         rows.marks(slot)[held.LABEL] = one.label
         rows.details[slot] = one.label_class()
-        self.windows.push(slot)
+        self.early.push(slot)
+
+    def check_start(self, time: float) -> None:
+        """The labels' own source may begin long after the hints', and lack the earlier ones."""
+        floats, marks, _ = self.rows.tables()
+        is_over = (marks["status"] & held.WAITING > 0) & (floats["time"] + self.timeout < time)
+        if floats["hint"][is_over].sum() > _FORETOLD:
+            self.room.lose_labels(time)
 
     def give_label(self, slot: int, one: event.Event, time: float) -> None:
         """Take an event's label for the row that has its id."""
@@ -294,8 +304,10 @@ class Join:
         status = self.rows.marks(slot)[held.STATUS]
         if status & held.NAMED:
             self.rows.name(slot)
-        if status & (held.WAITING | held.EARLY):
+        if status & held.WAITING:
             self.windows.push(slot)
+        elif status & held.EARLY:
+            self.early.push(slot)
         elif status & held.SCHEDULED:
             self.scheduled.push(slot)
         self.turns.restore(slot)

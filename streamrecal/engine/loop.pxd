@@ -6,6 +6,8 @@ from streamrecal.engine cimport event, fairness, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
 from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.join cimport Join
+from streamrecal.engine.idle cimport Idle
+from streamrecal.engine.room cimport Room
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.turns cimport Turns
 from streamrecal.engine.teacher cimport Teacher
@@ -15,6 +17,8 @@ cdef double _SAME_HINT, _MOST_UNLABELLED
 @cython.final
 cdef class Loop:
     cdef Join join
+    cdef Idle idle
+    cdef Room room
     cdef Turns turns
     cdef Teacher teacher
     cdef HeldEvents rows
@@ -28,7 +32,10 @@ cdef class Loop:
     @cython.locals(waits=bint, is_watched=bint)
     cdef take_hint(self, event.Event one)
     cdef bint is_scheduled(self, event.Event one) except -1
-    cdef double check_time(self, event.Event one, Segment segment, bint waits) except? -1
+    cdef Segment segment_for(self, event.Event one)
+    cdef bint keep(self, Segment segment, event.Event one) except -1
+    cdef give_back(self, event.Event one)
+    cdef void give_own_key(self, event.Event one) noexcept
     @cython.locals(is_same=bint)
     cdef Py_ssize_t first_of(self, event.Event one, Segment segment, double time, bint waits, bint is_scheduled) except -2
     cdef take_repeat(self, Py_ssize_t first, event.Event one, double time, double believed, bint is_scheduled)

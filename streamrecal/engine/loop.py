@@ -8,6 +8,7 @@ from streamrecal.core import native
 from streamrecal.core.paper import oracle
 from streamrecal.engine import event, fairness
 from streamrecal.engine.held_events import Line
+from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
 from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.segment import Segment
@@ -25,8 +26,10 @@ class Loop:
     `delay` holds back each label that comes with its hint, for that many predictions.
     """
 
-    def __init__(self, join: Join, counts: "array[int]", delay: int) -> None:
+    def __init__(self, join: Join, idle: Idle, counts: "array[int]", delay: int) -> None:
         self.join = join
+        self.idle = idle
+        self.room = self.join.room
         self.turns = self.join.turns
         self.teacher = self.join.teacher
         self.rows = self.join.rows
@@ -58,7 +61,7 @@ class Loop:
 
     def take_hint(self, one: event.Event) -> None:
         x = one.x
-        segment = self.teacher.find(one)
+        segment = self.segment_for(one)
         prediction = segment.model.predict(x)
         is_unlisted = one.label != event.NO_LABEL and not self.fits(one, segment)
         if is_unlisted:
@@ -68,18 +71,28 @@ class Loop:
             one.id is not None and (self.turns.assumes_negative or one.label == event.NO_LABEL)
         )
         time = believed = 0.0
-        if waits or self.join.windows.size or self.join.scheduled.size:
-            time = self.check_time(one, segment, waits)
+        # Reading a time costs, so it is read only if something goes by it.
+        if (
+            waits
+            or self.room.waiting()
+            or self.room.scheduled.size
+            or self.teacher.fullness() > 0.5
+        ):
+            time = self.join.time_of(one.time(), 0) if waits else one.time()
             if not math.isnan(time):
                 learned = segment.model.learned()
                 believed = self.join.move_to(0, time)
                 if segment.model.learned() != learned:
                     prediction = segment.model.predict(x)
+        self.counts[count.PREDICTED] += 1
+        self.join.has_classes |= x.classes
+        if not self.keep(segment, one):
+            self.give_back(one)
+            return
         published = self.turns.publish(segment, x, prediction)
         if x.classes:
             shares = one.classes[one.row] = segment.model.spread(x, published)
             one.vector = array("d", shares.values())
-            self.join.has_classes = True
         first = self.first_of(one, segment, time, waits, is_scheduled)
         if first != held.NONE:
             self.take_repeat(first, one, time, believed, is_scheduled)
@@ -87,17 +100,39 @@ class Loop:
             self.hold(one, segment, published, time, believed, is_scheduled)
         elif one.label != event.NO_LABEL:
             self.learn_direct(one, segment, published)
-        self.teacher.keep(segment)
         is_watched = segment.direct != fact.BOTH_OUTCOMES and segment.unlabelled < _MOST_UNLABELLED
         if is_watched and one.label == event.NO_LABEL:
             segment.unlabelled += 1.0
             self.teacher.note_change(segment, False)
         one.out[one.row] = published
-        self.counts[count.PREDICTED] += 1
         if is_unlisted:
             self.counts[count.UNLISTED_LABELS] += 1
         if self.delayed.size:
             self.release(self.counts[count.PREDICTED] - self.delay)
+
+    def segment_for(self, one: event.Event) -> Segment:
+        segment = self.teacher.find(one)
+        if segment is None:
+            return Segment(one.segment_name(), -1, self.teacher.new_model(), self.rows)
+        return segment
+
+    def keep(self, segment: Segment, one: event.Event) -> bool:
+        """Note that a segment has an event. False if it is new, and there is no room for it."""
+        if segment.code < 0 and not self.idle.make_room():
+            self.counts[count.CROWDED_OUT] += 1
+            self.room.expect_strays()
+            return False
+        self.teacher.widest = max(self.teacher.widest, len(one.x.names))
+        self.teacher.keep(segment)
+        self.idle.see(segment)
+        return True
+
+    def give_back(self, one: event.Event) -> None:
+        """Publish the hint itself."""
+        x = one.x
+        one.out[one.row] = event.summary_of(x)
+        if x.classes:
+            one.classes[one.row] = dict(zip(x.names, x.read(), strict=True))
 
     def is_scheduled(self, one: event.Event) -> bool:
         """Whether the row says when its label comes. A blank may say so too."""
@@ -106,14 +141,6 @@ class Loop:
         if one.label == event.NO_LABEL or math.isnan(one.label_time) or self.delay:
             return False
         return not math.isnan(one.time())
-
-    def check_time(self, one: event.Event, segment: Segment, waits: bool) -> float:
-        """Refuse now what would be refused after time has passed. NaN means that none passes."""
-        if waits:
-            return self.join.time_of(one.time(), 0)
-        if one.label != event.NO_LABEL and self.delay == 0:
-            segment.model.check(one.x)
-        return one.time()
 
     def first_of(
         self, one: event.Event, segment: Segment, time: float, waits: bool, is_scheduled: bool
@@ -166,14 +193,15 @@ class Loop:
     ) -> None:
         join = self.join
         if is_scheduled and (one.id is None or one.label != event.NO_LABEL):
-            # Its label is its own, so it needs no id, and ids that repeat do no harm.
-            one.key = (oracle.scramble(0, self.rows.serial) >> 12) + 0.0
-            one.spelling = -1.0 - self.rows.serial
-            one.is_respelled = False
+            self.give_own_key(one)  # Its label is its own, so ids that repeat do it no harm.
+        is_held = self.room.admits(one.key, event.summary_of(one.x), segment, believed)
         found = join.find(one, held.EARLY)
         is_early = found != held.NONE and self.rows.marks(found)[held.STATUS] & held.EARLY != 0
-        if join.is_full() and not is_early:
-            self.counts[count.UNSAMPLED_HINTS] += 1
+        if not is_held:
+            if is_early:
+                self.counts[count.UNSAMPLED_LABELS] += 1
+                self.room.early.discard(found)
+                self.rows.remove(found)
             return
         slot = join.add_hint(one, found, time, believed)
         self.queue(slot, one, segment, published)
@@ -184,6 +212,12 @@ class Loop:
         elif one.label != event.NO_LABEL:
             join.label(slot, self.label_of(one), -1.0, believed)
 
+    def give_own_key(self, one: event.Event) -> None:
+        position = self.counts[count.PREDICTED]
+        one.key = (oracle.scramble(1, position) >> 12) + 0.0
+        one.spelling = -1.0 - position
+        one.is_respelled = False
+
     def schedule(self, slot: int, one: event.Event, time: float, believed: float) -> None:
         """A label with no time of its own comes as its window ends."""
         wait = self.join.timeout if math.isnan(one.label_time) else max(one.label_time - time, 0.0)
@@ -192,7 +226,6 @@ class Loop:
         self.join.schedule(slot, label, event.outcome_of(x, label), believed + wait)
 
     def queue(self, slot: int, one: event.Event, segment: Segment, published: float) -> None:
-        self.teacher.keep(segment)
         self.teacher.store(slot, segment, one, published)
         self.turns.hold(slot, segment)
 
@@ -207,15 +240,22 @@ class Loop:
         label = self.label_of(one)
         if self.delay or self.delayed.size:
             slot = self.rows.add(held.DELAYED, 0.0)
-            self.rows.row(slot)[held.POSITION] = self.counts[count.PREDICTED] + 1
+            self.rows.row(slot)[held.POSITION] = self.counts[count.PREDICTED]
             self.teacher.store(slot, segment, one, published)
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)
             self.teacher.score(segment, one, published, label)
         elif self.teach_at_once(one, segment, label, published) == fact.WAIT:
-            slot = self.rows.add(held.WAITING, self.join.clock.front())
-            self.queue(slot, one, segment, published)
-            self.turns.report(slot, label, -1.0, self.join.clock.front())
+            now = self.join.clock.front()
+            if one.id is None:
+                self.give_own_key(one)
+            else:
+                one.hash_id()
+            if self.room.admits(one.key, event.summary_of(one.x), segment, now):
+                slot = self.rows.add(held.WAITING, now)
+                self.rows.row(slot)[held.KEY] = one.key
+                self.queue(slot, one, segment, published)
+                self.turns.report(slot, label, -1.0, now)
 
     def teach_at_once(
         self, one: event.Event, segment: Segment, label: int, published: float
@@ -237,8 +277,9 @@ class Loop:
         decision = fairness.decide(fact.WITH_HINT, facts)
         if decision == fact.WITHHOLD:
             self.counts[count.WITHHELD] += 1
-        elif decision == fact.LEARN:
-            self.teacher.teach(segment, one.x, label, one.weight_or_one(), -1)
+        elif decision == fact.LEARN and self.teacher.teach(
+            segment, one.x, label, one.weight_or_one(), -1
+        ):
             self.counts[count.LEARNED] += 1
             if published >= 0.0:
                 self.teacher.score(segment, one, published, label)
@@ -267,12 +308,11 @@ class Loop:
         if not one.has_hint:
             raise InputError("the label has no id and no hint, so it cannot be learned.")
         # It brings its own hint, and none is held for it.
-        segment = self.teacher.find(one)
-        if self.fits(one, segment):
-            self.teach_at_once(one, segment, self.label_of(one), -1.0)
-        else:
+        segment = self.segment_for(one)
+        if not self.fits(one, segment):
             self.counts[count.UNLISTED_LABELS] += 1
-        self.teacher.keep(segment)
+        elif self.keep(segment, one):
+            self.teach_at_once(one, segment, self.label_of(one), -1.0)
         self.counts[count.LABELS] += 1
         self.counts[count.LABELS_WITH_HINT] += 1
         believed = join.move_to(one.source, time)

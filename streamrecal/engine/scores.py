@@ -12,21 +12,34 @@ from streamrecal.engine.batch import Hints, Layout, Outcomes
 _TOP_CLASS = ("hint",)
 
 # An entry. Its hints are in `values`, from START on.
-_LAYOUT, _SEGMENT, _START, _PUBLISHED, _LABEL, _WEIGHT = 0, 1, 2, 3, 4, 5
-_WIDTH = 6
+_LAYOUT, _START, _PUBLISHED, _LABEL, _WEIGHT = 0, 1, 2, 3, 4
+_WIDTH = 5
+_MOST_TEXTS = 200_000
 
 
 class Scores:
     """A buffer of scored events. Nothing is kept until `take` is first called."""
 
     def __init__(self) -> None:
-        self.is_wanted = False
+        self.is_wanted = self.wants_context = False
+        self.texts: dict[float, str] = {}
+        self.segments: list[str] = []
         self.layouts: dict[Any, int] = {}
         self.last_names: Any = None
         self.contexts: list[Any] = []
         self.vectors: list[Any] = []
         self.size = self.used = self.room = self.value_room = 0
         self.entry_memory = self.value_memory = np.empty(0)
+
+    def remember(self, key: float, text: str) -> None:
+        """Held events have only the keys of their context."""
+        if self.wants_context and len(self.texts) < _MOST_TEXTS:
+            self.texts[key] = text
+
+    def texts_of(self, keys: Any) -> Any:
+        """None if the text of a key is not known, as after a restart."""
+        texts = tuple([key if type(key) is str else self.texts.get(key) for key in keys or ()])
+        return texts if texts and None not in texts else None
 
     def grow(self, hints: int) -> None:
         self.room = 2 * self.size + 64
@@ -38,7 +51,7 @@ class Scores:
 
     def add(
         self,
-        segment: int,
+        segment: str,
         x: Inputs,
         published: float,
         y: int,
@@ -56,7 +69,7 @@ class Scores:
             self.last_layout = self.layouts.setdefault(names, len(self.layouts))
         entry = native.after(self.entries, _WIDTH * self.size)
         entry[_LAYOUT] = self.last_layout
-        entry[_SEGMENT] = segment
+        self.segments.append(segment)
         entry[_START] = self.used
         entry[_PUBLISHED] = published
         entry[_LABEL] = event.outcome_of(x, y)
@@ -64,7 +77,7 @@ class Scores:
         first = x.top() if x.classes else 0
         for k in range(len(names)):
             self.values[self.used + k] = x.values[first + k]
-        if context is not None:
+        if context is not None and self.wants_context:
             self.contexts += [()] * (self.size - len(self.contexts))
             self.contexts.append(context)
         if vector is not None:
@@ -72,17 +85,16 @@ class Scores:
         self.size += 1
         self.used += len(names)
 
-    def take(self, segments: list[str]) -> Outcomes:
-        """`segments` names each segment's code."""
+    def take(self, with_context: bool) -> Outcomes:
         columns = self.entry_memory[: _WIDTH * self.size].reshape(-1, _WIDTH).T.copy()
-        codes, owners, starts = columns[:_PUBLISHED].astype(np.int64)
+        codes, starts = columns[:_PUBLISHED].astype(np.int64)
         hints = Hints(list(map(Layout, self.layouts)), codes, starts, self.value_memory)
-        names = np.array(segments, object)[owners].tolist() if any(segments) else None
+        names = self.segments if any(self.segments) else None
         contexts, vectors = self.contexts, self.vectors
         if contexts:
             contexts += [()] * (self.size - len(contexts))
-        self.contexts, self.vectors = [], []
-        self.is_wanted = True
+        self.contexts, self.vectors, self.segments = [], [], []
+        self.is_wanted, self.wants_context = True, with_context
         self.layouts, self.last_names = {}, None
         self.size = self.used = 0
         return Outcomes(

@@ -4,17 +4,22 @@ from streamrecal.core.model cimport Model
 from streamrecal.engine.held_events cimport Line
 from streamrecal.engine.delays.tracker cimport Tracker
 from streamrecal.engine.layouts cimport fact
+from streamrecal.engine.sampling cimport Thresholds
 
 cdef double _LEAST_CHANCE
 
 @cython.final
 cdef class Segment:
     cdef readonly str name
-    cdef readonly Py_ssize_t code
+    cdef public Py_ssize_t code
     cdef readonly Model model
     cdef public Tracker tracker
     cdef readonly Line queue
-    cdef public long long warm
+    cdef public Thresholds thresholds
+    cdef public double seen_time, seen_position
+    cdef public dict used
+    cdef bint is_fixed
+    cdef public long long warm, size
     cdef Py_ssize_t reported
     cdef public int taught, direct
     cdef public double surprise, expected, unlabelled

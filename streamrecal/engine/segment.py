@@ -1,11 +1,13 @@
 """One segment: its model, the events that wait for their turn to teach it, and what it has seen."""
 
 import math
+from array import array
 from typing import Any
 
 from streamrecal.core.model import Model
 from streamrecal.engine.held_events import HeldEvents, Line
 from streamrecal.engine.layouts import fact
+from streamrecal.engine.sampling import Thresholds
 
 _LEAST_CHANCE = 0.01
 """Chosen so that one wrong hint adds little surprise."""
@@ -26,6 +28,13 @@ class Segment:
         self.model = model
         self.tracker: Any = None  # a `Tracker`, from its first held hint on
         self.queue = Line(rows)
+        self.thresholds = Thresholds(array("d"), 0.0)
+        self.seen_time = self.seen_position = 0.0
+        """About when it last had an event, by the stream's clock and by its count of events."""
+        self.used: dict[Any, int] = {}
+        """Once it has many hint names: about how many labels it had learned at each one's last."""
+        self.size = 0
+        self.is_fixed = False
         self.warm = 0
         self.reported = 0
         self.taught = fact.BOTH_OUTCOMES if model.learned() else 0

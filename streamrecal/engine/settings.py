@@ -27,12 +27,16 @@ class JoinRule:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The most that one engine takes. Past a limit it refuses the event."""
+    """The most that one engine takes. Past those on an event, it refuses that event.
+
+    Past the others it publishes all the same, and learns less.
+    """
 
     record_bytes: int = 1_000_000
     hints: int = 64
     segments: int = 20_000
     held: int = 2_000_000
+    model_mb: int = 500
     remembered: int = 50_000
     """Ids kept after their event is finished, to tell duplicates and late labels."""
 

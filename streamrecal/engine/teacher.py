@@ -4,70 +4,99 @@ from array import array
 from typing import Any
 
 from streamrecal.core import native
-from streamrecal.core.model import Inputs
+from streamrecal.core.model import MAX_HINTS, Inputs
+from streamrecal.core.runtime import values
 from streamrecal.engine import event
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.layouts import count, fact, held
-from streamrecal.engine.messages import shown
 from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.scores import Scores
 from streamrecal.engine.segment import Segment
+from streamrecal.engine.settings import Limits
 from streamrecal.errors import LimitError
 
 _BARE = ("hint",)
+_BYTES_A_CLASS = 400
+"""Measured: the scratch space that a model keeps for each class of an event."""
+_NAMES_CLOCK = 16
+"""Chosen: a hint name's last use is noted once in so many labels."""
 
 
 class Teacher:
     """The keeper of the segments, through which every label reaches a model.
 
+    `by_code` has None where a segment was retired. `widest` is the most values in one event so far.
     `pairs` has sums over the lone hints p that were learned with a label y and a weight w. They
     are those of w, w², wp, wy, wp² and wpy, which show a hint that runs backwards.
     """
 
-    def __init__(self, recipe: Recipe, limit: int, rows: HeldEvents, counts: "array[int]") -> None:
+    def __init__(
+        self, recipe: Recipe, limits: Limits, rows: HeldEvents, counts: "array[int]"
+    ) -> None:
         self.new_model = recipe.new
         self.reads_context = bool(recipe.context)
         self.context: Any = None
         self.vector: Any = None
-        self.limit = limit
+        self.limit = limits.segments
+        self.most_bytes = limits.model_mb * 1_000_000
+        self.model_bytes = self.widest = 0
         self.rows = rows
         self.count_memory = counts
         self.counts = native.indices(counts)
         self.by_name: dict[str, Segment] = {}
-        self.by_code: list[Segment] = []
+        self.by_code: list[Any] = []
+        self.free_codes: list[int] = []
         self.changed: list[Segment] = []
+        self.retired: list[Segment] = []
         self.x = Inputs()
         self.scores = Scores()
         self.pairs = array("d", [0.0] * 6)
         self.sums = native.doubles(self.pairs)
 
-    def find(self, one: event.Event) -> Segment:
-        """A new segment is kept only by `keep`, once its first event has been taken."""
+    def find(self, one: event.Event) -> Any:
+        """The event's segment, or None if that is new."""
         segment = one.known_segment()
-        if segment is not None:
+        if segment is not None and segment.code >= 0:
             return segment
-        name = one.segment_name()
-        if name in self.by_name:
-            return self.by_name[name]
-        if len(self.by_code) >= self.limit:
-            raise LimitError(
-                f"the segment {shown(name)} is one more than the limit of {self.limit:,}. "
-                "Use a coarser segment, or raise --max-segments."
-            )
-        return Segment(name, len(self.by_code), self.new_model(), self.rows)
+        return self.by_name.get(one.segment_name())
+
+    def fullness(self) -> float:
+        """The share of the room for models that is in use."""
+        return max(len(self.by_name) / (self.limit + 0.0), self.memory() / (self.most_bytes + 0.0))
+
+    def memory(self) -> int:
+        return self.model_bytes + len(self.by_name) * self.widest * _BYTES_A_CLASS
 
     def keep(self, segment: Segment) -> None:
-        if segment.code == len(self.by_code):
-            self.by_name[segment.name] = segment
-            self.by_code.append(segment)
+        """A new segment is kept once its first event has been taken."""
+        if segment.code < 0:
+            if not self.free_codes:
+                self.free_codes.append(len(self.by_code))
+                self.by_code.append(None)
+            segment.code = self.free_codes.pop()
+            self.by_name[segment.name] = self.by_code[segment.code] = segment
             self.note_change(segment, True)
             self.note_change(segment, False)
 
+    def retire(self, segment: Segment) -> None:
+        """No row may still name it."""
+        del self.by_name[segment.name]
+        self.by_code[segment.code] = None
+        self.free_codes.append(segment.code)
+        self.model_bytes -= segment.size
+        segment.code = -1
+        self.counts[count.RETIRED_SEGMENTS] += 1
+        if self.rows.tracked:
+            self.retired.append(segment)
+
     def note_change(self, segment: Segment, of_model: bool) -> None:
-        if not (segment.model_changed or segment.delays_changed):
+        if self.rows.tracked and not (segment.model_changed or segment.delays_changed):
             self.changed.append(segment)
         if of_model:
             segment.model_changed = True
+            size = segment.model.size()
+            self.model_bytes += size - segment.size
+            segment.size = size
         else:
             segment.delays_changed = True
 
@@ -83,12 +112,18 @@ class Teacher:
         row[held.PUBLISHED] = published
         row[held.LEARNED] = segment.model.learned()
         self.rows.marks(slot)[held.SEGMENT] = segment.code
-        if x.classes or x.names != _BARE or one.context is not None:
-            values = array("d", x.read())
-            self.rows.details[slot] = (x.names, x.classes, values, one.context, one.vector)
+        if x.classes or x.names != _BARE:
+            self.rows.details[slot] = (x.names, x.classes, array("d", x.read()), None, one.vector)
+        if one.context is not None:
+            if len(one.context) != self.rows.columns:
+                self.rows.add_columns(len(one.context))
+            self.rows.update(slot, held.IN_GROUPS, 0)
+            for k in range(self.rows.columns):
+                self.rows.keys(slot)[k] = values.text_key(one.context[k])
+                self.scores.remember(self.rows.keys(slot)[k], one.context[k])
 
     def recall(self, slot: int) -> Inputs:
-        """A held event's hints. They, `context` and `vector` are good until the next call."""
+        """A held event's hints. They and `vector` are good until the next call."""
         x = self.x
         details = self.rows.details.get(slot) if self.rows.details else None
         if details is None:
@@ -99,12 +134,27 @@ class Teacher:
         else:
             x.fill(details[0], details[2])
             x.classes = details[1]
-            self.context, self.vector = details[3:]
-        x.context = self.context if self.reads_context else None
+            self.context, self.vector = details[3:]  # Format 2 kept the context here, as text.
         return x
 
-    def teach(self, segment: Segment, x: Inputs, y: float, weight: float, age: int) -> None:
-        segment.model.learn(x, y, weight, age)
+    def context_of(self, slot: int) -> Any:
+        """That of the row that was last recalled."""
+        if self.rows.marks(slot)[held.STATUS] & held.IN_GROUPS:
+            return tuple([self.rows.keys(slot)[k] for k in range(self.rows.columns)])
+        return self.context
+
+    def teach(self, segment: Segment, x: Inputs, y: float, weight: float, age: int) -> bool:
+        """False if the model has no room to learn it."""
+        if segment.is_fixed != (self.memory() >= self.most_bytes):
+            segment.is_fixed = not segment.is_fixed
+            segment.model.stop_growing(segment.is_fixed)
+        if not x.classes and x.names != _BARE:
+            self.note_names(segment, x.names)
+        try:
+            segment.model.learn(x, y, weight, age)
+        except LimitError:
+            self.counts[count.UNLEARNABLE] += 1
+            return False
         self.note_change(segment, True)
         if len(x.names) == 1 and not x.classes:
             p = x.values[0]
@@ -117,40 +167,63 @@ class Teacher:
         if segment.taught != fact.BOTH_OUTCOMES and weight > 0.0:
             segment.taught |= 1 << event.outcome_of(x, y)
             self.note_change(segment, False)
+        return True
+
+    def note_names(self, segment: Segment, names: tuple[Any, ...]) -> None:
+        """Note that these hints are in use. For a new one, the longest idle may have to go."""
+        learned = segment.model.learned()
+        for name in names:
+            last = segment.used.get(name)
+            if last is None and len(known := segment.model.hints()) + len(names) > MAX_HINTS:
+                others = sorted([(segment.used.get(n, -1), n) for n in known if n not in names])
+                excess = len({*known, *names}) - MAX_HINTS
+                idle = [n for _, n in others[: max(excess, MAX_HINTS // 4)]] if excess > 0 else []
+                segment.model.forget(idle)
+                segment.used = {
+                    n: at for n, at in segment.used.items() if n in known and n not in idle
+                }
+                self.counts[count.RETIRED_HINTS] += len(idle)
+            if last is None or last + _NAMES_CLOCK <= learned:
+                segment.used[name] = learned
+                self.note_change(segment, False)
+
+    def share_of(self, slot: int) -> float:
+        """What a held event's weight is multiplied by, for its model to see a fair sample."""
+        row = self.rows.row(slot)
+        thresholds = self.segment_of(slot).thresholds
+        if self.rows.marks(slot)[held.STATUS] & held.DELAYED:
+            return 1.0
+        stands_for = thresholds.stands_for(row[held.SERIAL], row[held.HINT])
+        return stands_for * thresholds.usual_chance(row[held.SERIAL])
 
     def teach_held(self, slot: int, y: float) -> bool:
-        """False if the model refuses, having met too many hint names since it predicted."""
         segment = self.segment_of(slot)
         row = self.rows.row(slot)
         age = max(segment.model.learned() - native.whole(row[held.LEARNED]), 0)
-        try:
-            self.teach(segment, self.recall(slot), y, row[held.WEIGHT], age)
-        except LimitError:
-            return False
-        return True
+        x = self.recall(slot)
+        x.context = self.context_of(slot) if self.reads_context else None
+        return self.teach(segment, x, y, row[held.WEIGHT] * self.share_of(slot), age)
 
     def learn_held(self, slot: int) -> None:
         """Teach a held event its own label."""
         if self.teach_held(slot, self.rows.marks(slot)[held.LABEL]):
             self.counts[count.LEARNED] += 1
-        else:
-            self.counts[count.UNLEARNABLE] += 1
 
     def score(self, segment: Segment, one: event.Event, published: float, label: int) -> None:
         weight = one.weight_or_one()
-        self.scores.add(segment.code, one.x, published, label, weight, one.context, one.vector)
+        self.scores.add(segment.name, one.x, published, label, weight, one.context, one.vector)
 
     def score_held(self, slot: int) -> None:
         if self.scores.is_wanted:
             row = self.rows.row(slot)
-            marks = self.rows.marks(slot)
+            segment = self.segment_of(slot)
             x = self.recall(slot)
             self.scores.add(
-                marks[held.SEGMENT],
+                segment.name,
                 x,
                 row[held.PUBLISHED],
-                marks[held.LABEL],
-                row[held.WEIGHT],
-                self.context,
+                self.rows.marks(slot)[held.LABEL],
+                row[held.WEIGHT] * segment.thresholds.stands_for(row[held.SERIAL], row[held.HINT]),
+                self.scores.texts_of(self.context_of(slot)) if self.scores.wants_context else None,
                 self.vector,
             )

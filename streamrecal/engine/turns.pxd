@@ -18,7 +18,7 @@ cdef class Turns:
     cdef long long* counts
     cdef readonly object report_times
     cdef bint assumes_negative
-    cdef Py_ssize_t most_queued, most_finished
+    cdef Py_ssize_t most_finished
     cdef readonly Py_ssize_t queued
     cdef Line finished
     cdef correction.Correction correction
@@ -32,6 +32,7 @@ cdef class Turns:
     cdef find_correction(self, Segment segment, tracker.Tracker delays)
     cdef bint is_joining(self) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)
+    cdef double stands_for(self, Py_ssize_t slot, Segment segment) noexcept
     cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef close(self, Py_ssize_t slot, bint assumed)
     cdef note_late(self, Py_ssize_t slot, Py_ssize_t outcome)

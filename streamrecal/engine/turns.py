@@ -29,7 +29,6 @@ class Turns:
         time: clock.Clock,
         counts: "array[int]",
         assumes_negative: bool,
-        most_queued: int,
         most_finished: int,
     ) -> None:
         self.rows = rows
@@ -38,7 +37,6 @@ class Turns:
         self.count_memory = counts
         self.counts = native.indices(counts)
         self.assumes_negative = assumes_negative
-        self.most_queued = most_queued
         self.most_finished = most_finished
         self.finished = Line(rows)
         self.queued = 0
@@ -76,7 +74,8 @@ class Turns:
         is_rate = facts & fact.COMPLETE and (self.assumes_negative or facts & fact.BOTH_KNOWN)
         # When labels lag, their coming tells of the lag, and not of their rate.
         if is_rate and not self.clock.labels_lag():
-            delays.refit(self.workspace, self.rows.row(segment.queue.first)[held.STAMP])
+            oldest = self.rows.row(segment.queue.first)[held.STAMP]
+            delays.refit(self.workspace, oldest, segment.thresholds.usual_chance(self.rows.serial))
             found.nowcast = delays.nowcast
 
     def is_joining(self) -> bool:
@@ -92,13 +91,18 @@ class Turns:
         row[held.STAMP] = delays.stamp(self.clock.elapsed())
         row[held.COUNTED] = delays.capped(row[held.WEIGHT])
         row[held.PREDICTED] = self.correction.predicted
+        counted = row[held.COUNTED] * self.stands_for(slot, segment)
         band = delays.note_hint(
-            row[held.HINT], self.correction.base, self.correction.shift, row[held.COUNTED]
+            row[held.HINT], self.correction.base, self.correction.shift, counted
         )
         self.rows.marks(slot)[held.BAND] = band
         self.rows.update(slot, held.WAITING | held.QUEUED, 0)
         segment.queue.push(slot)
         self.teacher.note_change(segment, False)
+
+    def stands_for(self, slot: int, segment: Segment) -> float:
+        row = self.rows.row(slot)
+        return segment.thresholds.stands_for(row[held.SERIAL], row[held.HINT])
 
     def report(self, slot: int, label: int, weight: float, time: float) -> None:
         """A waiting hint's label has come. A weight that is not NaN replaces the hint's."""
@@ -113,10 +117,11 @@ class Turns:
             self.learn_inherited(slot)
             return
         delays = self.tracker_of(segment)
-        counted = row[held.COUNTED]
-        if weight >= 0.0 and weight != counted:
-            counted = delays.capped(weight)
-            delays.reweigh(row[held.STAMP], marks[held.BAND], row[held.COUNTED], counted)
+        stands_for = self.stands_for(slot, segment)
+        counted = before = row[held.COUNTED] * stands_for
+        if weight >= 0.0 and weight != row[held.COUNTED]:
+            counted = delays.capped(weight) * stands_for
+            delays.reweigh(row[held.STAMP], marks[held.BAND], before, counted)
         x = self.teacher.recall(slot)
         outcome = event.outcome_of(x, label)
         if x.classes:
@@ -150,7 +155,8 @@ class Turns:
             return
         delays = self.tracker_of(segment)
         row = self.rows.row(slot)
-        delays.resolve(row[held.STAMP], marks[held.BAND], 0 if assumed else -1, row[held.COUNTED])
+        counted = row[held.COUNTED] * self.stands_for(slot, segment)
+        delays.resolve(row[held.STAMP], marks[held.BAND], 0 if assumed else -1, counted)
         if marks[held.STATUS] & held.QUEUED:
             self.queued += 1
             self.advance(segment, held.NONE)
@@ -162,7 +168,9 @@ class Turns:
     def note_late(self, slot: int, outcome: int) -> None:
         """A label has come after its window. `slot` is its hint's row, if remembered."""
         self.lates[outcome] += 1.0
-        if slot != held.NONE and not self.rows.marks(slot)[held.STATUS] & held.INHERITED:
+        if slot == held.NONE or self.rows.marks(slot)[held.SEGMENT] == held.NONE:
+            return
+        if self.teacher.segment_of(slot).tracker is not None:
             delays = self.tracker_of(self.teacher.segment_of(slot))
             delays.note_age(self.rows.row(slot)[held.STAMP], outcome, 0.0)
             self.count_report(delays, self.rows.row(slot)[held.STAMP], outcome)
@@ -183,9 +191,7 @@ class Turns:
 
     def waits_for(self, slot: int, delays: tracker.Tracker) -> bool:
         """Whether an event whose turn has come is still worth waiting for."""
-        is_overdue = self.queued > self.most_queued or (
-            delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
-        )
+        is_overdue = delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
         return fairness.decide(fact.AWAITED, fact.OVERDUE if is_overdue else 0) == fact.WAIT
 
     def advance(self, segment: Segment, through: int) -> None:
@@ -222,13 +228,16 @@ class Turns:
             return
         if fairness.decide(fact.UNLABELLED, facts) == fact.IMPUTE:
             self.impute(slot, delays)
-        delays.sample.note_turn(-1, self.rows.row(slot)[held.COUNTED], 0.0)
+        delays.sample.note_turn(
+            -1, self.rows.row(slot)[held.COUNTED] * self.teacher.share_of(slot), 0.0
+        )
 
     def settle(self, slot: int, delays: tracker.Tracker, decision: int, facts: int) -> None:
         """Learn or withhold an outcome that is known."""
         row = self.rows.row(slot)
         outcome = event.outcome_of(self.teacher.recall(slot), self.rows.marks(slot)[held.LABEL])
-        weight = min(row[held.WEIGHT], delays.heaviest())
+        share = self.teacher.share_of(slot)
+        weight = min(row[held.WEIGHT], delays.heaviest()) * share
         if decision == fact.LEARN:
             self.teacher.learn_held(slot)
             delays.sample.note_known(row[held.HINT], outcome, weight)
@@ -238,11 +247,13 @@ class Turns:
         else:
             self.counts[count.WITHHELD] += 1
         if not facts & fact.LOST:
-            delays.sample.note_turn(outcome, row[held.COUNTED], weight)
+            delays.sample.note_turn(outcome, row[held.COUNTED] * share, weight)
 
     def impute(self, slot: int, delays: tracker.Tracker) -> None:
         row = self.rows.row(slot)
-        outcome = delays.sample.impute(row[held.HINT], row[held.COUNTED])
+        outcome = delays.sample.impute(
+            row[held.HINT], row[held.COUNTED] * self.teacher.share_of(slot)
+        )
         x = self.teacher.recall(slot)
         label = outcome if not x.classes else x.top() if outcome else NOT_TOP
         if self.teacher.teach_held(slot, label):

@@ -40,8 +40,7 @@ class Served:
         self.correction = correction
         self.traffic = traffic
         self.weight = max(traffic, 1)
-        units = model.first_units()
-        self.hints = frozenset([name for unit in units for name in unit.on or unit.rows])
+        self.hints = frozenset(model.hints())
 
     def predict(self, x: Inputs) -> float:
         return self.correction.apply(x, self.model.predict(x))

@@ -47,6 +47,13 @@ class Checks:
                 )
                 yield StreamWarning("similar_segments", text)
                 break
+        if engine.teacher.memory() >= engine.limits.model_mb * 1e6:
+            text = (
+                f"the models have reached {engine.limits.model_mb:,} MB, so they take no new "
+                "segment, class or hint name, and a new context value replaces an old one. Use "
+                "coarser segments or context, or raise --max-model-mb."
+            )
+            yield StreamWarning("models_full", text, {"megabytes": engine.limits.model_mb})
         if engine.join.has_classes and engine.recipe.context:
             text = (
                 "with class probabilities, --context corrects only the top class for its group. To "

@@ -11,6 +11,18 @@ ENOUGH_LABELS = 20
 OUTCOMES = ("negative", "positive")
 
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
+# The counts that are worth a warning whenever they rise. Each is its warning's code.
+_WHENEVER = {
+    "far_future_times": "of the events had a time far ahead of the stream. Each was taken as "
+    "happening when it came, and closed no windows. Check the clock.",
+    "blind_hints": "hints were published and teach nothing, because their labels could not have "
+    "been seen: they came after their window had closed, or are older than the oldest label that "
+    "was kept.",
+    "crowded_out": "events got their hint back, because there was no room for another segment and "
+    "none was idle. Use a coarser segment, or raise --max-segments and --max-model-mb.",
+    "unlearnable": "events were not learned, because their model had no room to grow. Raise "
+    "--max-model-mb, or the step's own limit.",
+}
 
 
 def diagnose(recent: Status, ever: Status, on_timeout: str) -> list[StreamWarning]:
@@ -21,11 +33,14 @@ def diagnose(recent: Status, ever: Status, on_timeout: str) -> list[StreamWarnin
         *_unfair(recent.counts, on_timeout),
         *_sampled(ever),
     ]
-    return [*_unmatched(recent.counts), *causes[:1], *_far_times(recent.counts)]
+    counts = recent.counts
+    is_sampling = ever.sampling_rate < 1 or counts.unsampled_labels or counts.crowded_out
+    unmatched = _none_sampled(counts, ever.sampling_rate) if is_sampling else _unmatched(counts)
+    return [*unmatched, *causes[:1], *_counted(counts)]
 
 
 def _unmatched(counts: Counts) -> Iterator[StreamWarning]:
-    others = ("duplicate_labels", "labels_with_hint", "unusable_labels", "unsampled_labels")
+    others = ("duplicate_labels", "labels_with_hint", "unusable_labels")
     labels = counts.labels - sum(counts[name] for name in others)
     missed = labels - counts.joined
     if labels >= ENOUGH_LABELS and missed >= ENOUGH_LABELS / 2 and 10 * missed > labels:
@@ -51,13 +66,25 @@ def _unmatched(counts: Counts) -> Iterator[StreamWarning]:
         yield StreamWarning("label_without_hint", text, {"missed": strays})
 
 
-def _far_times(counts: Counts) -> Iterator[StreamWarning]:
-    if events := counts.far_future_times:
+def _none_sampled(counts: Counts, rate: float) -> Iterator[StreamWarning]:
+    """Most labels then find no hint. But about the share that is held should."""
+    expected = rate * counts.unsampled_labels
+    if expected >= 5 * ENOUGH_LABELS and 10 * counts.joined < expected and not counts.crowded_out:
         text = (
-            f"{events:,} of the events had a time far ahead of the stream. "
-            "Each was taken as happening when it came, and closed no windows. Check the clock."
+            f"{counts.joined:,} labels found their hint, where about {expected:,.0f} should have. "
+            "Check that a hint and its label have the same id."
         )
-        yield StreamWarning("far_future_times", text, {"events": events})
+        yield StreamWarning(
+            "unmatched_labels",
+            text,
+            {"labels": counts.labels, "missed": counts.labels - counts.joined},
+        )
+
+
+def _counted(counts: Counts) -> Iterator[StreamWarning]:
+    for code, text in _WHENEVER.items():
+        if counts[code]:
+            yield StreamWarning(code, f"{counts[code]:,} {text}", {"events": counts[code]})
 
 
 def one_outcome(status: Status, on_timeout: str) -> Iterator[StreamWarning]:

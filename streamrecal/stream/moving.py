@@ -3,13 +3,15 @@
 The models stay as bytes, so this also moves those with steps that only their user can make.
 """
 
+import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from streamrecal.core.model import Model
-from streamrecal.engine.saved import migrations, records, segments
+from streamrecal.engine.saved import journal, migrations, records, segments
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
+from streamrecal.errors import StateError
 from streamrecal.stream.stream import Stream
 
 
@@ -56,6 +58,11 @@ class _AsStored:
 def unopened(state: Iterable[Record]) -> Stream:
     """A stream that has checked its state, and can only save it again."""
     stored = migrations.upgrade(records.latest(state))
+    if journal.KEY in stored:
+        # Only its real models can take the journal's events. Without them, it is a little behind.
+        with contextlib.suppress(StateError):
+            return Stream.of_state(stored.items())
+        del stored[journal.KEY]
     return Stream.of_state(stored.items(), _AsStored(stored))
 
 

@@ -67,7 +67,10 @@ class StreamSettings(Fields):
         JOIN, JoinRule.on_timeout, TIMEOUT_RULES, "what a hint with no label becomes"
     )
 
-    max_held: int = _setting(LIMITS, Limits.held, "N", "events waiting to be joined")
+    max_held: int = _setting(
+        LIMITS, Limits.held, "N", "events waiting to be joined; past it, a sample is held"
+    )
+    max_model_mb: int = _setting(LIMITS, Limits.model_mb, "N", "megabytes in all the models")
     max_segments: int = _setting(LIMITS, Limits.segments, "N", "segments")
     max_hints: int = _setting(LIMITS, Limits.hints, "N", "hints in one event")
     max_record_bytes: int = _setting(

@@ -14,7 +14,7 @@ from streamrecal.core.model import Model
 from streamrecal.engine.batch import Batch, Outcomes, Results
 from streamrecal.engine.counts import Status
 from streamrecal.engine.engine import Engine, Source
-from streamrecal.engine.saved import migrations, records
+from streamrecal.engine.saved import journal, migrations, records
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.saved.store import Store
@@ -139,6 +139,7 @@ class Stream:
         """
         if hint is None and probs is None:
             raise InputError("There is no hint. Give a probability, a dict of them, or probs.")
+        self._store.journal.is_whole = False
         try:
             return self._lone.take(
                 hint, probs, id, label, time, label_time, weight, segment, context
@@ -148,6 +149,7 @@ class Stream:
 
     def label(self, id: Any, label: Any, *, time: Any = None, weight: float | None = None) -> None:
         """Take the label of the event with this id. It may come before its hint."""
+        self._store.journal.is_whole = False
         try:
             self._lone.take(None, None, id, label, time, None, weight, None, None)
         except InputError as error:
@@ -172,6 +174,7 @@ class Stream:
         with python_terms():
             if math.isnan(now := self._lone.read_time(time, "time")):
                 raise InputError(f"time is {time!r}. Give a date, or seconds since 1970.")
+        self._store.journal.is_whole = False
         self._engine.join.advance(now)
 
     def warnings(self) -> list[StreamWarning]:
@@ -221,6 +224,7 @@ class Stream:
         self, batches: Sequence[tuple[Source, Batch]], order: ArrayLike
     ) -> list[Results]:
         """Take every row of these batches. `order` says whose turn it is, by their positions."""
+        self._store.journal.note(batches, order)
         results = self._engine.run(batches, order)
         for _, batch in batches:
             self._checks.see(batch)
@@ -231,10 +235,9 @@ class Stream:
         self._lone.flush()
         return list(self._checks.warnings(self._engine))
 
-    def take_outcomes(self) -> Outcomes:
+    def take_outcomes(self, with_context: bool = True) -> Outcomes:
         """The predictions that can be scored fairly. Nothing is kept until the first call."""
-        teacher = self._engine.teacher
-        return teacher.scores.take(list(teacher.by_name))
+        return self._engine.teacher.scores.take(with_context)
 
     def learners(self) -> dict[str, Model]:
         """Each segment's live model, to read. Events with no segment are in ""."""
@@ -257,6 +260,7 @@ class Stream:
 
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""
+        self._store.journal.is_whole = False
         self._engine.join.deliver(1e299)
 
     def parts_are_at(self, slowest: float, fastest: float) -> None:
@@ -269,11 +273,25 @@ class Stream:
 
     def idle(self, *sources: Source) -> None:
         """Stop waiting for these until their next events, and close the windows that are over."""
+        self._store.journal.note(idle=sources)
         self._engine.join.stop_waiting_for(sources)
 
-    def changes(self) -> list[Record]:
-        """The records that changed since the last call. Store all of them, or none."""
-        return self._store.changes()
+    def lose_labels(self, until: float) -> None:
+        """Say that labels before this time were lost, so that silence until then is no negative."""
+        self._store.journal.note(lost_until=until)
+        self._engine.room.lose_labels(until)
+
+    def changes(self, checkpoint: bool = False) -> list[Record]:
+        """The records that changed since the last call. Store all of them, or none.
+
+        Unless it is a `checkpoint`, they may be a journal of the input, which is then smaller.
+        """
+        return self._store.changes(checkpoint)
+
+    @property
+    def has_journal(self) -> bool:
+        """Whether the changes so far end in a journal."""
+        return self._store.journal.parts > 0
 
     def snapshot(self) -> Iterator[Record]:
         """The whole state, as records that stand alone."""
@@ -282,7 +300,15 @@ class Stream:
     def restore(self, state: Iterable[Record]) -> None:
         """Continue from a snapshot, or from all earlier changes, compacted or not."""
         store = self._new_store()
-        store.load(state)
+        if found := records.latest(state):
+            stored = migrations.upgrade(found)
+            own = store.settings | {"two_sources": self._modes["two_sources"]}
+            if journal.KEY in stored and (theirs := journal.read_index(stored).settings) != own:
+                # A journal's events must meet the settings that they met at first.
+                earlier = Stream(self.recipe, incremental=True, **theirs)
+                earlier.restore(stored.items())
+                stored = records.latest([*stored.items(), *earlier.changes(checkpoint=True)])
+            store.load(found, stored)
         self._adopt(store)
 
     def warm_start(self, *others: "Stream") -> None:
@@ -306,11 +332,12 @@ class Stream:
         engine = Engine(self.recipe, settings.join_rule(), settings.limits(), **self._modes)
         # A role that was turned off for one file must not stay off for whoever opens the state.
         given = {name: value for name, value in settings.given().items() if value != ""}
+        given = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
         return Store(engine, given | ({"delay": delay} if delay else {}))
 
     def _adopt(self, store: Store) -> None:
-        if hasattr(self, "_engine"):
-            store.engine.teacher.scores.is_wanted = self._engine.teacher.scores.is_wanted
+        if hasattr(self, "_engine") and (scores := self._engine.teacher.scores).is_wanted:
+            store.engine.teacher.scores.take(scores.wants_context)
         self._engine: Engine = store.engine
         self._store = store
         self._lone = LoneEvents(self._engine, self._reader, self._checks)

@@ -81,7 +81,7 @@ def _run(recipe: "_Given", batch: Batch, weights: Any, timing: Timing) -> Result
     if timeout is None:
         timeout = float(np.nanmax(label_times - times, initial=1.0)) / 1000
     stream = Stream(
-        recipe, max_held=max(len(batch), 1), label_timeout=timeout, on_timeout=timing.on_timeout
+        recipe, max_held=64 * len(batch) + 64, label_timeout=timeout, on_timeout=timing.on_timeout
     )
     batch.has_label_times = True
     results = stream.take(batch)

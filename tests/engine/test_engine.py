@@ -11,7 +11,7 @@ from streamrecal.engine.counts import NAMES
 from streamrecal.engine.engine import Source
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.saved import pages
-from streamrecal.errors import InputError, LimitError, SettingError
+from streamrecal.errors import InputError, SettingError
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import METHODS, build_method
 
@@ -99,14 +99,6 @@ def test_a_late_label_tells_the_model_how_late_it_is():
 def test_a_negative_delay_is_refused():
     with pytest.raises(SettingError, match="delay is -1"):
         engine(delay=-1)
-
-
-def test_segments_are_capped():
-    e = engine(limits={"segments": 2})
-    take(e, dict(hint=0.5, segment="a"))
-    take(e, dict(hint=0.5, segment="b"))
-    with pytest.raises(LimitError, match="'c' is one more than the limit of 2"):
-        take(e, dict(hint=0.5, segment="c"))
 
 
 def test_the_labels_source_takes_only_labels():

@@ -122,7 +122,7 @@ def test_ten_thousand_segments_are_saved_only_when_they_change():
     log = e.changes()
     take(e, {"hint": 0.3, "label": 1, "segment": 77})
     changes = e.changes()
-    assert [key for key, _ in changes] == [b"model/0/77", b"head"]
+    assert dict(changes).keys() - {b"delays/77"} == {b"model/0/77", b"head"}
     restored.restore(log + changes)
     assert len(restored.learners()) == 10_000
     assert restored.learners()["77"].dump() == e.learners()["77"].dump()

@@ -32,6 +32,8 @@ class Setup:
     partitions: int = 4
     workers: int = 2
     shards: int | None = None
+    max_held: int | None = None
+    """If given, so few that the workers sample."""
 
 
 class Feeder(threading.Thread):
@@ -83,6 +85,7 @@ class Chaos:
     def spawn(self):
         options = {"session_timeout": SESSION_TIMEOUT, "commit_interval": 0.005}
         options |= {"shards": self._setup.shards, "broker_timeout": 10}
+        options |= {"max_held": self._setup.max_held}
         worker = self._rig.spawn(client=next(self._clients), **options)
         self.workers.append(worker)
         self.everyone.append(worker)
@@ -174,8 +177,15 @@ def run_faults(rig, broker, kinds, setup, seed, tell=lambda line: None):
     counts, state = rig.counts(), rig.state()
     expected = {"predicted": count, "learned": count, "held": 0, "duplicate_hints": 0}
     expected |= {"duplicate_labels": 0, "joined": count if joined else 0}
+    if setup.max_held:
+        # Each hint was learned or left out, and each label joined, was left out, or waits.
+        assert 0 < counts["unsampled_hints"] < count
+        expected["learned"] -= counts["unsampled_hints"] + counts["withheld"]
+        expected |= {"held": counts["held"], "labels": count}
+        expected["joined"] -= counts["unsampled_labels"] + counts["held"]
     assert {name: counts[name] for name in expected} == expected
-    assert sum(sum(describe(r.items()).segments.values()) for r in state.values()) == count
+    learned = sum(sum(describe(r.items()).segments.values()) for r in state.values())
+    assert learned == counts["learned"] + counts["imputed"]
     assert rig.read(rig.dead_letters) == []
     # A shard with several partitions takes their records as they come, which no rerun repeats.
     if not joined and setup.shards in (None, setup.partitions):

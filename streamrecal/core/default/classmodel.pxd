@@ -10,6 +10,7 @@ cdef class ClassModel(ChainModel):
     cdef readonly ClassScaler scaler
     cdef readonly long long delay
     cdef ChainModel like(self, list units)
+    cpdef long long size(self) except -1
     cdef int load_classes(self, Inputs x) except -1
     cdef double top_hint(self, Inputs x) except -1
     cdef int learn_classes(self, Inputs x, double y, double w, long long age) except -1

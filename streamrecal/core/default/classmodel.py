@@ -13,7 +13,7 @@ from streamrecal.core.runtime import packing
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.routes import Order
 from streamrecal.core.runtime.unit import Unit
-from streamrecal.errors import InputError
+from streamrecal.errors import InputError, LimitError
 
 _IMPUTING_SEED = 0xC1A55
 
@@ -36,6 +36,10 @@ class ClassModel(ChainModel):
     def classes(self) -> list[Hashable]:
         """Those that have corrections of their own."""
         return [] if self.scaler is None else list(self.scaler.numbers)
+
+    def size(self) -> int:
+        is_trained = self.scaler is not None and self.scaler.count > 0
+        return ChainModel.size(self) + (8 * len(self.scaler.memory) if is_trained else 0)
 
     def load_classes(self, x: Inputs) -> None:
         if self.scaler is None:
@@ -73,6 +77,8 @@ class ClassModel(ChainModel):
         if not NOT_TOP <= y < len(x.names):
             raise InputError(f"The label is class number {y:g}, of {len(x.names)} classes.")
         self.load_classes(x)
+        if self.is_fixed and self.scaler.strangers:
+            raise LimitError("The model has no room for a new class.")
         known_age = self.scaler.recall(age)
         self.load_top(x, self.scaler.out[self.scaler.top])
         right = self.top_label(native.whole(y))

@@ -1,5 +1,6 @@
 cimport cython
 cimport libc.math as math
+from streamrecal.core.layouts cimport values as values_layout
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.inputs cimport checks
 from streamrecal.core.runtime cimport values
@@ -12,7 +13,7 @@ cdef class ChainModel(Model):
     cdef readonly list units
     cdef readonly object order
     cdef readonly tuple context
-    cdef public bint by_top_label
+    cdef public bint by_top_label, is_fixed
     cdef dict routes, wirings
     cdef tuple names
     cdef Wiring wiring
@@ -30,7 +31,8 @@ cdef class ChainModel(Model):
     cdef int learn_classes(self, Inputs x, double y, double w, long long age) except -1
     cpdef double predict(self, Inputs x) except -1
     cpdef learn(self, Inputs x, double y, double w, long long age)
-    cpdef check(self, Inputs x)
+    @cython.locals(unit=Unit, floats=cython.longlong)
+    cpdef long long size(self) except -1
     @cython.locals(k=Py_ssize_t)
     cdef dict load_dict(self, x)
     cpdef long long learned(self) except -1

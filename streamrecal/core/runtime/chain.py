@@ -1,16 +1,17 @@
 """A chain of units as one model: a step, a pipeline, or one of the engine's segments."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
+from streamrecal.core.layouts import values as values_layout
 from streamrecal.core.model import Inputs, Model
 from streamrecal.core.runtime import packing, paging, routes, values
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.routes import Order, Route
 from streamrecal.core.runtime.unit import Unit
 from streamrecal.core.runtime.wiring import Wiring
-from streamrecal.errors import InputError
+from streamrecal.errors import InputError, LimitError
 from streamrecal.inputs import checks
 
 # The sets of hint names that are remembered: by each model, and by all that share their settings.
@@ -31,7 +32,7 @@ class ChainModel(Model):
         self.leader = units[0]
         self.order = order
         self.context = routes.context_of(units)
-        self.by_top_label = False
+        self.by_top_label = self.is_fixed = False
         self.routes: dict[tuple[Hashable, ...], Route] = {}
         self.wirings: dict[tuple[Hashable, ...], Wiring] = {}
         self.names: Any = None
@@ -87,7 +88,8 @@ class ChainModel(Model):
         if columns and texts is not None and len(texts) != columns:
             raise InputError(f"The context is {texts}, for the columns {list(self.context)}.")
         for k in range(columns):
-            key = values.text_key("" if texts is None else texts[k])
+            cell = "" if texts is None else texts[k]
+            key = cell if type(cell) is float else values.text_key(cell)
             self.wiring.registers[self.wiring.hint_count + k] = key
 
     def predict(self, x: Inputs) -> float:
@@ -99,6 +101,8 @@ class ChainModel(Model):
     def learn(self, x: Inputs, y: float, w: float, age: int) -> None:
         if not x.classes:
             self.load(x)
+            if self.is_fixed and self.learned() and not self.wiring.refresh():
+                raise LimitError("The model has no room for a new hint.")
             self.wiring.learn(y, w, age)
         elif len(x.names) > 1:
             self.learn_classes(x, y, w, age)
@@ -112,6 +116,28 @@ class ChainModel(Model):
         if not x.classes or len(x.names) > 1:
             self.load(x)
             self.wiring.check()
+
+    def size(self) -> int:
+        floats = 0
+        for unit in self.units:
+            floats += unit.first + unit.width * len(unit.rows)
+            if unit.stage.columns:
+                floats += unit.frame.table.size * values_layout.SIZE
+        return 8 * floats
+
+    def stop_growing(self, stop: bool) -> None:
+        self.is_fixed = stop
+        for table in paging.tables_of(self.units):
+            table.is_fixed = stop
+
+    def hints(self) -> list[Hashable]:
+        return list({name: 0 for unit in self.first_units() for name in unit.on or unit.rows})
+
+    def forget(self, names: Sequence[Hashable]) -> None:
+        for unit in self.units:
+            if unit.rows:
+                unit.restore(unit.save([name for name in unit.rows if name not in names]))
+                unit.restore_guard((*unit.guard.save()[:2], 0.0, 0.0, 0.0, 0, []))
 
     def load_dict(self, x: Any) -> dict[Any, Any]:
         """Check River's event, do as `load` does, and return its hints."""

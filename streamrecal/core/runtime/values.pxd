@@ -5,7 +5,7 @@ from streamrecal.core.layouts cimport values as layout
 
 cdef unsigned long long _MASK, _MULTIPLIER, _ZERO, _MINUS
 cdef double _EXACT
-cdef Py_ssize_t _CANDIDATES
+cdef Py_ssize_t _CANDIDATES, _FEWEST_ROWS
 
 cdef unsigned long long _stir(unsigned long long state, unsigned long long value) noexcept nogil
 @cython.locals(state=cython.ulonglong, character=Py_UCS4)
@@ -22,6 +22,7 @@ cdef double joint_key(double key, Py_ssize_t owner) noexcept nogil
 cdef class ValueTable:
     cdef readonly Py_ssize_t limit, size
     cdef readonly object changed
+    cdef public bint is_fixed
     cdef Py_ssize_t capacity, mask
     cdef object memory, index
     cdef double* rows
@@ -36,6 +37,7 @@ cdef class ValueTable:
     cdef Py_ssize_t find(self, double key) noexcept nogil
     cdef double* row(self, Py_ssize_t slot) noexcept nogil
     cdef void use(self, Py_ssize_t slot) noexcept nogil
+    @cython.locals(grows=bint)
     cdef Py_ssize_t add(self, double key, double now) noexcept nogil
     @cython.locals(chosen=Py_ssize_t)
     cdef Py_ssize_t least_used(self, double key, double now) noexcept nogil

@@ -19,6 +19,7 @@ _MULTIPLIER = 0x9E3779B97F4A7C15
 _EXACT = 9e15  # whole numbers below this are exact as floats
 _ZERO, _MINUS = ord("0"), ord("-")
 _CANDIDATES = 8
+_FEWEST_ROWS = 64
 
 
 def _stir(state: int, value: int) -> int:
@@ -94,6 +95,8 @@ class ValueTable:
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
+        self.is_fixed = False
+        """Whether it counts as full already."""
         self.restore(array("d"))
 
     def restore(self, rows: "array[float]") -> None:
@@ -161,10 +164,11 @@ class ValueTable:
 
     def add(self, key: float, now: float) -> int:
         """Give a new key a row of zeros, when `now` labels are learned."""
-        if self.size == self.capacity and self.capacity < self.limit:
+        grows = self.size < self.limit and not (self.is_fixed and self.size >= _FEWEST_ROWS)
+        if grows and self.size == self.capacity:
             self.grow()
         slot = self.size
-        if slot < self.capacity:
+        if grows:
             self.size += 1
         else:
             slot = self.least_used(key, now)

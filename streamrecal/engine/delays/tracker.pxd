@@ -31,9 +31,10 @@ cdef class Tracker:
     cdef note_age(self, double stamp, Py_ssize_t outcome, double weight)
     cdef note_class(self, double stamp, Py_ssize_t half)
     cdef resolve(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight)
+    cdef void drop(self, double stamp, Py_ssize_t band, double weight) noexcept
     cdef bint is_overdue(self, double stamp) noexcept
     cdef void note_stalls(self, double start, double timeout, bint is_assumed) noexcept
     @cython.locals(first=Py_ssize_t)
-    cdef void refit(self, Workspace work, double oldest) noexcept
+    cdef void refit(self, Workspace work, double oldest, double chance) noexcept
     cdef void judge(self, double hint, double prediction, Py_ssize_t outcome, double weight) noexcept
     cdef double followed(self, long long learned, Py_ssize_t queued) noexcept

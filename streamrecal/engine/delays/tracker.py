@@ -116,7 +116,7 @@ class Tracker:
         return band
 
     def reweigh(self, stamp: float, band: int, before: float, weight: float) -> None:
-        """An event's label has replaced its weight."""
+        """A waiting event's weight has changed, by its label or by sampling."""
         cohort = self.cohorts.holding(stamp)
         cell = cohorts.cell_of(cohort, band)
         cohort[cohorts.SQUARES] = max(
@@ -160,6 +160,14 @@ class Tracker:
         self.state[OPEN] -= 1.0
         self.cohorts.retire(self.ages)
 
+    def drop(self, stamp: float, band: int, weight: float) -> None:
+        """A waiting event has been left out of the sample."""
+        self.reweigh(stamp, band, weight, 0.0)
+        cohort = self.cohorts.holding(stamp)
+        cohort[cohorts.EVENTS] = max(cohort[cohorts.EVENTS] - 1.0, 1.0)
+        cohort[cohorts.OPEN] -= 1.0
+        self.state[OPEN] -= 1.0
+
     def is_overdue(self, stamp: float) -> bool:
         """Whether an event is far older than any label has been, while labels keep coming."""
         return 0.0 < self.sample.state[sample.PATIENCE] < self.feed.last_stamp() - stamp
@@ -191,8 +199,11 @@ class Tracker:
         )
         return native.clip(share, 0.0, learned / (learned + min(queued, _SHORT_QUEUE) + 1.0))
 
-    def refit(self, work: nowcast.Workspace, oldest: float) -> None:
-        """Bring the nowcast up to date, from the events stamped `oldest` and later."""
+    def refit(self, work: nowcast.Workspace, oldest: float, chance: float) -> None:
+        """Bring the nowcast up to date, from the events stamped `oldest` and later.
+
+        `chance` is that with which an ordinary event is held.
+        """
         state = self.state
         if not self.feed.is_even():
             self.nowcast.fade(1.0 - 1.0 / (_STALL_FADE + state[OPEN] * _STALL_FADE_SHARE))
@@ -200,7 +211,8 @@ class Tracker:
             first = 0
             while first < self.cohorts.size and self.cohorts.at(first)[cohorts.END] < oldest:
                 first += 1
-            work.curves.fit(self.ages, self.cohorts, self.feed.last_stamp(), state[UNIT] + 1e-300)
+            unit = state[UNIT] / chance + 1e-300
+            work.curves.fit(self.ages, self.cohorts, self.feed.last_stamp(), unit)
             news = min(state[NEW_HINTS] / (self.cohorts.events_from(first) + 1.0), 1.0)
             labelled = 1.0 - state[OPEN] / (self.cohorts.events_from(0) + 1.0)
             self.nowcast.fit(work, self.cohorts, first, news, labelled * labelled)

@@ -37,5 +37,6 @@ SAVED = 2048  # in the saved log
 CHANGED = 4096  # since it was saved
 POSITIVE = 8192  # the outcome of a scheduled label; with classes, that the top one was right
 RESPELLED = 16384  # its id was not written in its plain form
+IN_GROUPS = 32768  # it has context
 
 NONE = -1

@@ -43,6 +43,9 @@ class Head(msgspec.Struct):
     rule: JoinRule = JoinRule()
     settings: dict[str, Any] = {}
     """The writer's, as is `rule`, for `Stream.open`. A command that goes on has its own."""
+    numbers: dict[str, float] = {}
+    """Those of the engine's parts, by name. One that is absent is as in a new engine."""
+    widest: Count = 0
 
     def to_record(self) -> records.Record:
         return records.seal(KEY, records.pack(self))

@@ -20,8 +20,6 @@ _PAGE_COST = 8
 """What a page weighs beyond its rows, so that many tiny pages are swept into few."""
 _SLACK = 1000
 _SNAPSHOT_ROWS = 64_000
-_FLOATS = np.dtype([(name, float) for name in pages.FLOAT_NAMES])
-_MARKS = np.dtype([(name, np.int32) for name in (*pages.MARK_NAMES, "next", "place")])
 _UNSAVED = held.SAVED | held.CHANGED
 _NOTHING = np.empty(0, np.int64)
 
@@ -31,6 +29,7 @@ class Log:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._tables = engine.rows.tables
         self._first_page = self._next_page = self._sweep_page = self._weight = 0
         self._to_sweep = _NOTHING
 
@@ -69,8 +68,8 @@ class Log:
 
     def load(self, stored: dict[bytes, bytes], extent: Extent) -> None:
         """Replay the pages into an empty table, taking them out of `stored`."""
-        keys = map(pages.key_of, range(extent.first_page, extent.next_page))
-        read = [pages.read(key, stored.pop(key, None)) for key in keys]
+        names = map(pages.key_of, range(extent.first_page, extent.next_page))
+        read = [pages.read(key, stored.pop(key, None)) for key in names]
         self._first_page, self._next_page = extent.first_page, extent.next_page
         self._weight = sum(len(rows.floats) + len(gone) + _PAGE_COST for rows, gone in read)
         rows = pages.replay(read)
@@ -78,21 +77,17 @@ class Log:
             raise records.corrupt(f"it has {size} of {extent.rows} held events")
         table, segments = self._engine.rows, self._engine.teacher.by_name
         table.reserve(size)
+        table.add_columns(rows.keys.shape[1])
         table.size = table.used = size
         table.details.update(rows.details)
-        floats, marks = self._tables()
-        floats[:] = rows.floats
+        floats, marks, keys = self._tables()
+        floats[:], keys[:] = rows.floats, rows.keys
         marks[list(pages.MARK_NAMES)] = rows.marks
         codes = np.array([segments[s].code if s in segments else -1 for s in rows.segments] + [-1])
         marks["segment"] = codes[rows.marks["segment"]]
         marks["status"] |= held.SAVED
         self._check()
         self._engine.loop.restore()
-
-    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        table = self._engine.rows
-        floats = np.frombuffer(table.float_memory, _FLOATS, table.used)
-        return floats, np.frombuffer(table.mark_memory, _MARKS, table.used)
 
     def _live(self) -> np.ndarray:
         return np.flatnonzero(self._tables()[1]["status"] & ~_UNSAVED)
@@ -106,7 +101,7 @@ class Log:
         return swept
 
     def _rows(self, slots: np.ndarray) -> pages.Rows:
-        floats, marks = self._tables()
+        floats, marks, keys = self._tables()
         saved = np.empty(len(slots), pages.MARKS)
         for name in pages.MARK_NAMES:
             saved[name] = marks[name][slots]
@@ -114,14 +109,14 @@ class Log:
         own_details = self._engine.rows.details
         own = enumerate(slots.tolist()) if own_details else ()
         details = {k: own_details[slot] for k, slot in own if slot in own_details}
-        names = list(self._engine.teacher.by_name)
+        names = [one.name if one else "" for one in self._engine.teacher.by_code]
         return pages.Rows(
-            floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details
+            floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details, keys[slots]
         )
 
     def _check(self) -> None:
         """Compiled code trusts its indices."""
-        floats, marks = self._tables()
+        floats, marks, keys = self._tables()
         status, segments = marks["status"], self._engine.teacher.by_code
         follows = np.array(
             [s.tracker is not None and s.tracker.cohorts.size > 0 for s in segments] + [False]
@@ -139,6 +134,7 @@ class Log:
             and follows[marks["segment"][is_tracked]].all()
             and ((marks["band"] >= 0) & (marks["band"] < 5)).all()
             and ((floats["hint"] >= 0) & (floats["hint"] <= 1)).all()
+            and (np.abs(keys) < 1e18).all()
             and all((np.abs(floats[name]) < 1e18).all() for name in pages.FLOAT_NAMES)
         ):
             raise records.corrupt("a held event is not whole")

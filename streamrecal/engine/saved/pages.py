@@ -8,17 +8,14 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import numpy as np
 
+from streamrecal.engine import held_events
 from streamrecal.engine.layouts import held
 from streamrecal.engine.saved import records
 
-
-def _names(first: str, count: int) -> tuple[str, ...]:
-    """So many names of `layouts.held`, from this one on."""
-    names = list(vars(held))
-    return tuple(name.lower() for name in names[names.index(first) :][:count])
-
-
-FLOAT_NAMES, MARK_NAMES = _names("KEY", held.FLOATS), _names("STATUS", held.NEXT)
+FLOAT_NAMES, MARK_NAMES = (
+    held_events.FLOATS.names or (),
+    (held_events.MARKS.names or ())[: held.NEXT],
+)
 FLOATS = np.dtype([(name, "<f8") for name in FLOAT_NAMES])
 MARKS = np.dtype([(name, "<i4") for name in MARK_NAMES])
 _PAGE_ROWS = 2000
@@ -31,6 +28,7 @@ class Rows(NamedTuple):
     marks: np.ndarray
     segments: Sequence[str]
     details: dict[int, Any]
+    keys: np.ndarray
 
     def part(self, start: int, stop: int) -> "Rows":
         """With the names of its own segments alone, in order."""
@@ -43,7 +41,8 @@ class Rows(NamedTuple):
         marks["segment"] = codes[marks["segment"]]
         own = range(start, stop) if self.details else ()
         details = {k - start: self.details[k] for k in own if k in self.details}
-        return Rows(self.floats[start:stop], marks, [self.segments[k] for k in used], details)
+        names = [self.segments[k] for k in used]
+        return Rows(self.floats[start:stop], marks, names, details, self.keys[start:stop])
 
 
 Hints = tuple[tuple[str, ...], bool, list[float], tuple[str, ...] | None, list[float] | None]
@@ -58,6 +57,7 @@ class Page(msgspec.Struct, array_like=True):
     segments: list[str]
     details: dict[int, str | Hints]
     removed: bytes
+    keys: bytes = b""
 
 
 def key_of(number: int) -> bytes:
@@ -71,8 +71,9 @@ def bodies(rows: Rows, removed: np.ndarray, most: int = _PAGE_ROWS) -> Iterator[
         named = ((n, table[n]) for table in part[:2] for n in table.dtype.names or ())
         columns = {name: column.tobytes() for name, column in named if column.any()}
         gone_bytes = gone.astype("<f8").tobytes()
+        keys = part.keys.astype("<f8").tobytes()
         body = records.pack(
-            Page(len(part.marks), columns, list(part.segments), details, gone_bytes)
+            Page(len(part.marks), columns, list(part.segments), details, gone_bytes, keys)
         )
         if len(body) <= records.PART_BYTES or most == 1:
             yield body
@@ -92,6 +93,7 @@ def opened(key: bytes, page: Page) -> tuple[Rows, np.ndarray]:
             column = (floats if name in FLOAT_NAMES else marks)[name]
             column[:] = np.frombuffer(data, column.dtype).reshape(page.size)
         removed = np.frombuffer(page.removed, "<f8")
+        keys = np.frombuffer(page.keys, "<f8").reshape(page.size, -1 if page.keys else 0)
     except ValueError:
         raise records.corrupt(f"its record {key!r} is cut short") from None
     codes = marks["segment"]
@@ -105,7 +107,7 @@ def opened(key: bytes, page: Page) -> tuple[Rows, np.ndarray]:
     ):
         raise records.corrupt(f"its record {key!r} is not whole")
     details = _with_numbers_as(partial(array, "d"), page.details)
-    return Rows(floats, marks, page.segments, details), removed
+    return Rows(floats, marks, page.segments, details, keys), removed
 
 
 def replay(read: list[tuple[Rows, np.ndarray]]) -> Rows:
@@ -117,6 +119,7 @@ def replay(read: list[tuple[Rows, np.ndarray]]) -> Rows:
     places = np.full(len(serials), -1)
     places[last] = np.arange(len(last))
     floats, marks = np.zeros(len(last), FLOATS), np.zeros(len(last), MARKS)
+    keys = np.zeros((len(last), max((rows.keys.shape[1] for rows, _ in read), default=0)))
     codes: dict[str, int] = {}
     details = {}
     while read:
@@ -124,10 +127,11 @@ def replay(read: list[tuple[Rows, np.ndarray]]) -> Rows:
         places, own = np.split(places, [len(places) - len(rows.floats)])
         kept = own >= 0
         floats[own[kept]], marks[own[kept]] = rows.floats[kept], rows.marks[kept]
+        keys[own[kept], : rows.keys.shape[1]] = rows.keys[kept]
         recoded = np.array([codes.setdefault(name, len(codes)) for name in rows.segments] + [-1])
         marks["segment"][own[kept]] = recoded[rows.marks["segment"][kept]]
         details.update({int(own[k]): d for k, d in rows.details.items() if kept[k]})
-    return Rows(floats, marks, list(codes), details)
+    return Rows(floats, marks, list(codes), details, keys)
 
 
 def _with_numbers_as(kind: Callable[[Any], Any], details: dict[int, Any]) -> dict[int, Any]:

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from streamrecal.engine.delays.tracker import Tracker
+from streamrecal.engine.sampling import Thresholds
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
@@ -39,6 +40,10 @@ class Delays(msgspec.Struct, array_like=True):
     first_bin: Annotated[int, msgspec.Meta(ge=0, le=2**20)] = 0
     tracker: list[bytes] = []
     warm: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0
+    seen: tuple[float, float] = (0.0, 0.0)
+    thresholds: list[float] = []
+    usual_size: float = 0.0
+    used: dict[str, int] = {}
 
     def to_record(self, segment: str) -> Record:
         return records.seal(_delays_key(segment), records.pack(self))
@@ -55,7 +60,7 @@ def model_records(segment: Segment) -> Iterator[Record]:
 def page_records(segment: Segment, changed_only: bool) -> Iterator[Record]:
     """What grows with the context's values is kept apart, so a commit writes only what changed."""
     for number, data in sorted(segment.model.pages(changed_only).items()):
-        yield records.seal(b"%s%d/%s" % (_PAGES, number, segment.name.encode()), records.pack(data))
+        yield records.seal(_page_key(number, segment.name), records.pack(data))
 
 
 def stored_pages(stored: dict[bytes, bytes]) -> dict[str, dict[int, bytes]]:
@@ -72,7 +77,11 @@ def delays_record(segment: Segment) -> Record:
     first_bin, parts = (0, []) if segment.tracker is None else segment.tracker.save()
     tracker = [np.array(part, "<f8").tobytes() for part in parts]
     seen = segment.taught, segment.direct, segment.surprise, segment.expected, segment.unlabelled
-    return Delays(*seen, first_bin, tracker, segment.warm).to_record(segment.name)
+    thresholds = segment.thresholds
+    return Delays(
+        *(*seen, first_bin, tracker, segment.warm, (segment.seen_time, segment.seen_position)),
+        *(thresholds.steps.tolist(), thresholds.usual, dict(sorted(segment.used.items()))),
+    ).to_record(segment.name)
 
 
 def stored_models(stored: dict[bytes, bytes]) -> Iterator[tuple[str, int, bytes]]:
@@ -92,7 +101,14 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
         saved.unlabelled,
         saved.warm,
     )
+    (segment.seen_time, segment.seen_position), segment.used = saved.seen, saved.used
     try:
+        steps = saved.thresholds
+        if len(steps) % 2 or not all(
+            0 < step < 1e18 for step in steps and [*steps[1::2], saved.usual_size]
+        ):
+            raise ValueError("its thresholds are out of range")
+        segment.thresholds = Thresholds(array("d", steps), saved.usual_size)
         parts = [np.frombuffer(part, "<f8").astype(float) for part in saved.tracker]
         if not all((np.abs(part) < 1e100).all() for part in parts):
             raise ValueError("a number is out of range")
@@ -108,6 +124,17 @@ def learned_by_segment(stored: dict[bytes, bytes]) -> dict[str, int]:
 
 def model_key(part: int, segment: str) -> bytes:
     return b"model/%d/%s" % (part, segment.encode())
+
+
+def keys_of(segment: Segment, parts: int) -> list[bytes]:
+    """Those of all its records, if its model is in so many parts."""
+    keys = [model_key(part, segment.name) for part in range(parts)]
+    keys += [_page_key(number, segment.name) for number in segment.model.pages(False)]
+    return [*keys, _delays_key(segment.name)]
+
+
+def _page_key(number: int, segment: str) -> bytes:
+    return b"%s%d/%s" % (_PAGES, number, segment.encode())
 
 
 def _delays_key(segment: str) -> bytes:

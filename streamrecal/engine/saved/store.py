@@ -1,14 +1,15 @@
 """An engine's way to and from records."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import streamrecal
 from streamrecal.core.model import Model
+from streamrecal.engine import idle, room
 from streamrecal.engine.counts import NAMES
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.saved import head, migrations, records, segments
+from streamrecal.engine.saved import head, journal, records, segments
 from streamrecal.engine.saved.head import Extent, Head
 from streamrecal.engine.saved.log import Log
 from streamrecal.engine.saved.records import Record
@@ -23,23 +24,35 @@ class Store:
         self.engine = engine
         self._recipe = engine.recipe
         self._model = json.dumps(engine.recipe.description), str(engine.recipe)
-        self._settings = settings
+        self.settings = settings
+        self._numbers: list[tuple[Any, str]] = [(engine.room, name) for name in room.SAVED]
+        self._numbers += [(engine.idle, name) for name in idle.SAVED]
         self._log = Log(engine)
+        self.journal = journal.Journal(engine)
         self._part_counts: dict[str, int] = {}
         self._unwritten: list[Record] = []
+        self._is_new = True
         self._saved_head: Record | None = self._head(self._log.extent())
 
-    def changes(self) -> list[Record]:
+    def changes(self, checkpoint: bool) -> list[Record]:
         if not self.engine.rows.tracked:
             raise SettingError("This engine does not track its changes. Use snapshot().")
-        changed, self._unwritten = self._unwritten, []
-        for segment in self.engine.teacher.changed:
-            changed += self._segment_changes(segment)
-        self.engine.teacher.changed.clear()
+        if self.journal.is_cheaper() and not (checkpoint or self._unwritten or self._is_new):
+            modes = {"two_sources": self.engine.clock.two_sources}
+            return self.journal.write(self.settings | modes, self._head(self._log.extent()))
+        changed, self._unwritten = self._unwritten + self.journal.clear(), []
+        teacher = self.engine.teacher
+        for segment in teacher.retired:
+            keys = segments.keys_of(segment, self._part_counts.pop(segment.name, 0))
+            changed += [(key, None) for key in keys]
+        for segment in teacher.changed:
+            changed += self._segment_changes(segment) if segment.code >= 0 else []
+        teacher.changed.clear()
+        teacher.retired.clear()
         changed += self._log.changes()
         if (now := self._head(self._log.extent())) != self._saved_head:
             changed.append(now)
-            self._saved_head = now
+            self._saved_head, self._is_new = now, False
         return changed
 
     def snapshot(self) -> Iterator[Record]:
@@ -53,11 +66,8 @@ class Store:
             yield page
         yield self._head(Extent(0, pages, self.engine.rows.size))
 
-    def load(self, state: Iterable[Record]) -> None:
-        found = records.latest(state)
-        if not found:
-            return
-        stored = migrations.upgrade(found)
+    def load(self, found: dict[bytes, bytes], stored: dict[bytes, bytes]) -> None:
+        """Load `stored`, which was made of the records that were `found`."""
         if stored is not found and self.engine.rows.tracked:
             self._unwritten = [(key, None) for key in found if key not in stored]
             self._unwritten += [item for item in stored.items() if item[1] != found.get(item[0])]
@@ -71,6 +81,9 @@ class Store:
         self._log.load(stored, saved.events)
         self._load_head(saved)
         self._saved_head = self._head(self._log.extent())
+        self._is_new = False
+        if journal.KEY in stored:
+            self.journal.replay(stored)
 
     def start_with(self, models: Mapping[str, Model]) -> None:
         """Take these models, and write even the head of an engine that has none."""
@@ -82,7 +95,7 @@ class Store:
 
     def _add(self, name: str, model: Model) -> Segment:
         teacher = self.engine.teacher
-        segment = Segment(name, len(teacher.by_code), model, self.engine.rows)
+        segment = Segment(name, -1, model, self.engine.rows)
         teacher.keep(segment)
         return segment
 
@@ -119,7 +132,9 @@ class Store:
         except ValueError as error:
             raise records.corrupt(str(error)) from None
         saved.fill(engine.turns.report_times)
-        engine.rows.serial = saved.serial
+        for part, name in self._numbers:
+            setattr(part, name, saved.numbers.get(name, getattr(part, name)))
+        engine.rows.serial, engine.teacher.widest = saved.serial, saved.widest
         engine.join.has_classes = saved.has_classes
 
     def _head(self, events: Extent) -> Record:
@@ -138,5 +153,7 @@ class Store:
             status.delayed,
             head.sparse(status.times),
             engine.rule,
-            self._settings,
+            self.settings,
+            {name: getattr(part, name) for part, name in self._numbers},
+            engine.teacher.widest,
         ).to_record()
