@@ -53,6 +53,7 @@ def main():
     parser.add_argument("--brokers", type=int, choices=(1, 3), default=1, help="3 needs Java")
     parser.add_argument("--logs", type=Path, metavar="FOLDER", help="keep the workers' logs here")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="the real streams")
+    parser.add_argument("--against", type=Path, metavar="FOLDER", help="a release, for segments")
     add = parser.add_argument_group("a fault run").add_argument
     add("--faults", type=int, default=35, help="how many")
     add("--seed", type=int, default=0)
@@ -64,6 +65,7 @@ def main():
     if "shard-quality" in args.what and not args.data:
         parser.error("shard-quality needs --data")
     measures = MEASURES | {"shard-quality": partial(kafka_shards.shard_quality, folder=args.data)}
+    measures["segments"] = partial(kafka_state.segments, other=args.against)
     logs.configure(level="warning")
     brokers = any_broker() if args.brokers == 1 else BrokerCluster(args.brokers)
     with brokers as broker, tempfile.TemporaryDirectory() as scratch:

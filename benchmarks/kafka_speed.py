@@ -117,14 +117,18 @@ def throughput(new_rig, sampling=False):
             else:
                 rig.send(rig.input, combined(count))
             topics = [rig.input, rig.labels] if joined else [rig.input]
-            limits = {"max_held": count // 200 // PARTITIONS, "label_timeout": 1e6} if sampling else {}
+            limits = (
+                {"max_held": count // 200 // PARTITIONS, "label_timeout": 1e6} if sampling else {}
+            )
             loops = COPY_LOOPS[rig.client]
             ours, bare = [], {name: [] for name in loops}
             for _ in range(ROUNDS):
                 for name, copy in loops.items():
                     target = rig.topic(uuid.uuid4().hex, PARTITIONS)
                     bare[name].append(count / copy(rig, topics, target, count))
-                ours.append(count / work(rig, rig.topic(uuid.uuid4().hex, PARTITIONS), count, **limits))
+                ours.append(
+                    count / work(rig, rig.topic(uuid.uuid4().hex, PARTITIONS), count, **limits)
+                )
             for name, rates in bare.items():
                 ratios = np.divide(ours, rates)
                 yield (

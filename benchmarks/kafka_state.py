@@ -1,5 +1,6 @@
 """Resuming after a crash, large state, and learning from positives alone."""
 
+import os
 import time
 
 import numpy as np
@@ -114,24 +115,31 @@ def held(new_rig, count=1_000_000):
         )
 
 
-def segments(new_rig, number=10_000, count=700_000):
-    """The worst case: one partition, and each event for another segment than the last."""
-    with new_rig() as rig:
-        rig.create()
-        rig.send(rig.input, combined(count, segments=number))
-        worker, port = started(rig)
-        began = time.monotonic()
-        absorb(rig, port, count)
-        rate = count / (time.monotonic() - began)
-        memory = metrics(port)["process_resident_memory_bytes"] / MEGABYTE
-        worker.stop()
-        began = time.monotonic()
-        worker, port = started(rig)
-        assert metrics(port)["streamrecal_segments"] == number
-        yield (
-            f"{number:,} segments: {rate:,.0f} records/s, {memory:.0f} MB, "
-            f"ready again {time.monotonic() - began:.1f} s after a start"
-        )
+def segments(new_rig, number=10_000, other=None):
+    """The worst case: one partition, and each event for another segment than the last.
+
+    There are enough events for a checkpoint. `other` is another release's folder, to compare with.
+    """
+    rates = []
+    for folder, count in [(None, 700_000), *([(other, 100_000)] if other else [])]:
+        env = folder and os.environ | {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+        with new_rig() as rig:
+            rig.create().send(rig.input, combined(count, segments=number))
+            worker, port = started(rig, env=env)
+            began = time.monotonic()
+            absorb(rig, port, count)
+            rates.append(count / (time.monotonic() - began))
+            memory = metrics(port)["process_resident_memory_bytes"] / MEGABYTE
+            worker.stop()
+            began = time.monotonic()
+            worker, port = started(rig, env=env)
+            assert metrics(port)["streamrecal_segments"] == number
+            yield (
+                f"{folder or 'this'}: {number:,} segments: {rates[-1]:,.0f} records/s, "
+                f"{memory:.0f} MB, ready again {time.monotonic() - began:.1f} s after a start"
+            )
+    if other:
+        yield f"{rates[0] / rates[1]:.1f} times as fast"
 
 
 def negatives(new_rig, count=100_000, window=10_000):

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from streamrecal.engine.correction import Correction
@@ -26,46 +27,75 @@ class Newest(NamedTuple):
     """When the stalest of its shards was published."""
 
 
-class _Packed:
-    """One version of a model. Most that a follower reads as it starts are never opened."""
-
-    def __init__(self, segment: str, body: bytes) -> None:
-        self.checksum = checksum_of(segment, body)
-        self._content: bytes | Served = body
-
-    def opened(self, blueprint: Blueprint) -> Served:
-        if isinstance(self._content, bytes):
-            body = records.unpack(self._content, Body)
-            model = blueprint.load(body.model, body.pages)
-            self._content = Served(model, Correction(*body.correction), body.traffic)
-        return self._content
-
-
-class _Set(NamedTuple):
-    """All the models of a shard, as of one head."""
-
-    head: Head
-    models: dict[str, _Packed]
-
-
 class _Draft:
-    """What one run of a shard's publisher has sent so far."""
+    """What one run of a shard's publisher has sent so far.
+
+    The models stay as bytes until they are used. Thousands of open ones would set off Python's
+    collector, which stops the host's threads too.
+    """
 
     def __init__(self, run: str) -> None:
         self.run = run
         self.parts: dict[str, dict[int, Part]] = defaultdict(dict)
-        self.models: dict[str, _Packed] = {}
+        self.bodies: dict[str, bytes] = {}
+        self.checksums: dict[str, int] = {}
+        self.hints: dict[int, frozenset[Any]] = {}
+        """Those of each model that has been checked, by its checksum."""
+        self.opened: dict[str, tuple[bytes, Served]] = {}
 
-    def finish(self, head: Head) -> _Set | None:
-        """None if the models do not add up to the head."""
-        for name, parts in list(self.parts.items()):
-            if 0 in parts and all(number in parts for number in range(parts[0].parts)):
-                body = b"".join(parts[number].data for number in range(parts[0].parts))
-                self.models[name] = _Packed(name, body)
-                del self.parts[name]
-        if sum(model.checksum for model in self.models.values()) != head.checksum:
-            return None
-        return _Set(head, dict(self.models))
+    def add(self, name: str, number: int, part: Part) -> None:
+        parts = self.parts[name]
+        parts[number] = part
+        if 0 in parts and all(k in parts for k in range(parts[0].parts)):
+            body = b"".join(parts[k].data for k in range(parts[0].parts))
+            self.remove(name)
+            self.bodies[name], self.checksums[name] = body, checksum_of(name, body)
+
+    def remove(self, name: str) -> None:
+        self.hints.pop(self.checksums.pop(name, -1), None)
+        for table in (self.parts, self.bodies, self.opened):
+            table.pop(name, None)
+
+
+class _Set(Mapping[str, Served]):
+    """All the models of a shard, as of one head."""
+
+    def __init__(self, head: Head, draft: _Draft) -> None:
+        self.head = head
+        self._draft = draft
+        self._bodies, self._checksums = draft.bodies.copy(), draft.checksums.copy()
+        self._hints: set[Any] | None = None
+
+    def check(self, blueprint: Blueprint) -> set[Any]:
+        """Open each new model once, so that none fails when it is used. Returns their hints."""
+        self._blueprint, known = blueprint, self._draft.hints
+        if self._hints is None:
+            kinds: dict[frozenset[Any], frozenset[Any]] = {}
+            for name, checksum in self._checksums.items():
+                hints = known[checksum] if checksum in known else self._open(name).hints
+                known[checksum] = kinds.setdefault(hints, hints)
+            self._hints = set().union(*kinds)
+        return self._hints
+
+    def _open(self, name: str) -> Served:
+        body = records.unpack(self._bodies[name], Body)
+        model = self._blueprint.load(body.model, body.pages)
+        return Served(model, Correction(*body.correction), body.traffic)
+
+    def __getitem__(self, name: str) -> Served:
+        found = self._draft.opened.get(name)
+        if found is None or found[0] is not self._bodies[name]:
+            found = self._draft.opened[name] = self._bodies[name], self._open(name)
+        return found[1]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._bodies
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._bodies)
+
+    def __len__(self) -> int:
+        return len(self._bodies)
 
 
 class Editions:
@@ -96,8 +126,7 @@ class Editions:
                 self._sets.pop(shard, None)
                 self.unfinished.discard(shard)
             elif draft := self._drafts.get(shard):
-                draft.models.pop(name := found["segment"].decode(errors="replace"), None)
-                draft.parts.pop(name, None)
+                draft.remove(found["segment"].decode(errors="replace"))
             return is_head
         record = records.unseal(found[0], value, Head if is_head else Part)
         draft = self._drafts.get(shard)
@@ -105,10 +134,10 @@ class Editions:
             draft = self._drafts[shard] = _Draft(record.run)
         self.unfinished.add(shard)
         if not is_head:
-            draft.parts[found["segment"].decode(errors="replace")][int(found["part"])] = record
-        elif whole := draft.finish(record):
+            draft.add(found["segment"].decode(errors="replace"), int(found["part"]), record)
+        elif sum(draft.checksums.values()) == record.checksum:
             self._sets.pop(shard, None)
-            self._sets[shard] = whole
+            self._sets[shard] = _Set(record, draft)
             self.unfinished.remove(shard)
         return shard not in self.unfinished
 
@@ -118,8 +147,8 @@ class Editions:
             return None
         group, sets = self._chosen()
         blueprint = self._blueprint_of(sets[0].head)
-        shards = [{name: m.opened(blueprint) for name, m in one.models.items()} for one in sets]
-        edition = Edition(shards, blueprint.context, any(one.head.has_classes for one in sets))
+        hints = set().union(*(one.check(blueprint) for one in sets))
+        edition = Edition(sets, blueprint.context, any(one.head.has_classes for one in sets), hints)
         return Newest(edition, group, min(one.head.sent_at for one in sets))
 
     def _chosen(self) -> tuple[str, list[_Set]]:

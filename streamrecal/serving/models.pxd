@@ -18,10 +18,12 @@ cdef class Served:
 
 @cython.final
 cdef class Edition:
-    cdef readonly dict segments
+    cdef readonly list shards
+    cdef dict found
     cdef readonly frozenset hints
     cdef readonly tuple context, bare
     cdef readonly bint has_classes
+    cpdef tuple find(self, str name)
 
 cdef class Models:
     cdef public Edition edition

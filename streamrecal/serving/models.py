@@ -49,8 +49,8 @@ class Served:
 class Edition:
     """All that a prediction reads. It never changes: a newer one takes its place.
 
-    Each of `shards` has its models by segment. They read the `context` columns, and know a bare
-    hint by the name in `bare`.
+    Each of `shards` has its models by segment, and is asked for one only when that is first used.
+    They read the `context` columns and the `hints`, and know a bare hint by the name in `bare`.
     """
 
     def __init__(
@@ -58,23 +58,31 @@ class Edition:
         shards: Iterable[Mapping[str, Served]] = (),
         context: tuple[str, ...] = (),
         has_classes: bool = False,
+        hints: Iterable[Any] | None = None,
     ) -> None:
-        found: dict[str, list[Served]] = {}
-        hints: set[Any] = set()
-        for shard in shards:
-            for name, served in shard.items():
-                found.setdefault(name, []).append(served)
-                hints.update(served.hints)
-        self.segments = {name: _in_use(models) for name, models in found.items()}
+        self.shards = list(shards)
+        if hints is None:
+            hints = [name for shard in self.shards for one in shard.values() for name in one.hints]
         self.hints = frozenset(hints)
-        self.bare = tuple(hints) if len(hints) == 1 else _BARE
+        self.bare = tuple(self.hints) if len(self.hints) == 1 else _BARE
         self.context = context
         self.has_classes = has_classes
+        self.found: dict[str, tuple[Served, ...]] = {}
 
+    def names(self) -> list[str]:
+        return sorted({name for shard in self.shards for name in shard})
 
-def _in_use(models: list[Served]) -> tuple[Served, ...]:
-    """A warm start copies a segment to every shard. A copy with no traffic goes stale."""
-    return tuple([one for one in models if one.traffic] or models[:1])
+    @property
+    def segments(self) -> dict[str, Any]:
+        return {name: self.find(name) for name in self.names()}
+
+    def find(self, name: str) -> Any:
+        """A segment's models, or None."""
+        models = self.found.get(name)
+        if models is None and (every := [shard[name] for shard in self.shards if name in shard]):
+            # A warm start copies a segment to every shard. A copy with no traffic goes stale.
+            models = self.found[name] = tuple([one for one in every if one.traffic] or every[:1])
+        return models
 
 
 class Models:
@@ -149,12 +157,12 @@ class Models:
     def find(self, edition: Edition, segment: Any) -> Any:
         """The segment's models, or None."""
         name = "" if segment is None else segment
-        shards = edition.segments.get(name) if type(name) is str else None
+        shards = edition.found.get(name) if type(name) is str else None
         if shards is None:
             name = arguments.name_of(name, "segment")
-            shards = edition.segments.get(name)
-            if shards is None and edition.segments and "segment" not in self.warned:
-                some = sorted(edition.segments)[:_SHOWN_SEGMENTS]
+            shards = edition.find(name)
+            if shards is None and "segment" not in self.warned and any(edition.shards):
+                some = edition.names()[:_SHOWN_SEGMENTS]
                 self.warn(
                     "segment",
                     f"The segment {name!r} has no model, so it gets its hint back. "
