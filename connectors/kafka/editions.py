@@ -1,6 +1,7 @@
 """The follower's side of the models topic: its records in, whole editions out. No I/O."""
 
 import json
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -16,6 +17,20 @@ from .models import KEY, Body, Head, Part, checksum_of
 
 _MISSED_HEADS = 3
 """A group that has been silent for so many of its intervals gives way to another."""
+_WORK, _REST = 0.002, 0.0002
+"""Chosen: the seconds for which a follower works at a stretch, and then yields to its host."""
+
+
+class _Pace:
+    """Rests now and then. Checksums let go of the GIL so briefly that no other thread gets it."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    def __call__(self) -> None:
+        if time.monotonic() > self._due:
+            time.sleep(_REST)
+            self._due = time.monotonic() + _WORK
 
 
 class Newest(NamedTuple):
@@ -66,12 +81,13 @@ class _Set(Mapping[str, Served]):
         self._bodies, self._checksums = draft.bodies.copy(), draft.checksums.copy()
         self._hints: set[Any] | None = None
 
-    def check(self, blueprint: Blueprint) -> set[Any]:
+    def check(self, blueprint: Blueprint, pace: _Pace) -> set[Any]:
         """Open each new model once, so that none fails when it is used. Returns their hints."""
         self._blueprint, known = blueprint, self._draft.hints
         if self._hints is None:
             kinds: dict[frozenset[Any], frozenset[Any]] = {}
             for name, checksum in self._checksums.items():
+                pace()
                 hints = known[checksum] if checksum in known else self._open(name).hints
                 known[checksum] = kinds.setdefault(hints, hints)
             self._hints = set().union(*kinds)
@@ -108,6 +124,7 @@ class Editions:
         self.unfinished: set[tuple[str, int]] = set()
         """The shards whose last records make no whole set, by group and number."""
         self._step = step
+        self._pace = _Pace()
         self._group = group
         self._drafts: dict[tuple[str, int], _Draft] = {}
         self._sets: dict[tuple[str, int], _Set] = {}  # in the order of their heads
@@ -115,6 +132,7 @@ class Editions:
 
     def take(self, key: bytes | None, value: bytes | None) -> bool:
         """Say whether the topic's next record ends a set. One that is refused changes nothing."""
+        self._pace()
         found = KEY.fullmatch(key or b"")
         if found is None:
             raise StateError("a record is not one of a worker's models. Name its --models topic.")
@@ -147,7 +165,7 @@ class Editions:
             return None
         group, sets = self._chosen()
         blueprint = self._blueprint_of(sets[0].head)
-        hints = set().union(*(one.check(blueprint) for one in sets))
+        hints = set().union(*(one.check(blueprint, self._pace) for one in sets))
         edition = Edition(sets, blueprint.context, any(one.head.has_classes for one in sets), hints)
         return Newest(edition, group, min(one.head.sent_at for one in sets))
 

@@ -152,7 +152,7 @@ class Follower(Models):
     def _read(self) -> bool:
         """Whether a shard has new models, or has vouched for its old ones."""
         has_news = False
-        for batch in self._reader.poll(0.1, 500).values():
+        for batch in self._reader.poll(0.1, 50).values():
             for key, value in zip(batch.keys, batch.values, strict=True):
                 try:
                     has_news |= self._editions.take(key, value)
