@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import classes, delays, groups, quality, ranking, speed, streams, year
+from benchmarks import classes, declines, delays, groups, quality, ranking, speed, streams, year
 
 
 def main() -> int:
@@ -44,6 +44,7 @@ def main() -> int:
         classes.real(args.data / "classes")
     if args.only in (None, "year"):
         year.report()
+        declines.false_alarms(args.data)
     if args.only in (None, "speed"):
         speed.through_a_stream()
         speed.against_logistic_regression()

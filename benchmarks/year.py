@@ -35,12 +35,42 @@ class Scenario:
     settings: dict[str, Any] = field(default_factory=dict)
     scored: tuple[int, int] = (WINDOW, DAYS)
     """The first day that counts, and the one after the last."""
+    declines: str = ""
+    """With "announced" or "silent", a declined payment gets no label. Else all are let through."""
+    holdout: float = 0.0
+    """The share of the declines that is let through all the same."""
+    wrong_labels: range = range(0)
+    """The days on which 5% of the payments get a chargeback that is withdrawn an hour later."""
 
 
 TOO_HIGH = np.log(3)
 SCENARIOS = [
     Scenario("A right hint"),
     Scenario("A hint whose odds are three times too high", lambda logits, day: TOO_HIGH),
+    Scenario("Declines, announced", declines="announced"),
+    Scenario(
+        "Declines, with the threshold given",
+        settings={"censor_above": THRESHOLD},
+        declines="silent",
+    ),
+    Scenario("Declines, not announced", declines="silent"),
+    Scenario("Declines, not announced, with a 5% holdout", declines="silent", holdout=0.05),
+    Scenario(
+        "Declines, announced, of a hint that is too high",
+        lambda logits, day: TOO_HIGH,
+        declines="announced",
+    ),
+    Scenario(
+        "Declines, not announced, of a hint that is too high",
+        lambda logits, day: TOO_HIGH,
+        declines="silent",
+    ),
+    Scenario(
+        "Wrong chargebacks, withdrawn",
+        settings={"on_duplicate": "last"},
+        scored=(130, 170),
+        wrong_labels=range(100, 130),
+    ),
 ]
 
 
@@ -77,8 +107,17 @@ def play(scenario: Scenario, seed: int) -> Year:
         parts += [pl.DataFrame(due.pop(day))] if day in due else []
         out = stream.process(pl.concat(parts, how="diagonal").sort("time", maintain_order=True))
         year.published[ids] = out["calibrated"].drop_nulls()
-        for k in ids[is_fraud[ids]].tolist():
-            due[int(reported[k] // DAY)].append({"id": k, "time": reported[k], "label": "1"})
+        is_hidden = (year.published[ids] > THRESHOLD) & (rng.random(A_DAY) >= scenario.holdout)
+        is_hidden &= bool(scenario.declines)
+        labels = [(k, reported[k], "1") for k in ids[is_fraud[ids] & ~is_hidden]]
+        if day in scenario.wrong_labels:
+            for k in ids[~is_fraud[ids] & (rng.random(A_DAY) < 0.05)]:
+                when = min(reported[k], times[k] + (WINDOW - 1) * DAY)
+                labels += [(k, when, "1"), (k, when + 3600, "0")]
+        for k, when, label in labels:
+            due[int(when // DAY)].append({"id": int(k), "time": float(when), "label": label})
+        for k in ids[is_hidden] if scenario.declines == "announced" else ():
+            stream.censor(k, time=times[ids[-1]])
         for warning in stream.warnings():
             year.warnings.setdefault(warning.code, day)
     return year
@@ -110,6 +149,24 @@ def worst(scenario: Scenario, seeds: int) -> list[Any]:
     return [scenario.name, *map(max, ratios), furthest, warnings or "none"]
 
 
+def two_targets(seed: int, events: int = 120 * A_DAY) -> list[float]:
+    """A click and a purchase under one id. Each one's mean prediction ÷ its true rate."""
+    rng, rates = np.random.default_rng(seed), {"click": 0.1, "purchase": 0.01}
+    base = pl.DataFrame({"id": range(events), "time": np.arange(events) * (DAY / A_DAY)})
+    parts = [base.with_columns(segment=pl.lit(name), hint=rate) for name, rate in rates.items()]
+    for name, rate in rates.items():
+        own = base.filter(rng.random(events) < rate)
+        waits = DAY * np.minimum(rng.lognormal(np.log(12), 0.55, len(own)), WINDOW - 1)
+        parts.append(own.with_columns(time=own["time"] + waits, segment=pl.lit(name), label=1))
+    stream = sr.Stream(label_timeout=f"{WINDOW}d", on_timeout="negative")
+    out = stream.process(pl.concat(parts, how="diagonal").sort("time", maintain_order=True))
+    late = out.filter(pl.col("id") >= WINDOW * A_DAY)
+    return [
+        late.filter(segment=name)["calibrated"].drop_nulls().to_numpy().mean() / rate
+        for name, rate in rates.items()
+    ]
+
+
 def report(only: str = "", seeds: int = 3) -> None:
     header = ["Scenario", "Cost ÷ hint's", "÷ truth's", "Log loss ÷ hint's", "÷ truth's"]
     table(
@@ -118,6 +175,9 @@ def report(only: str = "", seeds: int = 3) -> None:
         (worst(scenario, seeds) for scenario in SCENARIOS if only in scenario.name),
         digits=3,
     )
+    if only in "Two targets":
+        rows = ([seed, *two_targets(seed)] for seed in range(seeds))
+        table("Two targets under one id: mean ÷ true rate", ["Seed", "Click", "Purchase"], rows, 3)
 
 
 if __name__ == "__main__":

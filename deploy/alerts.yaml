@@ -93,6 +93,25 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Events are published but teach nothing: {{ $labels.outcome }}." }
 
+      - alert: StreamrecalDeclines
+        expr: sum by (job) (increase(streamrecal_events_total{outcome="suspected"}[1h])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Positives stop above some score, and nobody said that events are declined." }
+
+      - alert: StreamrecalCensoredMost
+        expr: >-
+          sum by (job) (increase(streamrecal_events_total{outcome="censored"}[6h]))
+          > 100 + 0.9 * sum by (job) (increase(streamrecal_events_total{outcome="predicted"}[6h]))
+        labels: { severity: warning }
+        annotations: { summary: "Nearly every event is censored, so little is learned." }
+
+      - alert: StreamrecalRepeatsDisagree
+        expr: >-
+          sum by (job, outcome) (increase(streamrecal_events_total{outcome=~"conflicting_labels|conflicting_hints"}[1h]))
+          > 10
+        labels: { severity: warning }
+        annotations: { summary: "Events with one id disagree: {{ $labels.outcome }}." }
+
       - alert: StreamrecalWorseThanHint
         expr: >-
           streamrecal_brier{of="calibrated"} > ignoring (of) 1.05 * streamrecal_brier{of="hint"}

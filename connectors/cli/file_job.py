@@ -133,6 +133,12 @@ class FileJob:
         return self.stream.status.counts.labels > self.stream.start.counts.labels
 
     @property
+    def declines(self) -> str:
+        """The warning that events look declined, as a sentence. Empty if there is none."""
+        texts = (one.with_flags for one in self._found if one.code == "declines")
+        return "".join(text[0].upper() + text[1:] for text in texts)
+
+    @property
     def has_rivals(self) -> bool:
         """False also if they were dropped, to save memory."""
         return len(self._run.streams) > 1
@@ -192,7 +198,9 @@ class FileJob:
     def print_summary(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
         lines = self.facts()
         if self.summary.published.weight > 0 and self.can_be_scored:
-            table = self.summary.table(self.hint_name, with_after=self.order.leak() is None)
+            table = self.summary.table(
+                self.hint_name, with_after=self.order.leak() is None and not self.declines
+            )
             lines += ["", table, *notes]
         lines += [f"streamrecal: warning: {one}" for one in [*self.warnings(), *warnings]]
         print("\n".join(lines), file=sys.stderr)

@@ -76,6 +76,7 @@ def run(args: argparse.Namespace, title: str | None = None) -> int:
         if not job.can_be_scored:
             evidence = report.Evidence()
         evidence.is_in_time_order = job.is_in_time_order or args.keep_order
+        evidence.declines = job.declines
         facts = job.facts()
         if (rivals or late) and not job.has_rivals:
             facts.append("With so many segments, no other method or delay was tried.")

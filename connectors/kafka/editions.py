@@ -96,7 +96,8 @@ class _Set(Mapping[str, Served]):
     def _open(self, name: str) -> Served:
         body = records.unpack(self._bodies[name], Body)
         model = self._blueprint.load(body.model, body.pages)
-        return Served(model, Correction(*body.correction), body.traffic)
+        misled, share, fit = body.correction
+        return Served(model, Correction(misled, share, fit, body.more), body.traffic)
 
     def __getitem__(self, name: str) -> Served:
         found = self._draft.opened.get(name)

@@ -14,7 +14,6 @@ from typing import Any
 
 import msgspec
 
-from streamrecal.engine.correction import Numbers
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.head import Count
 from streamrecal.engine.saved.records import Record
@@ -65,8 +64,10 @@ class Body(msgspec.Struct, array_like=True):
 
     model: bytes
     pages: dict[int, bytes]
-    correction: Numbers
+    correction: tuple[bool, float, tuple[float, ...]]
     traffic: Count
+    more: dict[str, list[float]] = {}
+    """The rest of the correction's numbers."""
 
 
 def checksum_of(segment: str, body: bytes) -> int:
@@ -108,7 +109,9 @@ class ModelPublisher:
             model, numbers = served.model, served.correction.numbers
             if (version := (model.learned(), numbers, served.traffic)) != self._versions.get(name):
                 self._versions[name] = version
-                body = Body(model.dump(), model.pages(False), numbers, served.traffic)
+                body = Body(
+                    model.dump(), model.pages(False), numbers[:3], served.traffic, numbers[3]
+                )
                 written += self._parts(name, records.pack(body))
         head = Head(
             self._run,

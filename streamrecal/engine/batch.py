@@ -12,6 +12,8 @@ Prediction = float | dict[str, float]
 
 CLASS_NAME = 2.0
 """In the column of labels, one that is neither 0 nor 1. `label_class` has its name."""
+CENSORED = 3.0
+"""In that column, one that says that no label can come, unless it names one of the classes."""
 
 
 class Layout(NamedTuple):

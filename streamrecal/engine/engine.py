@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from streamrecal.core.model import Model
 from streamrecal.engine.batch import Batch, Results
+from streamrecal.engine.censoring import Censoring
 from streamrecal.engine.clock import Clock
 from streamrecal.engine.counts import NAMES, Counts, Status
 from streamrecal.engine.event import Event
@@ -17,6 +18,7 @@ from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
 from streamrecal.engine.loop import Loop
+from streamrecal.engine.matching import Matching
 from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.room import Room
 from streamrecal.engine.settings import JoinRule, Limits
@@ -52,15 +54,16 @@ class Engine:
                 f"The delay is {delay}. Make it from 0 to {limits.held:,} (--max-held)."
             )
         self.recipe, self.rule, self.limits = recipe, rule, limits
-        negative = rule.on_timeout == "negative"
         self.counts = counts = array("q", [0] * len(NAMES))
         self.rows = rows = HeldEvents(incremental)
         self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
         self.teacher = teacher = Teacher(recipe, limits, rows, counts)
-        self.turns = Turns(rows, teacher, clock, counts, negative, limits.remembered)
+        self.turns = Turns(rows, teacher, clock, counts, rule, limits.remembered)
         self.room = Room(self.turns, counts, limits.held)
         self.idle = Idle(self.turns, counts)
-        self.join = Join(self.room, counts)
+        censoring = Censoring(self.turns, counts, rule.censor_above)
+        self.matching = Matching(self.room, censoring, counts)
+        self.join = Join(self.matching, counts)
         self.loop = Loop(self.join, self.idle, counts, delay)
 
     def cursor(self, batch: Batch, source: Source) -> Event:

@@ -4,11 +4,12 @@ from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.engine cimport ids
 
-cdef Py_ssize_t NO_LABEL, NAMED_CLASS
+cdef Py_ssize_t NO_LABEL, NAMED_CLASS, CENSORED
 
 cdef Py_ssize_t outcome_of(Inputs x, double y) noexcept
 cdef Py_ssize_t label_for(Inputs x, name) except -2
 cdef bint fits(Inputs x, name, Model model) except -1
+cdef bint is_notice(Inputs x, Py_ssize_t label, name) except -1
 @cython.locals(rank=Py_ssize_t)
 cdef Py_ssize_t half_of(Inputs x, Py_ssize_t y) except -2
 cpdef double summary_of(Inputs x) noexcept

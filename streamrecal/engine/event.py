@@ -12,7 +12,7 @@ from streamrecal.engine.batch import Batch
 from streamrecal.inputs.labels import class_index
 
 # `Event.label`, when it is not 0 or 1.
-NO_LABEL, NAMED_CLASS = -1, 2
+NO_LABEL, NAMED_CLASS, CENSORED = -1, 2, 3
 
 
 def summary_of(x: Inputs) -> float:
@@ -41,6 +41,11 @@ def label_for(x: Inputs, name: Any) -> int:
 def fits(x: Inputs, name: Any, model: Model) -> bool:
     """Whether a label is a class: the event's, or one that it left out and that others listed."""
     return label_for(x, name) >= 0 or class_index(tuple(model.classes()), name) >= 0
+
+
+def is_notice(x: Inputs, label: int, name: Any) -> bool:
+    """Whether a label says that none can come. Among class names, that word is a class."""
+    return label == CENSORED and not (x.classes and label_for(x, name) >= 0)
 
 
 def half_of(x: Inputs, y: int) -> int:

@@ -26,8 +26,12 @@ cdef class HeldEvents:
     cdef remove(self, Py_ssize_t slot)
     cdef drop_details(self, Py_ssize_t slot)
     cdef renumber(self, Py_ssize_t slot)
-    @cython.locals(found=Py_ssize_t, is_older=bint)
-    cdef Py_ssize_t find(self, double key, double spelling, int others) noexcept
+    cdef object found
+    cdef int* found_slots
+    @cython.locals(size=Py_ssize_t, place=Py_ssize_t, is_exact=bint)
+    cdef Py_ssize_t gather(self, double key, double spelling, int others) except -1
+    @cython.locals(is_own=bint)
+    cdef Py_ssize_t hint_of(self, Py_ssize_t label) except -2
     cdef Py_ssize_t home(self, Py_ssize_t slot) noexcept
     cdef void name(self, Py_ssize_t slot) noexcept
     cdef void unname(self, Py_ssize_t slot) noexcept

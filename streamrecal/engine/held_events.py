@@ -56,6 +56,8 @@ class HeldEvents:
         self.free = held.NONE
         self.float_memory = self.mark_memory = self.key_memory = _pages(8)
         self.columns = 0
+        self.found = array("i", [0])
+        self.found_slots = native.marks(self.found)
         self.reserve(64)
 
     def reserve(self, more: int) -> None:
@@ -160,29 +162,53 @@ class HeldEvents:
         self.row(slot)[held.SERIAL] = self.serial
         self.update(slot, 0, held.SAVED)
 
-    def find(self, key: float, spelling: float, others: int) -> int:
-        """The row with this id as written; else one in another spelling with the bits `others`."""
-        found = held.NONE
+    def gather(self, key: float, spelling: float, others: int) -> int:
+        """Put the rows with this id in `found`, oldest first, and return how many they are.
+
+        With none as it is written, they are those of another spelling that have the bits `others`.
+        """
+        size = 0
+        is_exact = False
         at = native.whole(key) & self.mask
         while self.index[at]:
             slot = self.index[at] - 1
-            if self.row(slot)[held.KEY] == key:
-                if self.row(slot)[held.SPELLING] == spelling:
-                    return slot
-                if others and self.marks(slot)[held.STATUS] & others == others:
-                    is_older = (
-                        found == held.NONE
-                        or self.row(slot)[held.SERIAL] < self.row(found)[held.SERIAL]
-                    )
-                    found = slot if is_older else found
             at = (at + 1) & self.mask
-        return found
+            if self.row(slot)[held.KEY] != key:
+                continue
+            if self.row(slot)[held.SPELLING] == spelling:
+                size = size if is_exact else 0
+                is_exact = True
+            elif is_exact or not others or self.marks(slot)[held.STATUS] & others != others:
+                continue
+            if size == len(self.found):
+                self.found = self.found * 2
+                self.found_slots = native.marks(self.found)
+            place = size
+            while (
+                place
+                and self.row(self.found_slots[place - 1])[held.SERIAL] > self.row(slot)[held.SERIAL]
+            ):
+                self.found_slots[place] = self.found_slots[place - 1]
+                place -= 1
+            self.found_slots[place] = slot
+            size += 1
+        return size
+
+    def hint_of(self, label: int) -> int:
+        """The row that a scheduled label is for, if that is held or remembered."""
+        for k in range(self.gather(self.row(label)[held.KEY], self.row(label)[held.SPELLING], 0)):
+            marks = self.marks(self.found_slots[k])
+            # One that format 2 saved names no segment.
+            is_own = self.marks(label)[held.SEGMENT] in (held.NONE, marks[held.SEGMENT])
+            if is_own and not marks[held.STATUS] & held.EARLY:
+                return self.found_slots[k]
+        return held.NONE
 
     def home(self, slot: int) -> int:
         return native.whole(self.row(slot)[held.KEY]) & self.mask
 
     def name(self, slot: int) -> None:
-        """Let `find` see a row, whose id no other row in the hash table has as written."""
+        """Let `gather` see a row."""
         at = self.home(slot)
         while self.index[at]:
             at = (at + 1) & self.mask

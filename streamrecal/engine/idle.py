@@ -60,13 +60,15 @@ class Idle:
     def retire(self, names: list[str]) -> bool:
         """The first of these that hold no event. False if there is none."""
         marks = self.rows.tables()[1]
-        is_held = marks["status"] & (held.WAITING | held.QUEUED | held.DELAYED) > 0
+        is_held = marks["status"] & (held.WAITING | held.QUEUED | held.DELAYED | held.SCHEDULED) > 0
         busy = set(np.unique(marks["segment"][is_held]).tolist())
         segments = [self.teacher.by_name[name] for name in names]
         segments = [one for one in segments if one.code not in busy]
         del segments[native.whole(len(self.teacher.by_name) / _STEPS) + 1 :]
         is_theirs = np.isin(marks["segment"], [one.code for one in segments])
-        for slot in np.flatnonzero(is_theirs & (marks["status"] & held.FINISHED > 0)).tolist():
+        for slot in np.flatnonzero(
+            is_theirs & (marks["status"] & ~(held.SAVED | held.CHANGED) > 0)
+        ).tolist():
             self.rows.marks(slot)[held.SEGMENT] = held.NONE
             self.rows.update(slot, 0, 0)
         for one in segments:

@@ -8,6 +8,8 @@ from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.join cimport Join
 from streamrecal.engine.idle cimport Idle
 from streamrecal.engine.room cimport Room
+from streamrecal.engine.matching cimport Matching
+from streamrecal.engine.censoring cimport Censoring
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.turns cimport Turns
 from streamrecal.engine.teacher cimport Teacher
@@ -19,6 +21,8 @@ cdef class Loop:
     cdef Join join
     cdef Idle idle
     cdef Room room
+    cdef Matching matching
+    cdef Censoring censoring
     cdef Turns turns
     cdef Teacher teacher
     cdef HeldEvents rows
@@ -29,8 +33,9 @@ cdef class Loop:
     @cython.locals(one=event.Event, k=Py_ssize_t)
     cpdef run(self, list events, order)
     cdef take(self, event.Event one)
-    @cython.locals(waits=bint, is_watched=bint)
+    @cython.locals(waits=bint, is_watched=bint, stays=bint, is_unlisted=bint, hidden=int)
     cdef take_hint(self, event.Event one)
+    cdef bint is_notice(self, event.Event one) except -1
     cdef bint is_scheduled(self, event.Event one) except -1
     cdef Segment segment_for(self, event.Event one)
     cdef bint keep(self, Segment segment, event.Event one) except -1
@@ -41,8 +46,7 @@ cdef class Loop:
     cdef take_repeat(self, Py_ssize_t first, event.Event one, double time, double believed, bint is_scheduled)
     @cython.locals(label=Py_ssize_t)
     cdef schedule(self, Py_ssize_t slot, event.Event one, double time, double believed)
-    @cython.locals(is_early=bint)
-    cdef hold(self, event.Event one, Segment segment, double published, double time, double believed, bint is_scheduled)
+    cdef hold(self, event.Event one, Segment segment, double published, double time, double believed, bint is_scheduled, int hidden)
     cdef queue(self, Py_ssize_t slot, event.Event one, Segment segment, double published)
     cdef bint fits(self, event.Event one, Segment segment) except -1
     cdef Py_ssize_t label_of(self, event.Event one) except -2

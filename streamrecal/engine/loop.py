@@ -30,6 +30,8 @@ class Loop:
         self.join = join
         self.idle = idle
         self.room = self.join.room
+        self.matching = self.join.matching
+        self.censoring = self.matching.censoring
         self.turns = self.join.turns
         self.teacher = self.join.teacher
         self.rows = self.join.rows
@@ -63,13 +65,13 @@ class Loop:
         x = one.x
         segment = self.segment_for(one)
         prediction = segment.model.predict(x)
-        is_unlisted = one.label != event.NO_LABEL and not self.fits(one, segment)
+        is_notice = self.is_notice(one)
+        is_unlisted = one.label != event.NO_LABEL and not (is_notice or self.fits(one, segment))
         if is_unlisted:
             one.label = event.NO_LABEL
         is_scheduled = self.is_scheduled(one)
-        waits = is_scheduled or (
-            one.id is not None and (self.turns.assumes_negative or one.label == event.NO_LABEL)
-        )
+        stays = self.turns.assumes_negative or self.turns.keeps_open or is_notice
+        waits = is_scheduled or (one.id is not None and (stays or one.label == event.NO_LABEL))
         time = believed = 0.0
         # Reading a time costs, so it is read only if something goes by it.
         if (
@@ -85,7 +87,7 @@ class Loop:
                 if segment.model.learned() != learned:
                     prediction = segment.model.predict(x)
         self.counts[count.PREDICTED] += 1
-        self.join.has_classes |= x.classes
+        self.matching.has_classes |= x.classes
         if not self.keep(segment, one):
             self.give_back(one)
             return
@@ -95,11 +97,20 @@ class Loop:
             one.vector = array("d", shares.values())
         first = self.first_of(one, segment, time, waits, is_scheduled)
         if first != held.NONE:
-            self.take_repeat(first, one, time, believed, is_scheduled)
-        elif waits:
-            self.hold(one, segment, published, time, believed, is_scheduled)
-        elif one.label != event.NO_LABEL:
-            self.learn_direct(one, segment, published)
+            self.take_repeat(first, one, time, believed, is_scheduled and not is_notice)
+        else:
+            hint = event.summary_of(x)
+            hidden = self.censoring.status_of(segment, hint, published, x.classes)
+            hidden = held.CENSORED if is_notice else hidden
+            if waits:
+                self.hold(one, segment, published, time, believed, is_scheduled, hidden)
+            elif one.label != event.NO_LABEL:
+                if hidden != held.CENSORED and not x.classes:
+                    self.censoring.see(segment, hint, published, one.label)
+                if hidden:
+                    self.censoring.tally(hidden)
+                else:
+                    self.learn_direct(one, segment, published)
         is_watched = segment.direct != fact.BOTH_OUTCOMES and segment.unlabelled < _MOST_UNLABELLED
         if is_watched and one.label == event.NO_LABEL:
             segment.unlabelled += 1.0
@@ -134,6 +145,9 @@ class Loop:
         if x.classes:
             one.classes[one.row] = dict(zip(x.names, x.read(), strict=True))
 
+    def is_notice(self, one: event.Event) -> bool:
+        return one.label == event.CENSORED and event.is_notice(one.x, one.label, one.label_class())
+
     def is_scheduled(self, one: event.Event) -> bool:
         """Whether the row says when its label comes. A blank may say so too."""
         if one.has_label_times:
@@ -153,8 +167,8 @@ class Loop:
         if one.id is None or not (waits or self.rows.size):
             return held.NONE
         one.hash_id()
-        slot = self.join.find(one, held.EARLY)
-        if slot == held.NONE or not self.join.is_repeat(slot, time):
+        slot = self.matching.own_row(one, segment)
+        if slot == held.NONE or not self.matching.is_recent(slot, time):
             return held.NONE
         if one.label == event.NO_LABEL or (waits and not is_scheduled):
             return slot
@@ -175,12 +189,16 @@ class Loop:
     ) -> None:
         """A hint has come again. If it now has its label, that goes to the `first`."""
         self.counts[count.DUPLICATE_HINTS] += 1
+        differs = abs(self.rows.row(first)[held.HINT] - event.summary_of(one.x)) > _SAME_HINT
+        if differs and not self.rows.marks(first)[held.STATUS] & (held.SEEN | held.INHERITED):
+            self.counts[count.CONFLICTING_HINTS] += 1
         if one.label == event.NO_LABEL:
             return
         if is_scheduled and self.rows.marks(first)[held.STATUS] & held.WAITING:
             self.schedule(first, one, time, believed)
         else:
-            self.join.give_label(first, one, self.join.clock.front())
+            self.counts[count.LABELS] += 1
+            self.counts[self.matching.give_label(first, one, self.join.clock.front(), False)] += 1
 
     def hold(
         self,
@@ -190,27 +208,26 @@ class Loop:
         time: float,
         believed: float,
         is_scheduled: bool,
+        hidden: int,
     ) -> None:
-        join = self.join
+        """`hidden` has the bits of an event that is censored."""
         if is_scheduled and (one.id is None or one.label != event.NO_LABEL):
             self.give_own_key(one)  # Its label is its own, so ids that repeat do it no harm.
-        is_held = self.room.admits(one.key, event.summary_of(one.x), segment, believed)
-        found = join.find(one, held.EARLY)
-        is_early = found != held.NONE and self.rows.marks(found)[held.STATUS] & held.EARLY != 0
-        if not is_held:
-            if is_early:
-                self.counts[count.UNSAMPLED_LABELS] += 1
-                self.room.early.discard(found)
-                self.rows.remove(found)
+        if not self.room.admits(one.key, event.summary_of(one.x), segment, believed):
             return
-        slot = join.add_hint(one, found, time, believed)
+        slot = self.matching.add_hint(one, segment, time, believed)
         self.queue(slot, one, segment, published)
-        if is_early:
-            join.meet_early_label(slot, found, one)
-        if one.label != event.NO_LABEL and is_scheduled:
+        self.censoring.watch(slot, 1.0, 0.0)
+        if hidden:
+            self.censoring.censor(slot, hidden)
+        if self.matching.has_company:
+            self.matching.meet_labels(slot, one, segment)
+        if one.label == event.NO_LABEL or self.is_notice(one):
+            return
+        if is_scheduled:
             self.schedule(slot, one, time, believed)
-        elif one.label != event.NO_LABEL:
-            join.label(slot, self.label_of(one), -1.0, believed)
+        else:
+            self.matching.settle(slot, self.label_of(one), -1.0, believed)
 
     def give_own_key(self, one: event.Event) -> None:
         position = self.counts[count.PREDICTED]
@@ -223,7 +240,7 @@ class Loop:
         wait = self.join.timeout if math.isnan(one.label_time) else max(one.label_time - time, 0.0)
         x = self.teacher.recall(slot)
         label = event.label_for(x, one.label_class()) if x.classes else one.label
-        self.join.schedule(slot, label, event.outcome_of(x, label), believed + wait)
+        self.matching.schedule(slot, label, event.outcome_of(x, label), believed + wait)
 
     def queue(self, slot: int, one: event.Event, segment: Segment, published: float) -> None:
         self.teacher.store(slot, segment, one, published)
@@ -255,6 +272,7 @@ class Loop:
                 slot = self.rows.add(held.WAITING, now)
                 self.rows.row(slot)[held.KEY] = one.key
                 self.queue(slot, one, segment, published)
+                self.rows.update(slot, 0, held.WAITING)
                 self.turns.report(slot, label, -1.0, now)
 
     def teach_at_once(
@@ -268,11 +286,7 @@ class Loop:
         facts = 0
         if segment.direct == 1 << outcome and fairness.is_one_sided(segment):
             facts |= fact.ONE_SIDED
-        if (
-            published >= 0.0
-            and segment.tracker is not None
-            and (facts or self.counts[count.JOINED])
-        ):
+        if published >= 0.0 and segment.tracker is not None and (facts or self.turns.has_joined):
             facts |= fact.OTHERS_WAIT
         decision = fairness.decide(fact.WITH_HINT, facts)
         if decision == fact.WITHHOLD:
@@ -309,7 +323,9 @@ class Loop:
             raise InputError("the label has no id and no hint, so it cannot be learned.")
         # It brings its own hint, and none is held for it.
         segment = self.segment_for(one)
-        if not self.fits(one, segment):
+        if self.is_notice(one):
+            self.counts[count.CENSORED] += 1
+        elif not self.fits(one, segment):
             self.counts[count.UNLISTED_LABELS] += 1
         elif self.keep(segment, one):
             self.teach_at_once(one, segment, self.label_of(one), -1.0)
@@ -317,7 +333,7 @@ class Loop:
         self.counts[count.LABELS_WITH_HINT] += 1
         believed = join.move_to(one.source, time)
         if one.id is not None:
-            join.remember(one, believed)
+            self.matching.remember(one, segment, believed)
 
     def restore(self) -> None:
         """Link the rows that were loaded."""

@@ -8,6 +8,7 @@ from streamrecal.inputs.labels import word_of
 
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _TIES = frozenset(["tie", "tied", "draw", "drawn", "push", "½", "1/2", "1/2-1/2"])
+_DECLINED = frozenset(["declined", "blocked", "rejected", "refused", "denied"])
 UNDECIDED = frozenset(["pending", "unknown", "unlabeled", "unlabelled", "tbd", "void", "?", "-"])
 NO_TIME = (
     "the event has no readable time, and --on-timeout negative needs one to close its window. "
@@ -47,6 +48,8 @@ def not_binary(value: object, field: str) -> InputError:
             "Is that the right column? Write a rate as two rows, a 1 and a 0, with the count of "
             "each as its weight."
         )
+    elif word in _DECLINED:
+        advice = f"If no label can come for it, add {option.replace('--unknown', '--censored')}."
     elif word in UNDECIDED:
         advice = f"If it means 'not known', add {option}."
     else:

@@ -186,11 +186,10 @@ class Room:
                 row[held.SERIAL]
             ):
                 dropped.append(at[k])
-            elif marks[held.STATUS] & (held.WAITING | held.INHERITED) == held.WAITING:
+            else:
                 segment = self.teacher.segment_of(at[k])
-                before = row[held.COUNTED] * self.turns.stands_for(at[k], segment)
-                after = row[held.COUNTED] * thresholds.stands_for(row[held.SERIAL], row[held.HINT])
-                segment.tracker.reweigh(row[held.STAMP], marks[held.BAND], before, after)
+                after = thresholds.stands_for(row[held.SERIAL], row[held.HINT])
+                self.turns.reweigh(at[k], segment, after / self.turns.stands_for(at[k], segment))
         self.counts[count.UNSAMPLED_HINTS] += len(dropped)
         self.drop_hints(dropped)
         for _, segment in sorted(self.teacher.by_name.items()):
@@ -198,24 +197,21 @@ class Room:
                 segment.thresholds = lowered[segment.code]
                 self.teacher.note_change(segment, False)
                 if segment.tracker is not None:
-                    segment.tracker.cohorts.retire(segment.tracker.ages)
                     self.turns.advance(segment, held.NONE)
 
     def drop_hints(self, slots: Any) -> None:
         """Forget these hints, and their scheduled labels."""
         rows = self.rows
         for slot in slots:
-            row = rows.row(slot)
             marks = rows.marks(slot)
             segment = self.teacher.segment_of(slot)
+            self.turns.reweigh(slot, segment, 0.0)
             if marks[held.STATUS] & held.WAITING:
                 self.windows.discard(slot)
             else:
                 self.turns.queued -= 1
-                segment.reported -= 1 if marks[held.STATUS] & held.REPORTED else 0
-            if marks[held.STATUS] & (held.WAITING | held.INHERITED) == held.WAITING:
-                weight = row[held.COUNTED] * self.turns.stands_for(slot, segment)
-                segment.tracker.drop(row[held.STAMP], marks[held.BAND], weight)
+            if marks[held.STATUS] & held.QUEUED and marks[held.STATUS] & held.REPORTED:
+                segment.reported -= 1
             marks[held.STATUS] &= ~held.QUEUED
         for segment in self.teacher.by_name.values():
             for _ in range(segment.queue.size):
@@ -225,9 +221,8 @@ class Room:
         for slot in slots:
             rows.remove(slot)
         for slot in range(rows.used if self.scheduled.size else 0):
-            row = rows.row(slot)
             is_scheduled = rows.marks(slot)[held.STATUS] & held.SCHEDULED != 0
-            if is_scheduled and rows.find(row[held.KEY], row[held.SPELLING], 0) == held.NONE:
+            if is_scheduled and rows.hint_of(slot) == held.NONE:
                 self.scheduled.discard(slot)
                 rows.remove(slot)
 

@@ -4,16 +4,18 @@ from streamrecal.core.model cimport Model
 from streamrecal.engine.held_events cimport Line
 from streamrecal.engine.delays.tracker cimport Tracker
 from streamrecal.engine.layouts cimport fact
+from streamrecal.engine.declines cimport Watch
 from streamrecal.engine.sampling cimport Thresholds
 
 cdef double _LEAST_CHANCE
 
 @cython.final
 cdef class Segment:
-    cdef readonly str name
+    cdef readonly str name, part
     cdef public Py_ssize_t code
     cdef readonly Model model
     cdef public Tracker tracker
+    cdef public Watch watch
     cdef readonly Line queue
     cdef public Thresholds thresholds
     cdef public double seen_time, seen_position

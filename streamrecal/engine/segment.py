@@ -9,6 +9,8 @@ from streamrecal.engine.held_events import HeldEvents, Line
 from streamrecal.engine.layouts import fact
 from streamrecal.engine.sampling import Thresholds
 
+VERSION_MARK = "\x1f"
+"""In a segment's name, what stands between the user's name for it and its model's version."""
 _LEAST_CHANCE = 0.01
 """Chosen so that one wrong hint adds little surprise."""
 
@@ -24,9 +26,11 @@ class Segment:
 
     def __init__(self, name: str, code: int, model: Model, rows: HeldEvents) -> None:
         self.name = name
+        self.part = name.partition(VERSION_MARK)[0]
         self.code = code
         self.model = model
         self.tracker: Any = None  # a `Tracker`, from its first held hint on
+        self.watch: Any = None  # for declines, once it has had enough events to tell
         self.queue = Line(rows)
         self.thresholds = Thresholds(array("d"), 0.0)
         self.seen_time = self.seen_position = 0.0

@@ -2,27 +2,37 @@
 
 import dataclasses
 import math
+import numbers
 from dataclasses import dataclass
 
 from streamrecal.errors import SettingError
 
 TIMEOUT_RULES = ("drop", "negative")
+DUPLICATE_RULES = ("first", "last")
 
 
 @dataclass(frozen=True, kw_only=True)
 class JoinRule:
-    """How many seconds a hint waits for its label, and what happens if none comes."""
+    """How many seconds a hint waits for its label, what happens if none comes or if two do, and
+    the published value above which none can come."""
 
     timeout: float = 86_400.0
     on_timeout: str = "drop"
+    on_duplicate: str = "first"
+    censor_above: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("timeout rule", self.on_timeout, TIMEOUT_RULES)
+        check_choice("rule for duplicates", self.on_duplicate, DUPLICATE_RULES)
+        if not (isinstance(self.censor_above, numbers.Real) and 0 < float(self.censor_above) <= 1):
+            raise SettingError(
+                f"--censor-above is {self.censor_above!r}. Give a probability above 0."
+            )
         if not 0.001 <= self.timeout < math.inf:
             raise SettingError(f"The label timeout is {self.timeout} s. Make it 1 ms or more.")
         # The rule is saved with the state, which cannot hold NumPy's types.
-        object.__setattr__(self, "timeout", float(self.timeout))
-        object.__setattr__(self, "on_timeout", str(self.on_timeout))
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
 
 
 @dataclass(frozen=True, kw_only=True)

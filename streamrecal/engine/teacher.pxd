@@ -19,7 +19,7 @@ cdef class Teacher:
     cdef long long limit, most_bytes, model_bytes
     cdef public long long widest
     cdef HeldEvents rows
-    cdef readonly dict by_name
+    cdef readonly dict by_name, by_part
     cdef readonly list by_code, free_codes, changed, retired
     cdef Inputs x
     cdef readonly Scores scores

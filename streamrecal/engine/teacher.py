@@ -44,6 +44,7 @@ class Teacher:
         self.count_memory = counts
         self.counts = native.indices(counts)
         self.by_name: dict[str, Segment] = {}
+        self.by_part: dict[str, dict[str, Segment]] = {}
         self.by_code: list[Any] = []
         self.free_codes: list[int] = []
         self.changed: list[Segment] = []
@@ -75,12 +76,15 @@ class Teacher:
                 self.by_code.append(None)
             segment.code = self.free_codes.pop()
             self.by_name[segment.name] = self.by_code[segment.code] = segment
+            self.by_part.setdefault(segment.part, {})[segment.name] = segment
             self.note_change(segment, True)
             self.note_change(segment, False)
 
     def retire(self, segment: Segment) -> None:
         """No row may still name it."""
-        del self.by_name[segment.name]
+        del self.by_name[segment.name], self.by_part[segment.part][segment.name]
+        if not self.by_part[segment.part]:
+            del self.by_part[segment.part]
         self.by_code[segment.code] = None
         self.free_codes.append(segment.code)
         self.model_bytes -= segment.size

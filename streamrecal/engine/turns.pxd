@@ -17,9 +17,10 @@ cdef class Turns:
     cdef object count_memory
     cdef long long* counts
     cdef readonly object report_times
-    cdef bint assumes_negative
+    cdef bint assumes_negative, keeps_open
     cdef Py_ssize_t most_finished
     cdef readonly Py_ssize_t queued
+    cdef public bint has_joined
     cdef Line finished
     cdef correction.Correction correction
     cdef nowcast.Workspace workspace
@@ -33,6 +34,10 @@ cdef class Turns:
     cdef bint is_joining(self) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)
     cdef double stands_for(self, Py_ssize_t slot, Segment segment) noexcept
+    cdef double counted(self, Py_ssize_t slot, Segment segment) noexcept
+    cdef Py_ssize_t outcome_of(self, Py_ssize_t slot) except -1
+    cdef reweigh(self, Py_ssize_t slot, Segment segment, double factor)
+    cdef withdraw(self, Py_ssize_t slot)
     cdef report(self, Py_ssize_t slot, Py_ssize_t label, double weight, double time)
     cdef close(self, Py_ssize_t slot, bint assumed)
     cdef note_late(self, Py_ssize_t slot, Py_ssize_t outcome)

@@ -13,10 +13,11 @@ from streamrecal.core.default.classes import NOT_TOP
 from streamrecal.core.model import Inputs
 from streamrecal.engine import clock, correction, event, fairness, teacher
 from streamrecal.engine.counts import ReportTimes
-from streamrecal.engine.delays import ages, nowcast, tracker
+from streamrecal.engine.delays import ages, nowcast, sample, tracker
 from streamrecal.engine.held_events import HeldEvents, Line
 from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.segment import Segment
+from streamrecal.engine.settings import JoinRule
 
 
 class Turns:
@@ -28,7 +29,7 @@ class Turns:
         tutor: teacher.Teacher,
         time: clock.Clock,
         counts: "array[int]",
-        assumes_negative: bool,
+        rule: JoinRule,
         most_finished: int,
     ) -> None:
         self.rows = rows
@@ -36,10 +37,13 @@ class Turns:
         self.clock = time
         self.count_memory = counts
         self.counts = native.indices(counts)
-        self.assumes_negative = assumes_negative
+        self.assumes_negative = rule.on_timeout == "negative"
+        self.keeps_open = rule.on_duplicate == "last"
+        """Whether a labelled event waits out its window, as its label may yet be replaced."""
         self.most_finished = most_finished
         self.finished = Line(rows)
         self.queued = 0
+        self.has_joined = False
         self.correction = correction.Correction()
         self.workspace = nowcast.Workspace()
         self.report_times = ReportTimes()
@@ -68,6 +72,8 @@ class Turns:
         found.misled = fairness.is_misled(segment, facts)
         found.share = -1.0
         found.nowcast = None
+        found.edge = 1.0 if segment.watch is None else segment.watch.cut(0)
+        found.edge_shift = segment.watch.edge_shift() if found.edge < 1.0 else 0.0
         if segment.reported == 0 or not is_joining:
             return
         found.share = delays.followed(segment.model.learned(), segment.queue.size)
@@ -80,7 +86,7 @@ class Turns:
 
     def is_joining(self) -> bool:
         """Until a label has joined, none may ever come apart from its hint. Held ones are idle."""
-        return self.assumes_negative or self.counts[count.JOINED] > 0
+        return self.assumes_negative or self.keeps_open or self.has_joined
 
     def hold(self, slot: int, segment: Segment) -> None:
         """Queue the hint that was last published."""
@@ -104,24 +110,76 @@ class Turns:
         row = self.rows.row(slot)
         return segment.thresholds.stands_for(row[held.SERIAL], row[held.HINT])
 
+    def counted(self, slot: int, segment: Segment) -> float:
+        """The weight that a row has in its cohort, which is its label's if that has come."""
+        row = self.rows.row(slot)
+        weight = row[held.COUNTED]
+        if self.rows.marks(slot)[held.STATUS] & held.REPORTED and row[held.WEIGHT] != weight:
+            weight = min(row[held.WEIGHT], segment.tracker.heaviest())
+        return weight * self.stands_for(slot, segment)
+
+    def outcome_of(self, slot: int) -> int:
+        return event.outcome_of(self.teacher.recall(slot), self.rows.marks(slot)[held.LABEL])
+
+    def reweigh(self, slot: int, segment: Segment, factor: float) -> None:
+        """Multiply the weight that a row has in its cohort, if that has not settled."""
+        delays = segment.tracker
+        row = self.rows.row(slot)
+        marks = self.rows.marks(slot)
+        if marks[held.STATUS] & held.UNCOUNTED or row[held.STAMP] < delays.cohorts.start_of(0):
+            return
+        before = self.counted(slot, segment)
+        if marks[held.STATUS] & (held.REPORTED | held.ASSUMED):
+            outcome = 0 if marks[held.STATUS] & held.ASSUMED else self.outcome_of(slot)
+            delays.know(row[held.STAMP], marks[held.BAND], outcome, (factor - 1.0) * before)
+        if factor:
+            delays.reweigh(
+                row[held.STAMP], marks[held.BAND], row[held.HINT], before, factor * before
+            )
+            return
+        delays.drop(row[held.STAMP], marks[held.BAND], row[held.HINT], before)
+        if marks[held.STATUS] & held.WAITING:
+            delays.resolve(row[held.STAMP])
+
+    def withdraw(self, slot: int) -> None:
+        """Take back the label of a row whose window is open."""
+        segment = self.teacher.segment_of(slot)
+        row = self.rows.row(slot)
+        marks = self.rows.marks(slot)
+        if not marks[held.STATUS] & held.UNCOUNTED:
+            delays = self.tracker_of(segment)
+            stamp, band, weight = row[held.STAMP], marks[held.BAND], self.counted(slot, segment)
+            delays.withdraw(stamp, band, self.outcome_of(slot), weight, row[held.LABEL_STAMP])
+            first = row[held.COUNTED] * self.stands_for(slot, segment)
+            delays.reweigh(stamp, band, row[held.HINT], weight, first)
+        segment.reported -= 1 if marks[held.STATUS] & held.QUEUED else 0
+        marks[held.LABEL] = 0
+        self.rows.update(slot, 0, held.REPORTED)
+
     def report(self, slot: int, label: int, weight: float, time: float) -> None:
-        """A waiting hint's label has come. A weight that is not NaN replaces the hint's."""
+        """A waiting hint's label has come. A weight that is not NaN replaces the hint's.
+
+        If the row is still WAITING, it stays until its window closes.
+        """
         segment = self.teacher.segment_of(slot)
         row = self.rows.row(slot)
         marks = self.rows.marks(slot)
         marks[held.LABEL] = label
-        self.rows.update(slot, held.REPORTED, held.WAITING)
+        self.rows.update(slot, held.REPORTED, 0)
         if weight >= 0.0:
             row[held.WEIGHT] = weight
-        if marks[held.STATUS] & held.INHERITED:
-            self.learn_inherited(slot)
+        segment.reported += 1 if marks[held.STATUS] & held.QUEUED else 0
+        if marks[held.STATUS] & held.UNCOUNTED:
+            if not marks[held.STATUS] & held.WAITING:
+                self.close(slot, False)
             return
         delays = self.tracker_of(segment)
+        row[held.LABEL_STAMP] = delays.state[tracker.NOW] if self.keeps_open else 0.0
         stands_for = self.stands_for(slot, segment)
         counted = before = row[held.COUNTED] * stands_for
         if weight >= 0.0 and weight != row[held.COUNTED]:
             counted = delays.capped(weight) * stands_for
-            delays.reweigh(row[held.STAMP], marks[held.BAND], before, counted)
+            delays.reweigh(row[held.STAMP], marks[held.BAND], row[held.HINT], before, counted)
         x = self.teacher.recall(slot)
         outcome = event.outcome_of(x, label)
         if x.classes:
@@ -129,6 +187,9 @@ class Turns:
         delays.note_label(row[held.STAMP], marks[held.BAND], outcome, counted, time)
         self.count_report(delays, row[held.STAMP], outcome)
         self.expected[outcome] += 1.0 - row[held.HINT] if outcome else row[held.HINT]
+        if marks[held.STATUS] & held.WAITING:
+            return
+        delays.resolve(row[held.STAMP])
         facts = fairness.facts_of(delays)
         if not marks[held.STATUS] & held.QUEUED:
             if fairness.decide(fact.STRAGGLER, facts) == fact.LEARN:
@@ -137,7 +198,6 @@ class Turns:
                 self.counts[count.WITHHELD] += 1
             self.finish(slot)
             return
-        segment.reported += 1
         self.queued += 1
         if facts & fact.ALIKE and self.may_pass(slot) and delays.feed.is_even():
             facts |= fact.EVEN
@@ -146,17 +206,21 @@ class Turns:
         )
 
     def close(self, slot: int, assumed: bool) -> None:
-        """A hint's window has closed with no label. If `assumed`, that makes it a negative."""
+        """A hint's window has closed. If `assumed`, that makes it a negative."""
         segment = self.teacher.segment_of(slot)
         marks = self.rows.marks(slot)
         self.rows.update(slot, held.ASSUMED if assumed else 0, held.WAITING)
-        if marks[held.STATUS] & held.INHERITED:
+        if marks[held.STATUS] & held.UNCOUNTED == held.INHERITED:
             self.learn_inherited(slot)
             return
-        delays = self.tracker_of(segment)
-        row = self.rows.row(slot)
-        counted = row[held.COUNTED] * self.stands_for(slot, segment)
-        delays.resolve(row[held.STAMP], marks[held.BAND], 0 if assumed else -1, counted)
+        if not marks[held.STATUS] & held.CENSORED:
+            delays = self.tracker_of(segment)
+            stamp = self.rows.row(slot)[held.STAMP]
+            if assumed:
+                delays.know(stamp, marks[held.BAND], 0, self.counted(slot, segment))
+            elif not marks[held.STATUS] & held.REPORTED:
+                delays.sample.state[sample.CLOSED] = 1.0
+            delays.resolve(stamp)
         if marks[held.STATUS] & held.QUEUED:
             self.queued += 1
             self.advance(segment, held.NONE)
@@ -191,7 +255,8 @@ class Turns:
 
     def waits_for(self, slot: int, delays: tracker.Tracker) -> bool:
         """Whether an event whose turn has come is still worth waiting for."""
-        is_overdue = delays.is_overdue(self.rows.row(slot)[held.STAMP]) and self.may_pass(slot)
+        stamp = self.rows.row(slot)[held.STAMP]
+        is_overdue = not self.keeps_open and delays.is_overdue(stamp) and self.may_pass(slot)
         return fairness.decide(fact.AWAITED, fact.OVERDUE if is_overdue else 0) == fact.WAIT
 
     def advance(self, segment: Segment, through: int) -> None:
@@ -201,7 +266,9 @@ class Turns:
         while queue.size:
             slot = queue.first
             status = self.rows.marks(slot)[held.STATUS]
-            passed = status & held.WAITING and through != held.NONE and self.may_pass(slot)
+            passed = status & held.CENSORED or (
+                status & held.WAITING and through != held.NONE and self.may_pass(slot)
+            )
             if status & held.WAITING and not passed and self.waits_for(slot, delays):
                 break
             queue.pop()
@@ -210,9 +277,9 @@ class Turns:
                 through = held.NONE
             if not passed:
                 self.take_turn(slot, delays)
+            segment.reported -= 1 if status & held.REPORTED else 0
             if not status & held.WAITING:
                 self.queued -= 1
-                segment.reported -= 1 if status & held.REPORTED else 0
                 self.finish(slot)
         if segment.reported == 0:
             delays.nowcast.fade(0.0)  # The model has learned all that the last fit was made of.
@@ -235,7 +302,7 @@ class Turns:
     def settle(self, slot: int, delays: tracker.Tracker, decision: int, facts: int) -> None:
         """Learn or withhold an outcome that is known."""
         row = self.rows.row(slot)
-        outcome = event.outcome_of(self.teacher.recall(slot), self.rows.marks(slot)[held.LABEL])
+        outcome = self.outcome_of(slot)
         share = self.teacher.share_of(slot)
         weight = min(row[held.WEIGHT], delays.heaviest()) * share
         if decision == fact.LEARN:

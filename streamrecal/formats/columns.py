@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 
 from streamrecal.core.model import context_text
-from streamrecal.engine.batch import CLASS_NAME
+from streamrecal.engine.batch import CENSORED, CLASS_NAME
 from streamrecal.errors import InputError
 from streamrecal.formats import values
 from streamrecal.formats.scales import scale_advice
@@ -45,7 +45,7 @@ def hints(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.nd
 
 
 def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.ndarray:
-    is_usual = spelling.positive is None and not spelling.unknown
+    is_usual = spelling.positive is None and not (spelling.unknown or spelling.censored)
     if is_usual and isinstance(cells[0], str) and len(cells[0]) == 1:
         # Columns of bare 0 and 1 are the rule, and can be read as bytes.
         with contextlib.suppress(TypeError, UnicodeError):
@@ -65,6 +65,8 @@ def labels(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.n
 def label_cell(cell: object, field: str, spelling: Spelling) -> tuple[float, str]:
     """One label, as the columns `label` and `label_class` have it."""
     label, name = values.read_label(cell, field, spelling)
+    if name is not None and spelling.is_censored(name):
+        return CENSORED, name
     return math.nan if name is None else CLASS_NAME if label is None else float(label), name or ""
 
 

@@ -98,6 +98,8 @@ def read_label(value: object, field: str, spelling: Spelling) -> tuple[bool | No
     word = word_of(name) or ""
     if spelling.positive is not None and word == word_of(spelling.positive):
         return True, name
+    if word in map(word_of, spelling.censored):
+        return None, name
     if (word in NOT_KNOWN and word not in spelling.classes) or (
         word in map(word_of, spelling.unknown)
     ):

@@ -49,6 +49,8 @@ class Evidence:
         self._keeps_order = order is None
         self.is_shuffled = self.is_in_time_order = False
         """What is known of the rows' order."""
+        self.declines = ""
+        """What shows that some of the labels are hidden by a decision, if anything does."""
         self.gain = Gain()
         self.late_gains: dict[int, Gain] = {}
         """What the same method gained when each label came so many events late."""

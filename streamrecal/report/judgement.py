@@ -37,6 +37,9 @@ class Verdict(NamedTuple):
 
 def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
     """Judge the hints, and say what recalibrating them changed."""
+    if evidence.declines:
+        warning = "A gain from such labels would be a loss in use, so none is claimed."
+        return Verdict("too few", "Some labels seem to be hidden.", [evidence.declines, warning])
     kind, headline, findings = _of_the_hints(evidence)
     if (leak := evidence.order.leak()) is not None:
         kind, headline, findings = _despite(leak, evidence, Verdict(kind, headline, findings))
@@ -55,7 +58,7 @@ def verdict(evidence: Evidence, *, hint_name: str = "hint") -> Verdict:
 
 def context_advice(evidence: Evidence) -> str:
     """Which columns look worth giving to the model as context. Empty if none does."""
-    if evidence.is_corrected or evidence.order.leak() is not None:
+    if evidence.is_corrected or evidence.declines or evidence.order.leak() is not None:
         return ""
     errors = evidence.after.brier * evidence.after.weight
     gains = evidence.context.promising(evidence.inflation(near=True), evidence.has_counts)

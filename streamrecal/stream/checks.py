@@ -47,6 +47,7 @@ class Checks:
                 )
                 yield StreamWarning("similar_segments", text)
                 break
+        yield from _declines(engine)
         if engine.teacher.memory() >= engine.limits.model_mb * 1e6:
             text = (
                 f"the models have reached {engine.limits.model_mb:,} MB, so they take no new "
@@ -54,7 +55,7 @@ class Checks:
                 "coarser segments or context, or raise --max-model-mb."
             )
             yield StreamWarning("models_full", text, {"megabytes": engine.limits.model_mb})
-        if engine.join.has_classes and engine.recipe.context:
+        if engine.matching.has_classes and engine.recipe.context:
             text = (
                 "with class probabilities, --context corrects only the top class for its group. To "
                 "correct every class, give each group a model of its own with --segment."
@@ -93,6 +94,20 @@ class TimeCheck:
                 "at once. Give times, not delays."
             )
             yield StreamWarning("early_label_times", text, {"labels": self._early})
+
+
+def _declines(engine: Engine) -> Iterator[StreamWarning]:
+    watched = (one for one in engine.teacher.by_name.values() if one.watch is not None)
+    cuts = [(min(one.watch.cliff(0), one.watch.cliff(1)), one.part) for one in watched]
+    cut, name = min(cuts, default=(1.0, ""))
+    if cut < 1:
+        where = f", in the segment {name!r}" if name else ""
+        text = (
+            f"positives stop above a score of about {cut:.2g}{where}, as if those events were "
+            "declined. Their silence is no longer learned. Give each declined event the label "
+            "'censored', or give the threshold with --censor-above."
+        )
+        yield StreamWarning("declines", text, {"cut": cut, "segments": sum(c < 1 for c, _ in cuts)})
 
 
 def _date_advice(number: int) -> str | None:

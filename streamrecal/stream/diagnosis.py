@@ -15,6 +15,11 @@ _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
 _WHENEVER = {
     "far_future_times": "of the events had a time far ahead of the stream. Each was taken as "
     "happening when it came, and closed no windows. Check the clock.",
+    "conflicting_labels": "labels disagreed with an earlier one for the same id, and were not "
+    "used. If they are corrections, add --on-duplicate last.",
+    "conflicting_hints": "events had the id of an earlier one, but another hint, and only the "
+    "first is learned. If the id is an account's, name each event's own with --id. If they are for "
+    "different targets or models, tell them apart with --segment or --model-version.",
     "blind_hints": "hints were published and teach nothing, because their labels could not have "
     "been seen: they came after their window had closed, or are older than the oldest label that "
     "was kept.",

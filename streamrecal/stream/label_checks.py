@@ -23,6 +23,7 @@ class LabelCheck:
 
     def __init__(self, spelling: Spelling) -> None:
         self._positive = word_of(spelling.positive) if spelling.positive else None
+        self._is_censored = spelling.is_censored
         self._negatives: dict[str, str] = {}
         self._classes: dict[Hashable, None] = {}
         self._counts: Counter[str] = Counter()
@@ -38,7 +39,7 @@ class LabelCheck:
             self._count(batch, batch.column("label_class"))
         elif labels is not None and len(self._negatives) <= _MOST_LISTED:
             names = labels.distinct() if isinstance(labels, Unread) else set(labels)
-            for name in sorted(names - {""}):
+            for name in sorted(name for name in names if name and not self._is_censored(name)):
                 word = word_of(name) or ""
                 if word != self._positive if self._positive else word in ("0", "-1"):
                     self._negatives.setdefault(word, name)
@@ -58,7 +59,8 @@ class LabelCheck:
         rows = np.array(takes_class)[batch.hints.codes]
         rows[list(batch.errors)] = False
         for name, count in Counter(compress(names, rows.tolist())).items():
-            if name and (name in self._counts or len(self._counts) < _MOST_KEPT):
+            is_notice = name and name not in self._classes and self._is_censored(name)
+            if name and not is_notice and (name in self._counts or len(self._counts) < _MOST_KEPT):
                 self._counts[name] += count
 
     def _of_classes(self, strays: list[str]) -> str:

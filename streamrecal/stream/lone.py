@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamrecal.engine.batch import Batch, Hints, Layout
+from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Layout
 from streamrecal.engine.engine import Engine, Source
 from streamrecal.engine.messages import not_binary
 from streamrecal.errors import InputError
@@ -82,7 +82,7 @@ class LoneEvents:
         outcome, label_class = _NO_LABEL if label is None else self._read_label(label)
         if numbers is None and not (name and label_class):
             raise InputError("There is no hint. Only a known label with an id can do without one.")
-        if numbers and outcome > 1.0 and not (layout and layout.classes):
+        if numbers and outcome == CLASS_NAME and not (layout and layout.classes):
             raise not_binary(label, "label")
         when = math.nan if time is None else self.read_time(time, "time")
         known = math.nan if label_time is None else self.read_time(label_time, "label_time")

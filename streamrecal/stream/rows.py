@@ -28,7 +28,7 @@ def check(batch: Batch, engine: Engine, on_error: str) -> None:
             if ids[row]:
                 errors.setdefault(row, InputError(NO_TIME))
     if labels is not None and not (
-        engine.join.has_classes or any(one.classes for one in batch.hints.layouts)
+        engine.matching.has_classes or any(one.classes for one in batch.hints.layouts)
     ):
         for row in np.flatnonzero(labels == CLASS_NAME).tolist():
             errors.setdefault(row, not_binary(batch.column("label_class")[row], "the label"))

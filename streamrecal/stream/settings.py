@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamrecal.engine.settings import TIMEOUT_RULES, JoinRule, Limits
+from streamrecal.engine.settings import DUPLICATE_RULES, TIMEOUT_RULES, JoinRule, Limits
 from streamrecal.errors import SettingError
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.fields import MEANINGS, Fields
@@ -37,6 +37,9 @@ class StreamSettings(Fields):
     )
     unknown: tuple[str, ...] = _setting(
         VALUES, (), "LABEL", "a label that means 'not known'; repeat it"
+    )
+    censored: tuple[str, ...] = _setting(
+        VALUES, (), "LABEL", "like 'censored', a label that says that none can come; repeat it"
     )
     scale: str = _setting(VALUES, Spelling.scale, SCALES, "what bare hints are")
     date_order: str | None = _setting(
@@ -65,6 +68,12 @@ class StreamSettings(Fields):
     )
     on_timeout: str = _setting(
         JOIN, JoinRule.on_timeout, TIMEOUT_RULES, "what a hint with no label becomes"
+    )
+    on_duplicate: str = _setting(
+        JOIN, JoinRule.on_duplicate, DUPLICATE_RULES, "which of an id's labels stands"
+    )
+    censor_above: float | None = _setting(
+        JOIN, None, "P", "events published above this are declined, and get no label"
     )
 
     max_held: int = _setting(
@@ -121,7 +130,12 @@ class StreamSettings(Fields):
         return Spelling(**{name: getattr(self, name) for name in OPTIONS})
 
     def join_rule(self) -> JoinRule:
-        return JoinRule(timeout=self.label_timeout, on_timeout=self.on_timeout)
+        return JoinRule(
+            timeout=self.label_timeout,
+            on_timeout=self.on_timeout,
+            on_duplicate=self.on_duplicate,
+            censor_above=1.0 if self.censor_above is None else self.censor_above,
+        )
 
     def limits(self) -> Limits:
         names = (name for name, one in DECLARED.items() if one.metadata.get("group") == LIMITS)

@@ -147,13 +147,28 @@ class Stream:
         except InputError as error:
             raise type(error)(in_python(str(error))) from None
 
-    def label(self, id: Any, label: Any, *, time: Any = None, weight: float | None = None) -> None:
-        """Take the label of the event with this id. It may come before its hint."""
+    def label(
+        self,
+        id: Any,
+        label: Any,
+        *,
+        time: Any = None,
+        weight: float | None = None,
+        segment: Any = None,
+    ) -> None:
+        """Take the label of the events with this id, or of the one in `segment`.
+
+        It may come before its hint.
+        """
         self._store.journal.is_whole = False
         try:
-            self._lone.take(None, None, id, label, time, None, weight, None, None)
+            self._lone.take(None, None, id, label, time, None, weight, segment, None)
         except InputError as error:
             raise type(error)(in_python(str(error))) from None
+
+    def censor(self, id: Any, *, time: Any = None, segment: Any = None) -> None:
+        """Say that no label can come for this id, as for a declined payment."""
+        self.label(id, "censored", time=time, segment=segment)
 
     def process(self, frame: Any, on_error: str = "stop") -> Any:
         """Take each row of a pandas, Polars or Arrow frame. Returns it, with `calibrated` added.
@@ -256,7 +271,7 @@ class Stream:
     @property
     def has_classes(self) -> bool:
         """Whether any event has had class probabilities."""
-        return self._engine.join.has_classes
+        return self._engine.matching.has_classes
 
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""
@@ -324,7 +339,7 @@ class Stream:
                     best[name] = model
         store = self._new_store()
         store.start_with(best)
-        store.engine.join.has_classes = any(other.has_classes for other in others)
+        store.engine.matching.has_classes = any(other.has_classes for other in others)
         self._adopt(store)
 
     def _new_store(self) -> Store:

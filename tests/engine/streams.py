@@ -86,7 +86,10 @@ _records = st.one_of(
         {"hint": _probability, "label": st.booleans(), "label_time": st.integers(0, 90)}
     ),
     st.fixed_dictionaries({"id": _id, "label": st.booleans()}, optional={"weight": st.just(3)}),
-    st.fixed_dictionaries({"id": _id, "label": st.sampled_from([0, 1, "cat"])}),
+    st.fixed_dictionaries(
+        {"id": _id, "label": st.sampled_from([0, 1, "cat", "censored"])},
+        optional={"segment": _extras["segment"]},
+    ),
 )
 
 

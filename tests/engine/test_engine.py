@@ -141,8 +141,9 @@ def crowded_stream(rng, size=1500, ids=12):
         several = {"hints": {name: rng.random() for name in rng.sample("abc", 2)}}
         probs = {"probs": {"true": 0.7, "false": 0.3}}
         (fields,) = rng.choices([hint, label, hint | label, several, probs], [20, 20, 2, 2, 1])
-        extras = rng.choice([{}, {}, {"weight": 2}, {"segment": "b"}])
-        fields = {**fields, **extras, "id": rng.randrange(ids), "time": time + rng.randrange(4)}
+        name = rng.randrange(ids)
+        extras = rng.choice([{}, {}, {"weight": 2}]) | ({"segment": "b"} if name % 4 == 0 else {})
+        fields = {**fields, **extras, "id": name, "time": time + rng.randrange(4)}
         stream.append((fields, rng.random() < (0.7 if "label" in fields else 0.02)))
     return stream
 
@@ -178,7 +179,7 @@ def test_the_join_counts_as_the_plain_reference_does(timeout, ids, on_timeout, s
     for fields, _ in stream:
         plain.take(fields)
     counts = nonzero_counts(ours)
-    for name in ("learned", "withheld", "imputed"):
+    for name in ("learned", "withheld", "imputed", "conflicting_labels", "conflicting_hints"):
         counts.pop(name, None)
     assert counts == plain.counts
     assert counts["joined"] > 20

@@ -73,8 +73,8 @@ def test_no_label_goes_uncounted_or_is_learned_twice(stream, on_timeout):
         + c.unmatched_labels
         + c.unusable_labels
     )
-    assert c.predicted == c.joined + c.duplicate_hints + c.expired_hints + c.assumed_negative
-    assert c.learned + c.withheld == c.joined + c.labels_with_hint + c.assumed_negative
+    settled = c.duplicate_hints + c.expired_hints + c.blind_hints + c.censored
+    assert c.predicted == c.learned + c.withheld - c.labels_with_hint + settled
     assert c.learned + c.imputed == sum(model.count for model in e.learners().values())
 
 

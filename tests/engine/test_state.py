@@ -35,8 +35,10 @@ FILE = b"".join(records.to_file_bytes(SNAPSHOT))
 
 @given(mixed_streams(), st.sampled_from(["drop", "negative"]), st.integers(0, 3), st.randoms())
 def test_commits_and_restarts_change_no_result(stream, on_timeout, delay, rng):
+    options = {"on_duplicate": rng.choice(["first", "last"]), "censor_above": rng.choice([0.7, 1])}
+
     def new():
-        return engine(10, on_timeout, {"remembered": 4}, two_sources=True, delay=delay)
+        return engine(10, on_timeout, {"remembered": 4}, two_sources=True, delay=delay, **options)
 
     steady, restarted, saved, log = new(), new(), new(), []
     for fields, on_labels in stream:

@@ -79,3 +79,22 @@ def test_a_worker_that_is_killed_with_many_busy_segments_loses_nothing(rig, clie
     assert b"journal/head" not in rig.state()[0]
     stream = sr.Stream()
     assert calibrated(rig.outputs()) == [stream.predict(**event) for event in events]
+
+
+def test_a_worker_notices_declines_as_a_stream_does_across_a_restart(rig, client):
+    rng, events = np.random.default_rng(0), []
+    for t, hint in enumerate(rng.uniform(0.02, 0.6, 4000).round(3).tolist()):
+        events.append({"id": t, "time": EPOCH + t, "hint": hint})
+        if hint > 0.55 or (hint < 0.4 and rng.random() < hint):
+            label = "censored" if hint > 0.55 else 1
+            events.append({"id": t, "time": EPOCH + t + int(rng.integers(100)), "label": label})
+    events.sort(key=lambda event: event["time"])
+    settings = {"on_timeout": "negative", "label_timeout": 200, "on_duplicate": "last"}
+    rig.create()
+    for half in (events[:2500], events[2500:]):
+        rig.send(rig.input, half)
+        rig.run(**settings)
+    stream = sr.Stream(**settings)
+    expected = [stream.predict(**one) if "hint" in one else stream.label(**one) for one in events]
+    assert calibrated(rig.outputs()) == [p for p in expected if p is not None]
+    assert rig.counts()["suspected"] == stream.status.counts.suspected > 500

@@ -17,6 +17,7 @@ cdef class Ages:
     cdef double* bin_for(self, Py_ssize_t place) except NULL
     cdef count(self, double age, Py_ssize_t outcome)
     cdef weigh(self, double earliest, double age, Py_ssize_t curve, double weight)
+    cdef withdraw(self, double age, Py_ssize_t outcome, Py_ssize_t curve, double weight)
     cdef double labels(self, Py_ssize_t outcome) noexcept
     cdef double fewest(self, Py_ssize_t pair) noexcept
     cdef double quantile(self, Py_ssize_t outcome, double share, double oldest) noexcept

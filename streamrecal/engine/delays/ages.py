@@ -89,6 +89,11 @@ class Ages:
             bins[k * WIDTH] += share * (bins[k * WIDTH] + weight * (end - start) / (age - earliest))
             start = end
 
+    def withdraw(self, age: float, outcome: int, curve: int, weight: float) -> None:
+        own = self.bin_for(native.whole(place_of(age)))
+        own[LABELS + outcome] = max(own[LABELS + outcome] - 1.0, 0.0)
+        own[WEIGHTS + curve] = max(own[WEIGHTS + curve] - weight, 0.0)
+
     def labels(self, outcome: int) -> float:
         total = 0.0
         for k in range(self.size):

@@ -20,6 +20,7 @@ cdef class Cohorts:
     cdef readonly Py_ssize_t size
     cdef adopt(self, memory)
     cdef double* at(self, Py_ssize_t k) noexcept
+    cdef double start_of(self, Py_ssize_t k) noexcept
     @cython.locals(low=Py_ssize_t)
     cdef double* holding(self, double stamp) noexcept
     cdef double* add(self, double stamp, double weight, double events, double prompt) except NULL

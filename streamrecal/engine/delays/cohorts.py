@@ -76,6 +76,9 @@ class Cohorts:
     def at(self, k: int) -> Doubles:
         return native.after(self.head, HEAD + k * WIDTH)
 
+    def start_of(self, k: int) -> float:
+        return self.at(k)[START]
+
     def holding(self, stamp: float) -> Doubles:
         """The cohort of the event with this stamp."""
         low = 0

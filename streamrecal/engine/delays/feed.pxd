@@ -13,6 +13,7 @@ cdef class Feed:
     cdef double rate(self, Py_ssize_t outcome) noexcept
     cdef void note_hint(self) noexcept
     cdef void note_label(self, Py_ssize_t outcome, double stamp, double time) noexcept
+    cdef void withdraw(self, Py_ssize_t outcome) noexcept
     cdef void write_off(self, double* own) noexcept
     cdef bint is_silent(self, Py_ssize_t outcome) noexcept
     cdef bint is_catching_up(self, Py_ssize_t outcome) noexcept

@@ -73,6 +73,9 @@ class Feed:
             own[HINTS] *= 0.5
             own[LONGEST] *= _LONGEST_KEPT
 
+    def withdraw(self, outcome: int) -> None:
+        self.of(outcome)[LABELS] = max(self.of(outcome)[LABELS] - 1.0, 1.0)
+
     def write_off(self, own: Doubles) -> None:
         """The backlog never came, so the outcome has become rarer."""
         own[OWED] = 0.0

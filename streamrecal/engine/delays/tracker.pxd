@@ -26,12 +26,14 @@ cdef class Tracker:
     cdef double capped(self, double weight) noexcept
     cdef double fit_every(self) noexcept
     cdef Py_ssize_t note_hint(self, double hint, double prediction, double shift, double weight) except -1
-    cdef void reweigh(self, double stamp, Py_ssize_t band, double before, double weight) noexcept
+    cdef void reweigh(self, double stamp, Py_ssize_t band, double hint, double before, double weight) noexcept
+    cdef void know(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight) noexcept
+    cdef withdraw(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight, double came)
     cdef note_label(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight, double time)
     cdef note_age(self, double stamp, Py_ssize_t outcome, double weight)
     cdef note_class(self, double stamp, Py_ssize_t half)
-    cdef resolve(self, double stamp, Py_ssize_t band, Py_ssize_t outcome, double weight)
-    cdef void drop(self, double stamp, Py_ssize_t band, double weight) noexcept
+    cdef resolve(self, double stamp)
+    cdef void drop(self, double stamp, Py_ssize_t band, double hint, double weight) noexcept
     cdef bint is_overdue(self, double stamp) noexcept
     cdef void note_stalls(self, double start, double timeout, bint is_assumed) noexcept
     @cython.locals(first=Py_ssize_t)

@@ -115,17 +115,37 @@ class Tracker:
         state[NEW_HINTS] += 1.0
         return band
 
-    def reweigh(self, stamp: float, band: int, before: float, weight: float) -> None:
-        """A waiting event's weight has changed, by its label or by sampling."""
+    def reweigh(self, stamp: float, band: int, hint: float, before: float, weight: float) -> None:
+        """A waiting event's weight has changed: by its label, by sampling, or to 0."""
         cohort = self.cohorts.holding(stamp)
         cell = cohorts.cell_of(cohort, band)
+        gain = weight - before
         cohort[cohorts.SQUARES] = max(
-            cohort[cohorts.SQUARES] + weight * weight - before * before, weight * weight
+            cohort[cohorts.SQUARES] + gain * (weight + before), weight * weight
         )
         if cell[cohorts.WEIGHT] > 0.0:
-            factor = max(1.0 + (weight - before) / cell[cohorts.WEIGHT], 0.0)
-            for k in range(cohorts.WEIGHT, cohorts.KNOWN):
-                cell[k] *= factor
+            by_weight = max(1.0 + gain / cell[cohorts.WEIGHT], 0.0)
+            by_hint = max(1.0 + gain * hint / (cell[cohorts.HINTS] + 1e-300), 0.0)
+            cell[cohorts.WEIGHT] *= by_weight
+            cell[cohorts.SHIFTS] *= by_weight
+            cell[cohorts.HINTS] *= by_hint
+            cell[cohorts.PREDICTED] = min(cell[cohorts.PREDICTED] * by_hint, cell[cohorts.WEIGHT])
+
+    def know(self, stamp: float, band: int, outcome: int, weight: float) -> None:
+        """Add to the weight of a known outcome, or take from it."""
+        cell = cohorts.cell_of(self.cohorts.holding(stamp), band)
+        cell[cohorts.KNOWN + outcome] = max(cell[cohorts.KNOWN + outcome] + weight, 0.0)
+
+    def withdraw(self, stamp: float, band: int, outcome: int, weight: float, came: float) -> None:
+        """Take back a label that `came` at this stamp."""
+        self.know(stamp, band, outcome, -weight)
+        faded = weight * self.cohorts.holding(stamp)[cohorts.FADE]
+        self.ages.withdraw(came - stamp, outcome, 2 * band + outcome, faded)
+        self.feed.withdraw(outcome)
+        self.sample.state[sample.REPORTED + outcome] = max(
+            self.sample.state[sample.REPORTED + outcome] - weight, 0.0
+        )
+        self.state[NEWS] += 1.0
 
     def note_label(self, stamp: float, band: int, outcome: int, weight: float, time: float) -> None:
         """Count a label that came within its window."""
@@ -137,7 +157,7 @@ class Tracker:
             faded = weight * self.cohorts.holding(stamp)[cohorts.FADE]
             self.ages.weigh(earliest - stamp, now - stamp, 2 * band + outcome, faded)
         self.note_age(stamp, outcome, weight)
-        self.resolve(stamp, band, outcome, weight)
+        self.know(stamp, band, outcome, weight)
         self.state[NEWS] += 1.0
 
     def note_age(self, stamp: float, outcome: int, weight: float) -> None:
@@ -149,24 +169,17 @@ class Tracker:
         if half >= 0:
             self.ages.count(self.state[NOW] - stamp, ages.HALVES + half)
 
-    def resolve(self, stamp: float, band: int, outcome: int, weight: float) -> None:
-        """An event waits no longer. `outcome` is −1 if it will never be known."""
-        cohort = self.cohorts.holding(stamp)
-        if outcome >= 0:
-            cohorts.cell_of(cohort, band)[cohorts.KNOWN + outcome] += weight
-        else:
-            self.sample.state[sample.CLOSED] = 1.0
-        cohort[cohorts.OPEN] -= 1.0
+    def resolve(self, stamp: float) -> None:
+        """An event waits no longer."""
+        self.cohorts.holding(stamp)[cohorts.OPEN] -= 1.0
         self.state[OPEN] -= 1.0
         self.cohorts.retire(self.ages)
 
-    def drop(self, stamp: float, band: int, weight: float) -> None:
-        """A waiting event has been left out of the sample."""
-        self.reweigh(stamp, band, weight, 0.0)
+    def drop(self, stamp: float, band: int, hint: float, weight: float) -> None:
+        """An event that is still in a cohort will not be learned."""
+        self.reweigh(stamp, band, hint, weight, 0.0)
         cohort = self.cohorts.holding(stamp)
         cohort[cohorts.EVENTS] = max(cohort[cohorts.EVENTS] - 1.0, 1.0)
-        cohort[cohorts.OPEN] -= 1.0
-        self.state[OPEN] -= 1.0
 
     def is_overdue(self, stamp: float) -> bool:
         """Whether an event is far older than any label has been, while labels keep coming."""

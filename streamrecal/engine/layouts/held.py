@@ -14,9 +14,11 @@ PREDICTED = 9  # what its model said
 PUBLISHED = 10
 LEARNED = 11  # how many labels its model had learned by then
 POSITION = 12  # with a delay: how many predictions the stream had made, with its own
-FLOATS = 13
+LABEL_STAMP = 13  # with `--on-duplicate last`: its segment's clock when its label came
+FLOATS = 14
 
-# A row's whole numbers. LABEL is as `Model.learn` takes it, and BAND is its hint's in the nowcast.
+# A row's whole numbers. An early label's SEGMENT is the one that it names, if any.
+# LABEL is as `Model.learn` takes it, and BAND is its hint's in the nowcast.
 # NEXT and PLACE link it into a line and a heap, and are not saved.
 STATUS, SEGMENT, LABEL, BAND, NEXT, PLACE = 0, 1, 2, 3, 4, 5
 MARKS = 6
@@ -38,5 +40,10 @@ CHANGED = 4096  # since it was saved
 POSITIVE = 8192  # the outcome of a scheduled label; with classes, that the top one was right
 RESPELLED = 16384  # its id was not written in its plain form
 IN_GROUPS = 32768  # it has context
+CENSORED = 65536  # it will not be learned, and the nowcast does not count it
+SUSPECTED = 131072  # nobody said so: it only looks declined, so its label is still watched for
+FOR_ALL = 262144  # its label named no segment, so it is also that of later events with its id
+
+UNCOUNTED = INHERITED | CENSORED
 
 NONE = -1

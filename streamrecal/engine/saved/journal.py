@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamrecal.engine.batch import CLASS_NAME, Batch, Hints, Layout
+from streamrecal.engine.batch import CENSORED, CLASS_NAME, Batch, Hints, Layout
 from streamrecal.engine.engine import Engine, Source
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.head import Count
@@ -186,7 +186,7 @@ def _unpacked(one: _Batch) -> tuple[Source, Batch]:
         and (sizes[hinted] > 0).all()
         and ((starts >= 0) & (starts + sizes <= len(values)))[hinted].all()
         and ((values >= 0) & (values <= 1)).all()
-        and np.isin(labels, (0, 1, CLASS_NAME)).all()
+        and np.isin(labels, (0, 1, CLASS_NAME, CENSORED)).all()
         and not (labels[is_binary[good]] == CLASS_NAME).any()
         and not any((np.abs(columns[role]) > 1e18).any() for role in one.numbers)
         and not (columns.get("weight", np.zeros(0)) < 0).any()

@@ -8,6 +8,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
+from streamrecal.engine.declines import Watch
 from streamrecal.engine.delays.tracker import Tracker
 from streamrecal.engine.sampling import Thresholds
 from streamrecal.engine.saved import records
@@ -44,6 +45,7 @@ class Delays(msgspec.Struct, array_like=True):
     thresholds: list[float] = []
     usual_size: float = 0.0
     used: dict[str, int] = {}
+    watch: bytes = b""
 
     def to_record(self, segment: str) -> Record:
         return records.seal(_delays_key(segment), records.pack(self))
@@ -79,8 +81,15 @@ def delays_record(segment: Segment) -> Record:
     seen = segment.taught, segment.direct, segment.surprise, segment.expected, segment.unlabelled
     thresholds = segment.thresholds
     return Delays(
-        *(*seen, first_bin, tracker, segment.warm, (segment.seen_time, segment.seen_position)),
-        *(thresholds.steps.tolist(), thresholds.usual, dict(sorted(segment.used.items()))),
+        *seen,
+        first_bin,
+        tracker,
+        segment.warm,
+        (segment.seen_time, segment.seen_position),
+        thresholds.steps.tolist(),
+        thresholds.usual,
+        dict(sorted(segment.used.items())),
+        b"" if segment.watch is None else np.array(segment.watch.memory, "<f8").tobytes(),
     ).to_record(segment.name)
 
 
@@ -109,13 +118,19 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
         ):
             raise ValueError("its thresholds are out of range")
         segment.thresholds = Thresholds(array("d", steps), saved.usual_size)
-        parts = [np.frombuffer(part, "<f8").astype(float) for part in saved.tracker]
-        if not all((np.abs(part) < 1e100).all() for part in parts):
-            raise ValueError("a number is out of range")
-        if parts:
-            segment.tracker = Tracker(saved.first_bin, [array("d", p.tobytes()) for p in parts])
+        if saved.tracker:
+            segment.tracker = Tracker(saved.first_bin, list(map(_floats, saved.tracker)))
+        if saved.watch:
+            segment.watch = Watch(_floats(saved.watch))
     except ValueError as error:
         raise records.corrupt(f"the segment {segment.name!r} is not whole ({error})") from None
+
+
+def _floats(data: bytes) -> "array[float]":
+    numbers = np.frombuffer(data, "<f8").astype(float)
+    if not (np.abs(numbers) < 1e100).all():
+        raise ValueError("a number is out of range")
+    return array("d", numbers.tobytes())
 
 
 def learned_by_segment(stored: dict[bytes, bytes]) -> dict[str, int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamrecal
 from streamrecal.core.model import Model
-from streamrecal.engine import idle, room
+from streamrecal.engine import idle, matching, room
 from streamrecal.engine.counts import NAMES
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.saved import head, journal, records, segments
@@ -27,6 +27,7 @@ class Store:
         self.settings = settings
         self._numbers: list[tuple[Any, str]] = [(engine.room, name) for name in room.SAVED]
         self._numbers += [(engine.idle, name) for name in idle.SAVED]
+        self._numbers += [(engine.matching, name) for name in matching.SAVED]
         self._log = Log(engine)
         self.journal = journal.Journal(engine)
         self._part_counts: dict[str, int] = {}
@@ -132,10 +133,13 @@ class Store:
         except ValueError as error:
             raise records.corrupt(str(error)) from None
         saved.fill(engine.turns.report_times)
+        engine.turns.has_joined = (
+            saved.counts.get("joined", 0) + saved.counts.get("shared_labels", 0) > 0
+        )
         for part, name in self._numbers:
             setattr(part, name, saved.numbers.get(name, getattr(part, name)))
         engine.rows.serial, engine.teacher.widest = saved.serial, saved.widest
-        engine.join.has_classes = saved.has_classes
+        engine.matching.has_classes = saved.has_classes
 
     def _head(self, events: Extent) -> Record:
         engine, status = self.engine, self.engine.status()
@@ -146,7 +150,7 @@ class Store:
             dict(status.counts),
             engine.clock.memory.tolist(),
             engine.rows.serial,
-            engine.join.has_classes,
+            engine.matching.has_classes,
             events,
             status.held,
             status.queued,
