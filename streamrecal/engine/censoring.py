@@ -4,12 +4,15 @@ from array import array
 
 from streamrecal.core import native
 from streamrecal.engine import declines
+from streamrecal.engine.delays import sample
 from streamrecal.engine.layouts import count, held
 from streamrecal.engine.segment import Segment
 from streamrecal.engine.turns import Turns
 
 _FEWEST_EVENTS = 256
 """Chosen: a smaller segment could show no cliff, and is spared the memory of a watch."""
+_FIRST_REVIEW = 0.3
+"""Tuned: the share of a window after which the watch first looks."""
 
 
 class Censoring:
@@ -64,7 +67,9 @@ class Censoring:
 
     def review(self, segment: Segment) -> None:
         """If a cliff has been found, the events above it that are held look declined too."""
-        if segment.watch is None or not segment.watch.review(self.turns.clock.elapsed()):
+        if segment.watch is None or self.is_too_soon(segment):
+            return
+        if not segment.watch.review(self.turns.clock.elapsed()):
             return
         slot = segment.queue.first
         for _ in range(segment.queue.size):
@@ -74,6 +79,13 @@ class Censoring:
                 self.mark(slot, held.CENSORED | held.SUSPECTED)
             slot = self.rows.marks(slot)[held.NEXT]
         self.move_on(segment)
+
+    def is_too_soon(self, segment: Segment) -> bool:
+        """At first, events whose labels are merely slow look like those whose labels never come."""
+        if not self.turns.assumes_negative or segment.tracker is None:
+            return False
+        age = self.turns.clock.elapsed() - segment.tracker.sample.state[sample.FIRST]
+        return age < _FIRST_REVIEW * self.turns.clock.timeout
 
     def censor(self, slot: int, status: int) -> None:
         """Censor a row whose window is open, and that has no label."""

@@ -3,10 +3,10 @@ cimport libc.math as math
 from streamrecal.core cimport native
 from streamrecal.engine.delays cimport nowcast
 
-cdef Py_ssize_t _BINS, _HEAD, _BAND, WIDTH, YOUNG, EVENTS, POSITIVES
+cdef Py_ssize_t _BINS, _HEAD, _SUMS, _BAND, WIDTH, YOUNG, EVENTS, POSITIVES
 cdef Py_ssize_t CUTS, NEWS, TOTAL, REVIEWED, DELAY, EDGE_HINT, EDGE_PREDICTION
-cdef double _LOWEST, _BINS_A_UNIT, _SURE, _LIKELY, _DROP, _RISE, _CLIFF, _FEWEST, _MEMORY, _MOST_NEWS
-cdef double _EDGE_MEMORY
+cdef double _LOWEST, _BINS_A_UNIT, _SURE, _LIKELY, _DROP, _RISE, _CLIFF, _IN_SHAPE, _FEWEST, _MEMORY, _MOST_NEWS
+cdef double _EDGE_MEMORY, _CAUTION
 
 cdef Py_ssize_t bin_of(double score) noexcept
 cdef double score_at(double place) noexcept
@@ -29,4 +29,4 @@ cdef class Watch:
     cdef bint review(self, double now) except -1
     @cython.locals(best=Py_ssize_t, place=Py_ssize_t, most=double, strength=double)
     cdef Py_ssize_t find_cut(self, Py_ssize_t side) except -1
-    cdef double strength(self, Py_ssize_t place) noexcept
+    cdef double strength(self, Py_ssize_t side, Py_ssize_t place) noexcept

@@ -20,7 +20,7 @@ _BINS, _LOWEST, _BINS_A_UNIT = 96, -11.0, 6.0
 # since the last review, which was at REVIEWED. DELAY is a positive's usual age. The last two are
 # the mean hint and prediction just below the hints' cut.
 CUTS, NEWS, TOTAL, REVIEWED, DELAY, EDGE_HINT, EDGE_PREDICTION = 0, 2, 3, 4, 5, 6, 7
-_HEAD = 8
+_HEAD, _SUMS = 8, 4
 # A bin: events too young for their labels to have come, the other events, and the positives.
 YOUNG, EVENTS, POSITIVES = 0, 1, 2
 WIDTH = _HEAD + 2 * 3 * _BINS
@@ -31,8 +31,11 @@ _SURE = 12.0
 _LIKELY = 4.0  # enough for the cliff itself, if the scores are right in shape up to it
 _DROP = 4.0  # times fewer positives, which the likelihoods test for
 _BAND = 5  # bins on each side that are compared
-_RISE, _CLIFF = 1.2, 0.5  # the least ratio of rates up to a cut, and the most across it
+_RISE = 3.0  # standard errors by which the rate must rise up to a cut
+_CLIFF = 0.3  # the most that is left of the rate across it
+_IN_SHAPE = 0.6  # the least that is left, just below it, of the positives for each that is foretold
 _FEWEST, _MEMORY, _MOST_NEWS = 8.0, 1500.0, 64.0  # positives
+_CAUTION = 3.0  # the power of their maturity by which younger events count for less
 _EDGE_MEMORY = 32.0
 
 
@@ -124,45 +127,53 @@ class Watch:
         return has_fallen
 
     def find_cut(self, side: int) -> int:
-        # Running sums of the events, the positives, and the positives that the scores foretold.
-        scratch = zeros(3 * _BINS + 3)
+        # Running sums: the events, the positives, those that the scores foretold, and the young.
+        scratch = zeros(_SUMS * (_BINS + 1))
         self.sums = native.doubles(scratch)
         for place in range(_BINS):
             own = self.at(side, place)
-            sums = native.after(self.sums, 3 * place)
-            sums[3] = sums[0] + own[EVENTS]
-            sums[4] = sums[1] + own[POSITIVES]
-            sums[5] = sums[2] + (own[EVENTS] * score_at(place + 0.5) if own[EVENTS] else 0.0)
+            sums = native.after(self.sums, _SUMS * place)
+            sums[_SUMS] = sums[0] + own[EVENTS]
+            sums[_SUMS + 1] = sums[1] + own[POSITIVES]
+            sums[_SUMS + 2] = sums[2] + (own[EVENTS] * score_at(place + 0.5) if own[EVENTS] else 0.0)
+            sums[_SUMS + 3] = sums[3] + own[YOUNG]
         current = native.whole(self.state[CUTS + side])
         # A cut stays on half the evidence, until another has clearly more.
-        most = self.strength(current) if current else 0.0
+        most = self.strength(side, current) if current else 0.0
         best = current if most >= 0.5 else 0
         most = max(most + 0.5, 1.0) if best else 1.0
         for place in range(_BAND + 1, _BINS - 1):
-            if (strength := self.strength(place)) > most:
+            if (strength := self.strength(side, place)) > most:
                 best, most = place, strength
         return best
 
-    def strength(self, place: int) -> float:
+    def strength(self, side: int, place: int) -> float:
         """The evidence for a cliff below this bin, as a share of what it takes."""
-        low = native.after(self.sums, 3 * max(place - _BAND, 0))
-        cut = native.after(self.sums, 3 * place)
-        near = native.after(self.sums, 3 * min(place + _BAND, _BINS))
-        top = native.after(self.sums, 3 * _BINS)
+        low = native.after(self.sums, _SUMS * max(place - _BAND, 0))
+        cut = native.after(self.sums, _SUMS * place)
+        near = native.after(self.sums, _SUMS * min(place + _BAND, _BINS))
+        top = native.after(self.sums, _SUMS * _BINS)
         events, positives, due = cut[0] - low[0], cut[1] - low[1], cut[2] - low[2]
-        if positives < _FEWEST or min(events, low[0], near[0] - cut[0]) <= 0.0:
+        if positives < _FEWEST or min(events, near[0] - cut[0]) <= 0.0 or low[0] < 0.5 * events:
             return 0.0
-        rate = positives / events
-        if rate * low[0] < _RISE * low[1] or top[1] - cut[1] > rate * (top[0] - cut[0]):
+        rate, pooled = positives / events, cut[1] / cut[0]
+        error = math.sqrt(pooled * max(1.0 - pooled, 0.0) * (1.0 / events + 1.0 / low[0]))
+        # Scores that have only lately been high have had less time for their labels.
+        aged_below = events / (events + cut[3] - low[3])
+        aged_above = (top[0] - cut[0]) / (top[0] - cut[0] + top[3] - cut[3])
+        aged = math.pow(min(aged_above / aged_below, 1.0), _CAUTION)
+        near_events, all_events = aged * (near[0] - cut[0]), aged * (top[0] - cut[0])
+        if rate - low[1] / low[0] <= _RISE * error or top[1] - cut[1] > rate * all_events:
             return 0.0
-        if near[1] - cut[1] > _CLIFF * rate * (near[0] - cut[0]):
+        if near[1] - cut[1] > _CLIFF * rate * near_events:
             return 0.0
         # These two take no more for granted than that the rate does not fall as the score rises.
         cliff = max(
-            _evidence(positives, near[1] - cut[1], events, near[0] - cut[0]),
-            _evidence(positives, top[1] - cut[1], events, top[0] - cut[0]),
+            _evidence(positives, near[1] - cut[1], events, near_events),
+            _evidence(positives, top[1] - cut[1], events, all_events),
         )
-        if positives * low[2] < _CLIFF * due * low[1]:
+        # The published values move with time, so their shape is no guide.
+        if side == 1 or positives * low[2] < _IN_SHAPE * due * low[1]:
             return cliff / _SURE
-        shortfall = _evidence(positives, top[1] - cut[1], due, top[2] - cut[2])
+        shortfall = _evidence(positives, top[1] - cut[1], due, aged * (top[2] - cut[2]))
         return max(cliff / _SURE, min(cliff / _LIKELY, shortfall / _SURE))
