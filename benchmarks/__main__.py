@@ -36,6 +36,7 @@ def main() -> int:
     if args.only in (None, "delays"):
         if args.data:
             delays.real(args.data / "delays")
+            delays.versions(args.data / "versions")
         delays.open_windows()
         delays.hostile_feeds()
     if args.data and args.only in (None, "groups"):

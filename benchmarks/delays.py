@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 import streamrecal as sr
 from benchmarks.scores import FLOOR, brier, geometric_mean, log_loss, table
@@ -55,6 +56,24 @@ def real(folder: Path) -> None:
     table("Labels at their real times: log loss over the hint's", header, rows)
     mean = geometric_mean(ratio for row in rows for ratio in row[3:5])
     print(f"\nGeometric mean, over both ways of reporting: {mean:.4f}")
+
+
+def versions(folder: Path) -> None:
+    rows = []
+    for name, data in real_streams(folder):
+        frame = pl.DataFrame({column: data[column] for column in data.dtype.names})
+        hints, y, timeout = data["hint"], data["label"], (data["label_time"] - data["time"]).max()
+        for announced in ("version", ""):
+            stream = sr.Stream(label_timeout=timeout, model_version=announced)
+            p = stream.process(frame)["calibrated"].to_numpy()
+            parts = [slice(None), *(data["version"] == one for one in np.unique(data["version"]))]
+            ratios = [log_loss(p[k], y[k], FLOOR) / log_loss(hints[k], y[k], FLOOR) for k in parts]
+            rows.append([name, "yes" if announced else "no", ratios[0], max(ratios[1:])])
+    table(
+        "Five models in turn: log loss over the hint's",
+        ["Stream", "Announced", "All", "Worst version"],
+        rows,
+    )
 
 
 def drifting(drift: Drift, seed: int, events: int = 400_000) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ python -m benchmarks.year [--only WORD] [--seeds N]
 import argparse
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ def chance(logits: Any) -> Any:
 
 @dataclass(frozen=True)
 class Scenario:
-    """`error` gives what the model adds to the true log-odds, from those and the day."""
+    """`error` gives what the model adds to the true log-odds, from a uniform draw and the day."""
 
     name: str
-    error: Callable[[Any, Any], Any] = lambda logits, day: 0.0
+    error: Callable[[Any, Any], Any] = lambda draw, day: 0.0
     settings: dict[str, Any] = field(default_factory=dict)
     scored: tuple[int, int] = (WINDOW, DAYS)
     """The first day that counts, and the one after the last."""
@@ -41,12 +41,16 @@ class Scenario:
     """The share of the declines that is let through all the same."""
     wrong_labels: range = range(0)
     """The days on which 5% of the payments get a chargeback that is withdrawn an hour later."""
+    version: Callable[[Any, Any], Any] | None = None
+    """Each payment's model version, from its day and a uniform draw, if that is announced."""
+    shift: Callable[[Any, Any], Any] = lambda country, day: 0.0
+    """What is added to the true log-odds and not to the hint, by the country, of twenty."""
 
 
 TOO_HIGH = np.log(3)
 SCENARIOS = [
     Scenario("A right hint"),
-    Scenario("A hint whose odds are three times too high", lambda logits, day: TOO_HIGH),
+    Scenario("A hint whose odds are three times too high", lambda draw, day: TOO_HIGH),
     Scenario("Declines, announced", declines="announced"),
     Scenario(
         "Declines, with the threshold given",
@@ -57,12 +61,12 @@ SCENARIOS = [
     Scenario("Declines, not announced, with a 5% holdout", declines="silent", holdout=0.05),
     Scenario(
         "Declines, announced, of a hint that is too high",
-        lambda logits, day: TOO_HIGH,
+        lambda draw, day: TOO_HIGH,
         declines="announced",
     ),
     Scenario(
         "Declines, not announced, of a hint that is too high",
-        lambda logits, day: TOO_HIGH,
+        lambda draw, day: TOO_HIGH,
         declines="silent",
     ),
     Scenario(
@@ -74,11 +78,50 @@ SCENARIOS = [
 ]
 
 
+def redeploys(
+    name: str, error: float, is_new: Callable[[Any, Any], Any], month: int = 4
+) -> list[Scenario]:
+    """A model that is three times too high gives way to another. The month after is scored."""
+    scenario = Scenario(
+        f"{name}, not announced",
+        lambda draw, day: np.where(is_new(draw, day), error, TOO_HIGH),
+        scored=(30 * month, 30 * month + 30),
+    )
+    return [
+        replace(
+            scenario, name=f"{name}, announced", version=lambda draw, day: 1 + is_new(draw, day)
+        ),
+        scenario,
+    ]
+
+
+SCENARIOS += [
+    *redeploys("Redeploy to a right model", 0.0, lambda draw, day: day >= 120),
+    *redeploys("Redeploy with the same bias", TOO_HIGH, lambda draw, day: day >= 120),
+    *redeploys("Redeploy with the opposite bias", -TOO_HIGH, lambda draw, day: day >= 120),
+    *redeploys("Redeploy to 5%, as a canary", 0.0, lambda draw, day: (day >= 120) & (draw < 0.05)),
+    *redeploys(
+        "Redeploy, and a rollback after 60 days",
+        0.0,
+        lambda draw, day: (day >= 120) & (day < 180),
+        6,
+    ),
+    Scenario("Context of noise", settings={"context": ["country", "noise", "more"]}),
+    Scenario(
+        "Context: one country, 15 to 30 days after its odds rose fivefold",
+        settings={"context": ["country", "noise"]},
+        scored=(105, 120),
+        shift=lambda country, day: np.log(5) * ((country == 0) & (day >= 90)),
+    ),
+]
+
+
 @dataclass
 class Year:
-    """Each payment's day, true rate, hint and published value, and each warning's first day."""
+    """Each payment's facts and published value, and the first day of each warning."""
 
     days: Any
+    countries: Any
     truth: Any
     hints: Any
     published: Any
@@ -90,7 +133,16 @@ def play(scenario: Scenario, seed: int) -> Year:
     times = np.arange(size) * (DAY / A_DAY)
     days = (times // DAY).astype(int)
     logits = rng.normal(-5.6, 2, size)
-    hints = chance(logits + scenario.error(logits, days))
+    draws, countries = rng.random(size), rng.integers(20, size=size)
+    hints = chance(logits + scenario.error(draws, days))
+    logits = logits + scenario.shift(countries, days)
+    columns = {
+        "country": countries,
+        "noise": rng.integers(5, size=size),
+        "more": rng.integers(300, size=size),
+    }
+    if scenario.version:
+        columns["version"] = scenario.version(draws, days)
     is_fraud = rng.random(size) < chance(logits)
     delays = rng.lognormal(np.log(12), 0.55, size)
     while (late := delays >= WINDOW).any():
@@ -98,12 +150,18 @@ def play(scenario: Scenario, seed: int) -> Year:
     # A day's payments go in together, so a label comes no sooner than the next day.
     reported = np.maximum(times + DAY * delays, DAY * (days + 1))
 
-    stream = sr.Stream(label_timeout=f"{WINDOW}d", on_timeout="negative", **scenario.settings)
-    year = Year(days, chance(logits), hints, np.empty(size), {})
+    settings = scenario.settings | {"model_version": "version" if scenario.version else ""}
+    stream = sr.Stream(label_timeout=f"{WINDOW}d", on_timeout="negative", **settings)
+    year = Year(days, countries, chance(logits), hints, np.empty(size), {})
     due: dict[int, list[dict[str, Any]]] = defaultdict(list)
     for day in range(scenario.scored[1]):
         ids = np.arange(day * A_DAY, (day + 1) * A_DAY)
-        parts = [pl.DataFrame({"id": ids, "time": times[ids], "hint": hints[ids]})]
+        parts = [
+            pl.DataFrame(
+                {"id": ids, "time": times[ids], "hint": hints[ids]}
+                | {name: column[ids] for name, column in columns.items()}
+            )
+        ]
         parts += [pl.DataFrame(due.pop(day))] if day in due else []
         out = stream.process(pl.concat(parts, how="diagonal").sort("time", maintain_order=True))
         year.published[ids] = out["calibrated"].drop_nulls()
@@ -133,7 +191,9 @@ def loss(p: Any, truth: Any) -> float:
 
 
 def figures(scenario: Scenario, year: Year) -> list[float]:
-    counts = year.days >= scenario.scored[0]
+    counts = (year.days >= scenario.scored[0]) & (
+        scenario.shift(year.countries, DAYS) >= scenario.shift(0, DAYS)
+    )
     p, hints, truth = year.published[counts], year.hints[counts], year.truth[counts]
     ratios = [f(p, truth) / f(other, truth) for f in (cost, loss) for other in (hints, truth)]
     return [*ratios, float(p.mean() / truth.mean())]

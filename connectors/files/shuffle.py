@@ -15,7 +15,13 @@ BYTES_A_ROW = 1000
 """Of memory, for each row that the limit allows. Wider rows use the limit up sooner."""
 _BYTES_A_CELL = 64
 _SAMPLED_ROWS = 8
-_NONE: dict[str, Any] = {"id": "", "segment": "", "label_class": "", "context": ()}
+_NONE: dict[str, Any] = {
+    "id": "",
+    "segment": "",
+    "model_version": "",
+    "label_class": "",
+    "context": (),
+}
 _TIMES = ("time", "label_time")
 
 

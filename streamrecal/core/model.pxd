@@ -21,6 +21,7 @@ cdef class Model:
     cpdef double predict(self, Inputs x) except -1
     cpdef dict spread(self, Inputs x, double p)
     cpdef learn(self, Inputs x, double y, double w, long long age)
+    cpdef bint knows(self, Inputs x) except -1
     cpdef long long size(self) except -1
     cpdef long long learned(self) except -1
     cpdef dict weights(self)

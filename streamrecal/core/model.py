@@ -100,6 +100,10 @@ class Model:
     def stop_growing(self, stop: bool) -> None:
         """While stopped, a new context value replaces an old one. New names are not learned."""
 
+    def knows(self, x: Inputs) -> bool:
+        """False if the event that it has just predicted has only hints that are new to it."""
+        return True
+
     def hints(self) -> list[Hashable]:
         """The names of the hints that it reads or has learned."""
         return []

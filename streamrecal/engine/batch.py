@@ -178,3 +178,4 @@ class Outcomes(NamedTuple):
     """Each row's, or () for none. The list is empty if no row has any."""
     vectors: list[tuple[tuple[str, ...], Sequence[float], Sequence[float], int, float]]
     """For each row with classes: those, their chances before and after, its label and weight."""
+    versions: list[str] | None

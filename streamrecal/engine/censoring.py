@@ -98,6 +98,7 @@ class Censoring:
         segment = self.teacher.segment_of(slot)
         if not self.rows.marks(slot)[held.STATUS] & held.CENSORED:
             self.tally(status)
+            self.turns.tell_groups(slot, segment, -1.0, 0.0)
         self.turns.reweigh(slot, segment, 0.0)
         self.rows.update(slot, status, held.SUSPECTED & ~status)
         self.teacher.note_change(segment, False)

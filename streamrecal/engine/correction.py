@@ -4,9 +4,11 @@ from array import array
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from streamrecal.core.model import Inputs
-from streamrecal.engine import event
-from streamrecal.engine.delays import nowcast
+from streamrecal.core import native
+from streamrecal.core.model import Inputs, Model
+from streamrecal.core.runtime import values
+from streamrecal.engine import event, redeploys
+from streamrecal.engine.delays import groups, nowcast
 
 Numbers = tuple[bool, float, tuple[float, ...], dict[str, list[float]]]
 
@@ -16,11 +18,15 @@ class Correction:
 
     A `misled` model is not used. One that is behind its queue is followed by a `share`, which is
     otherwise −1. `fit` is the start of the nowcast's state, or empty. `more` has the rest by name:
-    a hint above the `edge` looks declined, so the model has not learned of it, and it is moved by
-    the `edge_shift` of those just below.
 
-    `apply` leaves its steps behind: what the model `predicted`, the `base` that follows from the
-    share, and the nowcast's `shift`.
+    - "edge": a hint above this looks declined, and is shifted as those just below it are;
+    - "inherited": the share taken from a predecessor, the map of ranks on to its hints, its curve;
+    - "bound": the shift that the known labels call for;
+    - "groups": the key and the shift of each group that has moved;
+    - "guard": where labels are late, the map of ranks on to the hints that were learned.
+
+    `apply` leaves its steps behind: what the model `predicted`, the `base` that the nowcast
+    corrects, and the nowcast's `shift`.
     """
 
     def __init__(
@@ -30,35 +36,94 @@ class Correction:
         fit: Sequence[float] = (),
         more: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        if len(fit) not in (0, nowcast.BAND_SEEN):
-            raise ValueError("its nowcast has the wrong size")
-        self.edge, self.edge_shift = (more or {}).get("edge", (1.0, 0.0))
+        more = more or {}
+        inherited, pairs = more.get("inherited", (0.0, 0.0, 1.0)), more.get("groups", ())
+        if len(fit) not in (0, nowcast.BAND_SEEN) or len(inherited) != 3 + redeploys.KNOTS * bool(
+            inherited[0]
+        ):
+            raise ValueError("its correction has the wrong size")
         self.misled = misled
         self.share = share
         self.nowcast: Any = nowcast.Nowcast(array("d", fit)) if len(fit) else None
+        self.edge, self.edge_shift = more.get("edge", (1.0, 0.0))
+        self.inherited, self.inherited_offset, self.inherited_scale = inherited[:3]
+        self.curve_memory = array("d", inherited[3:])
+        self.curve = native.doubles(self.curve_memory)
+        (self.bound,) = more.get("bound", (0.0,))
+        self.groups: Any = dict(zip(pairs[::2], pairs[1::2], strict=True))
+        self.is_guarded = "guard" in more
+        self.offset, self.scale = more.get("guard", (0.0, 1.0))
         self.predicted = self.base = self.shift = 0.0
 
     @property
     def numbers(self) -> Numbers:
         """The arguments that make a copy."""
         fit = () if self.nowcast is None else self.nowcast.memory[: nowcast.BAND_SEEN]
-        more = {"edge": [self.edge, self.edge_shift]} if self.edge < 1.0 else {}
-        return self.misled, self.share, tuple(fit), more
+        curve = [self.curve[k] for k in range(redeploys.KNOTS if self.inherited else 0)]
+        more = {
+            "edge": [self.edge, self.edge_shift] * (self.edge < 1.0),
+            "inherited": curve
+            and [self.inherited, self.inherited_offset, self.inherited_scale, *curve],
+            "bound": [self.bound] * (self.bound != 0.0),
+            "groups": [number for pair in sorted((self.groups or {}).items()) for number in pair],
+            "guard": [self.offset, self.scale] * self.is_guarded,
+        }
+        return self.misled, self.share, tuple(fit), {name: one for name, one in more.items() if one}
 
-    def apply(self, x: Inputs, prediction: float) -> float:
+    def apply(self, model: Model, x: Inputs, prediction: float) -> float:
+        """`prediction` is what the model has just said of `x`."""
         self.predicted = self.base = prediction
         self.shift = 0.0
-        is_plain = self.share < 0.0 and self.edge == 1.0 and not self.misled
+        is_plain = self.share < 0.0 and self.edge == 1.0 and not (self.misled or self.is_guarded)
         if is_plain or (x.classes and len(x.names) == 1):
             return prediction
         hint = event.summary_of(x)
-        if self.misled:
+        if x.classes or not self.is_guarded:
+            return self.corrected(x, hint, prediction)
+        if not model.knows(x):  # A new name is a new model, of which nothing is known.
             self.predicted = self.base = nowcast.inside(hint)
-        elif hint > self.edge and not x.classes:
-            self.predicted = self.base = nowcast.shifted(hint, self.edge_shift)
-        if self.share >= 0.0:
-            self.base = nowcast.inside(hint + self.share * (self.predicted - hint))
-        if self.nowcast is None:
             return self.base
-        self.shift = self.nowcast.shift(hint)
-        return self.nowcast.corrected(self.base, self.shift)
+        if self.offset == 0.0 and self.scale == 1.0:
+            return self.corrected(x, hint, prediction)
+        given = None if len(x.names) == 1 else x.read()
+        for k in range(len(x.names)):
+            x.values[k] = redeploys.mapped(x.values[k], self.offset, self.scale)
+        by_rank = self.corrected(x, event.summary_of(x), model.predict(x))
+        if given is None:
+            x.values[0] = hint
+        else:
+            x.fill(x.names, given)
+        return redeploys.median(nowcast.inside(hint), self.corrected(x, hint, prediction), by_rank)
+
+    def corrected(self, x: Inputs, hint: float, prediction: float) -> float:
+        if self.misled:
+            prediction = nowcast.inside(hint)
+        elif hint > self.edge and not x.classes:
+            prediction = nowcast.shifted(hint, self.edge_shift)
+        self.predicted = prediction
+        if self.share >= 0.0:
+            prediction = nowcast.inside(hint + self.share * (prediction - hint))
+        if self.inherited and not x.classes:
+            ranked = redeploys.mapped(hint, self.inherited_offset, self.inherited_scale)
+            own, by_rank = (
+                redeploys.on_curve(self.curve, hint),
+                redeploys.on_curve(self.curve, ranked),
+            )
+            prediction += self.inherited * (
+                redeploys.median(nowcast.inside(hint), own, by_rank) - prediction
+            )
+        self.base = prediction
+        self.shift = 0.0
+        if self.nowcast is not None:
+            self.shift = self.nowcast.shift(hint)
+            prediction = self.nowcast.corrected(prediction, self.shift)
+        shift = self.bound + (self.group_shift(x) if self.groups and x.context else 0.0)
+        return nowcast.shifted(prediction, shift) if shift else prediction
+
+    def group_shift(self, x: Inputs) -> float:
+        """The largest of the event's groups', since columns often tell of the same change."""
+        largest = 0.0
+        for column, text in enumerate(x.context or ()):
+            shift = self.groups.get(groups.key_of(values.text_key(text), column), 0.0)
+            largest = shift if abs(shift) > abs(largest) else largest
+        return largest

@@ -4,7 +4,7 @@ from streamrecal.core cimport native
 from streamrecal.engine.delays cimport nowcast
 
 cdef Py_ssize_t _BINS, _HEAD, _SUMS, _BAND, WIDTH, YOUNG, EVENTS, POSITIVES
-cdef Py_ssize_t CUTS, NEWS, TOTAL, REVIEWED, DELAY, EDGE_HINT, EDGE_PREDICTION
+cdef Py_ssize_t CUTS, NEWS, TOTAL, REVIEWED, ABSENT, DELAY, EDGE_HINT, EDGE_PREDICTION
 cdef double _LOWEST, _BINS_A_UNIT, _SURE, _LIKELY, _DROP, _RISE, _CLIFF, _IN_SHAPE, _FEWEST, _MEMORY, _MOST_NEWS
 cdef double _EDGE_MEMORY, _CAUTION
 

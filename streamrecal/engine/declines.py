@@ -20,7 +20,8 @@ _BINS, _LOWEST, _BINS_A_UNIT = 96, -11.0, 6.0
 # since the last review, which was at REVIEWED. DELAY is a positive's usual age. The last two are
 # the mean hint and prediction just below the hints' cut.
 CUTS, NEWS, TOTAL, REVIEWED, DELAY, EDGE_HINT, EDGE_PREDICTION = 0, 2, 3, 4, 5, 6, 7
-_HEAD, _SUMS = 8, 4
+ABSENT = 8  # when the published values last had no cliff
+_HEAD, _SUMS = 9, 4
 # A bin: events too young for their labels to have come, the other events, and the positives.
 YOUNG, EVENTS, POSITIVES = 0, 1, 2
 WIDTH = _HEAD + 2 * 3 * _BINS
@@ -121,6 +122,10 @@ class Watch:
                 own[POSITIVES] *= kept
             before = self.cut(side)
             state[CUTS + side] = self.find_cut(side)
+            if side == 1 and not state[CUTS + side]:
+                state[ABSENT] = now
+            elif side == 1 and before == 1.0 and now < state[ABSENT] + state[DELAY]:
+                state[CUTS + side] = 0.0  # A correction that overshot looks so, until labels come.
             has_fallen = has_fallen or self.cut(side) < before
             if side == 0 and self.cut(side) != before:
                 state[EDGE_HINT] = state[EDGE_PREDICTION] = self.cut(side)
@@ -135,7 +140,9 @@ class Watch:
             sums = native.after(self.sums, _SUMS * place)
             sums[_SUMS] = sums[0] + own[EVENTS]
             sums[_SUMS + 1] = sums[1] + own[POSITIVES]
-            sums[_SUMS + 2] = sums[2] + (own[EVENTS] * score_at(place + 0.5) if own[EVENTS] else 0.0)
+            sums[_SUMS + 2] = sums[2] + (
+                own[EVENTS] * score_at(place + 0.5) if own[EVENTS] else 0.0
+            )
             sums[_SUMS + 3] = sums[3] + own[YOUNG]
         current = native.whole(self.state[CUTS + side])
         # A cut stays on half the evidence, until another has clearly more.

@@ -19,6 +19,7 @@ from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
 from streamrecal.engine.loop import Loop
 from streamrecal.engine.matching import Matching
+from streamrecal.engine.publisher import Publisher
 from streamrecal.engine.recipe import Recipe
 from streamrecal.engine.room import Room
 from streamrecal.engine.settings import JoinRule, Limits
@@ -64,7 +65,8 @@ class Engine:
         censoring = Censoring(self.turns, counts, rule.censor_above)
         self.matching = Matching(self.room, censoring, counts)
         self.join = Join(self.matching, counts)
-        self.loop = Loop(self.join, self.idle, counts, delay)
+        self.publisher = Publisher(self.turns, delay)
+        self.loop = Loop(self.join, self.publisher, self.idle, counts)
 
     def cursor(self, batch: Batch, source: Source) -> Event:
         return Event(batch, source, self.teacher.by_name, bool(self.recipe.context))
@@ -94,4 +96,4 @@ class Engine:
         """Learn the labels that `delay` holds back, and return the models that were not misled."""
         self.loop.release(math.inf)
         segments = self.teacher.by_name.values()
-        return {s.name: s.model for s in segments if not self.turns.correction_of(s).misled}
+        return {s.name: s.model for s in segments if not self.publisher.correction_of(s).misled}

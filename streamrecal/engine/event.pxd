@@ -19,7 +19,7 @@ cdef class Event:
     cdef object batch, layout, context, vector
     cdef readonly object predictions
     cdef readonly dict classes, errors
-    cdef list layouts, arrays, ids, contexts, segments, known
+    cdef list layouts, arrays, ids, contexts, segments, versions, known
     cdef Inputs x
     cdef bytes id
     cdef Py_ssize_t source, row, label
@@ -40,6 +40,7 @@ cdef class Event:
     cdef bint read(self) except -1
     cdef read_hints(self)
     cdef str segment_name(self)
+    cdef str model_name(self)
     cdef known_segment(self)
     cdef double time(self) except? -1
     cdef label_class(self)

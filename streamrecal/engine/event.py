@@ -91,6 +91,7 @@ class Event:
         self.segments = batch.column("segment")
         # Looked up together, while the table is in the cache.
         self.known = list(map(segments.get, self.segments or [""]))
+        self.versions = batch.column("model_version")
         self.predictions = np.full(len(batch), np.nan)
         self.out = native.doubles(self.predictions)
         self.classes: dict[int, dict[Any, float]] = {}
@@ -142,8 +143,16 @@ class Event:
     def segment_name(self) -> str:
         return "" if self.segments is None else self.segments[self.row]
 
+    def model_name(self) -> str:
+        """That of the `Segment`, which is for one version of the user's segment."""
+        return ids.model_name(
+            self.segment_name(), "" if self.versions is None else self.versions[self.row]
+        )
+
     def known_segment(self) -> Any:
         """The row's segment, if that was there when the batch began."""
+        if self.versions is not None and self.versions[self.row]:
+            return None
         return self.known[0 if self.segments is None else self.row]
 
     def time(self) -> float:

@@ -9,6 +9,7 @@ from streamrecal.core.paper import oracle
 _WHOLE = re.compile(r"\+?\d+([.,]0*)?|\d(\.\d+)?[eE]\+\d\d", re.ASCII)
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.I)
 _UUID_LENGTH = 36
+_VERSION_MARK = "\x1f"
 _EXACT_IN_A_FLOAT = 10**15
 
 
@@ -26,6 +27,21 @@ def plain_id(name: str) -> str:
         return name
     number = Decimal(name.replace(",", "."))
     return str(int(number)) if number < _EXACT_IN_A_FLOAT and number == int(number) else name
+
+
+def model_name(segment: str, version: str) -> str:
+    """One name for a segment and a version of the model. With no version it is the segment's."""
+    return segment + _VERSION_MARK + version if version else segment
+
+
+def split_name(name: str) -> tuple[str, str]:
+    segment, _, version = name.partition(_VERSION_MARK)
+    return segment, version
+
+
+def shown_name(name: str) -> str:
+    segment, version = split_name(name)
+    return f"{segment}, version {version}".removeprefix(", ") if version else segment
 
 
 def salt_of(name: bytes) -> int:

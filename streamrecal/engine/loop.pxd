@@ -8,6 +8,7 @@ from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.join cimport Join
 from streamrecal.engine.idle cimport Idle
 from streamrecal.engine.room cimport Room
+from streamrecal.engine.publisher cimport Publisher
 from streamrecal.engine.matching cimport Matching
 from streamrecal.engine.censoring cimport Censoring
 from streamrecal.engine.segment cimport Segment
@@ -21,6 +22,7 @@ cdef class Loop:
     cdef Join join
     cdef Idle idle
     cdef Room room
+    cdef Publisher publisher
     cdef Matching matching
     cdef Censoring censoring
     cdef Turns turns

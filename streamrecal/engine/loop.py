@@ -11,6 +11,7 @@ from streamrecal.engine.held_events import Line
 from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
 from streamrecal.engine.layouts import count, fact, held
+from streamrecal.engine.publisher import Publisher
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import InputError
 
@@ -26,7 +27,7 @@ class Loop:
     `delay` holds back each label that comes with its hint, for that many predictions.
     """
 
-    def __init__(self, join: Join, idle: Idle, counts: "array[int]", delay: int) -> None:
+    def __init__(self, join: Join, publisher: Publisher, idle: Idle, counts: "array[int]") -> None:
         self.join = join
         self.idle = idle
         self.room = self.join.room
@@ -37,7 +38,8 @@ class Loop:
         self.rows = self.join.rows
         self.count_memory = counts
         self.counts = native.indices(counts)
-        self.delay = delay
+        self.publisher = publisher
+        self.delay = self.publisher.delay
         self.delayed = Line(self.rows)
 
     def run(self, events: list[event.Event], order: Any) -> None:
@@ -91,7 +93,7 @@ class Loop:
         if not self.keep(segment, one):
             self.give_back(one)
             return
-        published = self.turns.publish(segment, x, prediction)
+        published = self.publisher.publish(segment, x, prediction)
         if x.classes:
             shares = one.classes[one.row] = segment.model.spread(x, published)
             one.vector = array("d", shares.values())
@@ -124,7 +126,7 @@ class Loop:
     def segment_for(self, one: event.Event) -> Segment:
         segment = self.teacher.find(one)
         if segment is None:
-            return Segment(one.segment_name(), -1, self.teacher.new_model(), self.rows)
+            return Segment(one.model_name(), -1, self.teacher.new_model(), self.rows)
         return segment
 
     def keep(self, segment: Segment, one: event.Event) -> bool:
@@ -134,7 +136,9 @@ class Loop:
             self.room.expect_strays()
             return False
         self.teacher.widest = max(self.teacher.widest, len(one.x.names))
-        self.teacher.keep(segment)
+        if segment.code < 0:
+            self.teacher.keep(segment)
+            self.publisher.inherit(segment, one.x)
         self.idle.see(segment)
         return True
 

@@ -8,6 +8,7 @@ from streamrecal.core import native
 from streamrecal.core.model import Inputs
 from streamrecal.engine import event
 from streamrecal.engine.batch import Hints, Layout, Outcomes
+from streamrecal.engine.ids import split_name
 
 _TOP_CLASS = ("hint",)
 
@@ -89,7 +90,10 @@ class Scores:
         columns = self.entry_memory[: _WIDTH * self.size].reshape(-1, _WIDTH).T.copy()
         codes, starts = columns[:_PUBLISHED].astype(np.int64)
         hints = Hints(list(map(Layout, self.layouts)), codes, starts, self.value_memory)
-        names = self.segments if any(self.segments) else None
+        pairs = {name: split_name(name) for name in set(self.segments)}
+        names, versions = self.segments, None
+        if any([version for _, version in pairs.values()]):
+            names, versions = map(list, zip(*map(pairs.__getitem__, names), strict=True))
         contexts, vectors = self.contexts, self.vectors
         if contexts:
             contexts += [()] * (self.size - len(contexts))
@@ -102,7 +106,8 @@ class Scores:
             columns[_PUBLISHED],
             columns[_LABEL],
             columns[_WEIGHT],
-            names,
+            names if any(names) else None,
             contexts,
             vectors,
+            versions,
         )

@@ -4,6 +4,8 @@ from streamrecal.core.model cimport Model
 from streamrecal.engine.held_events cimport Line
 from streamrecal.engine.delays.tracker cimport Tracker
 from streamrecal.engine.layouts cimport fact
+from streamrecal.engine.redeploys cimport Guard
+from streamrecal.engine.delays.groups cimport GroupNowcast
 from streamrecal.engine.declines cimport Watch
 from streamrecal.engine.sampling cimport Thresholds
 
@@ -16,6 +18,8 @@ cdef class Segment:
     cdef readonly Model model
     cdef public Tracker tracker
     cdef public Watch watch
+    cdef public Guard guard
+    cdef public GroupNowcast groups
     cdef readonly Line queue
     cdef public Thresholds thresholds
     cdef public double seen_time, seen_position

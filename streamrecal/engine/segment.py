@@ -6,17 +6,16 @@ from typing import Any
 
 from streamrecal.core.model import Model
 from streamrecal.engine.held_events import HeldEvents, Line
+from streamrecal.engine.ids import split_name
 from streamrecal.engine.layouts import fact
 from streamrecal.engine.sampling import Thresholds
 
-VERSION_MARK = "\x1f"
-"""In a segment's name, what stands between the user's name for it and its model's version."""
 _LEAST_CHANCE = 0.01
 """Chosen so that one wrong hint adds little surprise."""
 
 
 class Segment:
-    """A part of the stream that has a model of its own.
+    """A part of the stream that has a model of its own: one version of the user's segment `part`.
 
     `taught` are the outcomes that the model has learned. A `warm` start brought so many labels.
     Labels that come with their hint are learned at once. While those `direct` outcomes are not
@@ -26,11 +25,13 @@ class Segment:
 
     def __init__(self, name: str, code: int, model: Model, rows: HeldEvents) -> None:
         self.name = name
-        self.part = name.partition(VERSION_MARK)[0]
+        self.part = split_name(name)[0]
         self.code = code
         self.model = model
         self.tracker: Any = None  # a `Tracker`, from its first held hint on
         self.watch: Any = None  # for declines, once it has had enough events to tell
+        self.guard: Any = None  # against a redeploy, if its labels are late
+        self.groups: Any = None  # the nowcast of its groups, if they have context too
         self.queue = Line(rows)
         self.thresholds = Thresholds(array("d"), 0.0)
         self.seen_time = self.seen_position = 0.0

@@ -59,7 +59,7 @@ class Teacher:
         segment = one.known_segment()
         if segment is not None and segment.code >= 0:
             return segment
-        return self.by_name.get(one.segment_name())
+        return self.by_name.get(one.model_name())
 
     def fullness(self) -> float:
         """The share of the room for models that is in use."""
@@ -160,6 +160,9 @@ class Teacher:
             self.counts[count.UNLEARNABLE] += 1
             return False
         self.note_change(segment, True)
+        if segment.guard is not None and not x.classes and weight > 0.0:
+            segment.guard.note_learned(event.summary_of(x), y)
+            self.note_change(segment, False)
         if len(x.names) == 1 and not x.classes:
             p = x.values[0]
             self.sums[0] += weight

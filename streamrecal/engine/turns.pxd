@@ -4,10 +4,12 @@ from streamrecal.core.model cimport Inputs
 from streamrecal.engine cimport clock, correction, event, fairness, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
 from streamrecal.engine.layouts cimport count, fact, held
-from streamrecal.engine.delays cimport ages, nowcast, sample, tracker
+from streamrecal.engine.delays cimport ages, groups, sample, tracker
 from streamrecal.engine.segment cimport Segment
 from streamrecal.engine.teacher cimport Teacher
 from streamrecal.engine.clock cimport Clock
+
+cdef Py_ssize_t _FEWEST_FOR_GROUPS
 
 @cython.final
 cdef class Turns:
@@ -23,16 +25,12 @@ cdef class Turns:
     cdef public bint has_joined
     cdef Line finished
     cdef correction.Correction correction
-    cdef nowcast.Workspace workspace
     cdef double* reports
     cdef double* lates
     cdef double* expected
-    cdef double publish(self, Segment segment, Inputs x, double prediction) except -1
-    cpdef correction_of(self, Segment segment)
-    @cython.locals(is_joining=bint, is_rate=bint, facts=int)
-    cdef find_correction(self, Segment segment, tracker.Tracker delays)
     cdef bint is_joining(self) noexcept
     cdef hold(self, Py_ssize_t slot, Segment segment)
+    cdef tell_groups(self, Py_ssize_t slot, Segment segment, double events, double positives)
     cdef double stands_for(self, Py_ssize_t slot, Segment segment) noexcept
     cdef double counted(self, Py_ssize_t slot, Segment segment) noexcept
     cdef Py_ssize_t outcome_of(self, Py_ssize_t slot) except -1

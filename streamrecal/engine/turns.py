@@ -1,4 +1,4 @@
-"""The turns in which held events are learned, and what is published meanwhile.
+"""The turns in which held events are learned.
 
 A segment's events take turns in the order of their hints, and one with no label yet holds up those
 behind it. `fairness` decides each step. Meanwhile the nowcast corrects the model's predictions by
@@ -6,18 +6,19 @@ the labels that wait.
 """
 
 from array import array
-from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.default.classes import NOT_TOP
-from streamrecal.core.model import Inputs
 from streamrecal.engine import clock, correction, event, fairness, teacher
 from streamrecal.engine.counts import ReportTimes
-from streamrecal.engine.delays import ages, nowcast, sample, tracker
+from streamrecal.engine.delays import ages, groups, sample, tracker
 from streamrecal.engine.held_events import HeldEvents, Line
 from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.segment import Segment
 from streamrecal.engine.settings import JoinRule
+
+_FEWEST_FOR_GROUPS = 1000
+"""Chosen: with fewer events waiting, the model itself follows its groups soon enough."""
 
 
 class Turns:
@@ -45,44 +46,11 @@ class Turns:
         self.queued = 0
         self.has_joined = False
         self.correction = correction.Correction()
-        self.workspace = nowcast.Workspace()
+        """That of the hint that was last published."""
         self.report_times = ReportTimes()
         self.reports = native.doubles(self.report_times.labels)
         self.lates = native.doubles(self.report_times.late)
         self.expected = native.doubles(self.report_times.expected)
-
-    def publish(self, segment: Segment, x: Inputs, prediction: float) -> float:
-        """What to publish, given the model's prediction."""
-        self.find_correction(segment, segment.tracker)
-        if segment.reported:
-            self.teacher.note_change(segment, False)
-        return self.correction.apply(x, prediction)
-
-    def correction_of(self, segment: Segment) -> correction.Correction:
-        """What `publish` would do to the segment's next prediction. It changes nothing."""
-        self.find_correction(
-            segment, segment.tracker.copy() if segment.reported else segment.tracker
-        )
-        return correction.Correction(*self.correction.numbers)
-
-    def find_correction(self, segment: Segment, delays: Any) -> None:
-        is_joining = delays is not None and self.is_joining()
-        facts = fairness.facts_of(delays) if is_joining else 0
-        found = self.correction
-        found.misled = fairness.is_misled(segment, facts)
-        found.share = -1.0
-        found.nowcast = None
-        found.edge = 1.0 if segment.watch is None else segment.watch.cut(0)
-        found.edge_shift = segment.watch.edge_shift() if found.edge < 1.0 else 0.0
-        if segment.reported == 0 or not is_joining:
-            return
-        found.share = delays.followed(segment.model.learned(), segment.queue.size)
-        is_rate = facts & fact.COMPLETE and (self.assumes_negative or facts & fact.BOTH_KNOWN)
-        # When labels lag, their coming tells of the lag, and not of their rate.
-        if is_rate and not self.clock.labels_lag():
-            oldest = self.rows.row(segment.queue.first)[held.STAMP]
-            delays.refit(self.workspace, oldest, segment.thresholds.usual_chance(self.rows.serial))
-            found.nowcast = delays.nowcast
 
     def is_joining(self) -> bool:
         """Until a label has joined, none may ever come apart from its hint. Held ones are idle."""
@@ -105,6 +73,33 @@ class Turns:
         self.rows.update(slot, held.WAITING | held.QUEUED, 0)
         segment.queue.push(slot)
         self.teacher.note_change(segment, False)
+        if (
+            self.teacher.reads_context
+            and segment.groups is None
+            and segment.queue.size >= _FEWEST_FOR_GROUPS
+        ):
+            segment.groups = groups.GroupNowcast()
+        self.tell_groups(slot, segment, 1.0, 0.0)
+
+    def tell_groups(self, slot: int, segment: Segment, events: float, positives: float) -> None:
+        """Count an event or its positive for its groups, or with −1 take that back."""
+        if segment.groups is None or not self.rows.marks(slot)[held.STATUS] & held.IN_GROUPS:
+            return
+        row, keys, now = (
+            self.rows.row(slot),
+            self.rows.keys(slot),
+            segment.tracker.state[tracker.NOW],
+        )
+        share = self.teacher.share_of(slot)
+        if events:
+            segment.groups.note_hint(
+                keys, self.rows.columns, row[held.HINT], row[held.PREDICTED], events * share
+            )
+        if positives:
+            segment.groups.note_positive(
+                keys, self.rows.columns, now - row[held.STAMP], positives * share
+            )
+            segment.groups.sweep(now)
 
     def stands_for(self, slot: int, segment: Segment) -> float:
         row = self.rows.row(slot)
@@ -150,6 +145,7 @@ class Turns:
             delays = self.tracker_of(segment)
             stamp, band, weight = row[held.STAMP], marks[held.BAND], self.counted(slot, segment)
             delays.withdraw(stamp, band, self.outcome_of(slot), weight, row[held.LABEL_STAMP])
+            self.tell_groups(slot, segment, 0.0, -self.outcome_of(slot))
             first = row[held.COUNTED] * self.stands_for(slot, segment)
             delays.reweigh(stamp, band, row[held.HINT], weight, first)
         segment.reported -= 1 if marks[held.STATUS] & held.QUEUED else 0
@@ -186,6 +182,7 @@ class Turns:
             delays.note_class(row[held.STAMP], event.half_of(x, label))
         delays.note_label(row[held.STAMP], marks[held.BAND], outcome, counted, time)
         self.count_report(delays, row[held.STAMP], outcome)
+        self.tell_groups(slot, segment, 0.0, outcome)
         self.expected[outcome] += 1.0 - row[held.HINT] if outcome else row[held.HINT]
         if marks[held.STATUS] & held.WAITING:
             return
@@ -283,6 +280,7 @@ class Turns:
                 self.finish(slot)
         if segment.reported == 0:
             delays.nowcast.fade(0.0)  # The model has learned all that the last fit was made of.
+            delays.state[tracker.BOUND] = 0.0
 
     def take_turn(self, slot: int, delays: tracker.Tracker) -> None:
         status = self.rows.marks(slot)[held.STATUS]

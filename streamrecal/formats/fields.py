@@ -39,6 +39,9 @@ class Fields:
     label: str = _field("label", "label", "the outcome")
     id: str = _field("id", "name", "what joins a label to its hint")
     segment: str = _field("segment", "name", "what has a model of its own")
+    model_version: str = _field(
+        "", "name", "the version of the model that gave the hint (default: none)"
+    )
     weight: str = _field("weight", "weight", "the event's weight")
     time: str = _field("time", "time", "the event's time")
     label_time: str = _field("label_time", "time", "when the event's label became known")
@@ -63,7 +66,13 @@ class Fields:
         values = [*(self.hint or ["hint"]), self.label, self.weight, self.calibrated]
         values.append(self.label_time)
         for name in filter(None, values):
-            if values.count(name) > 1 or name in (self.id, self.segment, self.time, *self.context):
+            if values.count(name) > 1 or name in (
+                self.id,
+                self.segment,
+                self.model_version,
+                self.time,
+                *self.context,
+            ):
                 raise SettingError(
                     f"The field {name!r} is named twice. Give each role its own, "
                     "or turn one off with an empty name, as in --weight ''."

@@ -71,8 +71,8 @@ class Order:
         self._whole.add(labels, hints, doubts)
         if not self._as_read.rows:
             self._first.add(scored.labels, hints)
-        if scored.segments is not None:
-            self._segments.add(labels, hints, doubts, scored.segments)
+        if (lanes := scored.segments or scored.versions) is not None:
+            self._segments.add(labels, hints, doubts, lanes)
         for k, (_, runs) in enumerate(self._groups if scored.context else ()):
             runs.add(labels, hints, doubts, [row[k] if row else "" for row in scored.context])
 

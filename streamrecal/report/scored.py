@@ -24,6 +24,8 @@ class Scored(NamedTuple):
     """Each row's, or () for none. It may be empty if no row has any."""
     vectors: Sequence[Vector] = ()
     """The whole of each row that has classes. The fields above have its top class."""
+    versions: list[str] | None = None
+    """Of the model that gave each hint."""
 
     @classmethod
     def from_columns(

@@ -16,10 +16,20 @@ class Summary:
         self.hints: dict[str, Tally] = {}
         self.published = Tally()
         self.classes = ClassScores()
+        self.versions: dict[str, tuple[Tally, Tally]] = {}
 
     def add(self, scored: Scored) -> None:
         self.classes.add(scored.vectors)
         self.published.add(scored.published, scored.labels, scored.weights)
+        versions = np.array(scored.versions or [], object)
+        for version in dict.fromkeys(scored.versions or ()):
+            if version in self.versions or len(self.versions) < MAX_HINTS_SHOWN:
+                own, pair = (
+                    versions == version,
+                    self.versions.setdefault(version, (Tally(), Tally())),
+                )
+                for tally, p in zip(pair, (scored.before(), scored.published), strict=True):
+                    tally.add(p[own], scored.labels[own], scored.weights[own])
         for name, column in zip(scored.names, scored.hints.T, strict=True):
             if name not in self.hints and len(self.hints) < MAX_HINTS_SHOWN:
                 self.hints[name] = Tally()
@@ -37,6 +47,13 @@ class Summary:
         ]
         if with_after:
             rows.append(("after (calibrated)", self.published))
+        for version, pair in self.versions.items():
+            names = (
+                f"version {printable(version) or '(none)'}, {when}" for when in ("before", "after")
+            )
+            rows += (
+                list(zip(names, pair, strict=True))[: 1 + with_after] if pair[0].weight > 0 else []
+            )
         cells = [["", "events", "Brier", "log loss", "ECE", "predicted", "observed"]]
         for name, t in rows:
             scores = (t.brier, t.log_loss, t.ece, t.predicted, t.observed)

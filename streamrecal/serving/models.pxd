@@ -30,7 +30,7 @@ cdef class Models:
     cdef readonly Py_ssize_t fallbacks
     cdef Inputs x
     cdef set warned
-    cdef tuple find(self, Edition edition, segment)
+    cdef tuple find(self, Edition edition, segment, bint is_checked)
     cdef check_names(self, Edition edition, tuple names)
     cdef tuple read_context(self, Edition edition, context)
     cdef load(self, tuple names, list numbers, bint classes, texts, unsigned long long salt)

@@ -43,7 +43,7 @@ class Served:
         self.hints = frozenset(model.hints())
 
     def predict(self, x: Inputs) -> float:
-        return self.correction.apply(x, self.model.predict(x))
+        return self.correction.apply(self.model, x, self.model.predict(x))
 
 
 class Edition:
@@ -105,8 +105,19 @@ class Models:
     @property
     def segments(self) -> dict[str, int]:
         """The labels that each segment's models have learned. "" is for events with no segment."""
+        totals: dict[str, int] = {}
+        for (name, _), learned in self.versions.items():
+            totals[name] = totals.get(name, 0) + learned
+        return totals
+
+    @property
+    def versions(self) -> dict[tuple[str, str], int]:
+        """The same, by segment and model version. "" is for events with no version."""
         segments = self.edition.segments.items()
-        return {name: sum([one.model.learned() for one in shards]) for name, shards in segments}
+        return {
+            ids.split_name(name): sum([one.model.learned() for one in shards])
+            for name, shards in segments
+        }
 
     def predict(
         self,
@@ -115,6 +126,7 @@ class Models:
         segment: Any = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
+        model_version: Any = None,
         probs: Mapping[Any, float] | None = None,
     ) -> Any:
         """The calibrated probability of a `hint`, or of a dict of hints.
@@ -124,7 +136,10 @@ class Models:
         `id`, the draw between two grid points is the one that the engine would make.
         """
         edition = self.edition
-        shards = self.find(edition, segment)
+        if model_version is not None:
+            version = arguments.name_of(model_version, "model_version")
+            segment = ids.model_name(arguments.name_of(segment, "segment"), version)
+        shards = self.find(edition, segment, model_version is not None)
         is_named = type(hint) is not float and isinstance(hint, (dict, Mapping))
         texts = None
         if edition.context:
@@ -154,18 +169,18 @@ class Models:
         finally:
             _unlock()
 
-    def find(self, edition: Edition, segment: Any) -> Any:
+    def find(self, edition: Edition, segment: Any, is_checked: bool) -> Any:
         """The segment's models, or None."""
         name = "" if segment is None else segment
         shards = edition.found.get(name) if type(name) is str else None
         if shards is None:
-            name = arguments.name_of(name, "segment")
+            name = name if is_checked else arguments.name_of(name, "segment")
             shards = edition.find(name)
             if shards is None and "segment" not in self.warned and any(edition.shards):
-                some = edition.names()[:_SHOWN_SEGMENTS]
+                some = list(map(ids.shown_name, edition.names()[:_SHOWN_SEGMENTS]))
                 self.warn(
                     "segment",
-                    f"The segment {name!r} has no model, so it gets its hint back. "
+                    f"The segment {ids.shown_name(name)!r} has no model, so it gets its hint back. "
                     f"Among those that have one are {some}",
                 )
         return shards

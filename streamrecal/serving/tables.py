@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from streamrecal.engine.ids import split_name
 from streamrecal.errors import SettingError
 from streamrecal.serving import knots
 from streamrecal.serving.models import Edition, Models, Served
@@ -20,14 +21,19 @@ def table_of(edition: Edition, recipe: Blueprint, monotone: bool = False) -> dic
     if obstacle := _obstacle(edition, description):
         raise SettingError(f"no table can hold {recipe}: it {obstacle}. {_ADVICE}")
     blueprint = Blueprint(step_from(description, means=True))
-    segments = {}
+    versions: dict[str, dict[str, Any]] = {"": {}}
     for name, shards in sorted(edition.segments.items()):
         means = (Served(blueprint.load(s.model.dump()), s.correction, s.traffic) for s in shards)
         hints, values = knots.along(Models(Edition({"": one} for one in means)).predict)
         if monotone:
             hints, values = increasing(hints, values, [one.model for one in shards])
-        segments[name] = {"hint": hints.tolist(), "calibrated": values.tolist()}
-    return {"format": FORMAT, "monotone": monotone, "segments": segments}
+        segment, version = split_name(name)
+        versions.setdefault(version, {})[segment] = {
+            "hint": hints.tolist(),
+            "calibrated": values.tolist(),
+        }
+    table = {"format": FORMAT, "monotone": monotone, "segments": versions.pop("")}
+    return table | ({"versions": versions} if versions else {})
 
 
 def _obstacle(edition: Edition, description: Any) -> str | None:

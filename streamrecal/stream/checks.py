@@ -40,7 +40,7 @@ class Checks:
             yield from check.warnings()
         yield from backwards(engine.teacher.pairs)
         seen: dict[str, str] = {}
-        for name in sorted(engine.teacher.by_name):
+        for name in sorted(engine.teacher.by_part):
             if (other := seen.setdefault(_look(name), name)) != name:
                 text = (
                     f"the segments {other!r} and {name!r} look alike, but each has its own model."

@@ -45,7 +45,9 @@ class LoneEvents:
         self._values = array("d", [0.0]) * room
         roles = ("label", "weight", "time", "label_time")
         self._cells: dict[str, Any] = {role: array("d", [math.nan]) * _ROWS for role in roles}
-        self._cells |= {role: [None] * _ROWS for role in ("id", "segment", "label_class")}
+        self._cells |= {
+            role: [None] * _ROWS for role in ("id", "segment", "model_version", "label_class")
+        }
         if self._context:
             self._cells["context"] = [None] * _ROWS
         shared = {r: np.asarray(c) if r in roles else c for r, c in self._cells.items()}
@@ -71,6 +73,7 @@ class LoneEvents:
         weight: Any,
         segment: Any,
         context: Any,
+        version: Any = None,
     ) -> Any:
         """The prediction, or None for a label alone. All is read before anything is written."""
         layout, numbers = None, None
@@ -89,6 +92,7 @@ class LoneEvents:
         if weight is not None:
             weight = values.read_weight(arguments.plain(weight), "weight", self._spelling)
         segment = "" if segment is None else arguments.name_of(segment, "segment")
+        version = "" if version is None else arguments.name_of(version, "model_version")
         if self._context:
             is_inside = context is None and isinstance(hint, Mapping)
             context = arguments.context_of(hint if is_inside else context or {}, self._context)
@@ -109,7 +113,7 @@ class LoneEvents:
                 self._used += 1
         cells["id"][row], cells["segment"][row], cells["time"][row] = name, segment, when
         cells["label"][row], cells["label_class"][row] = outcome, label_class
-        cells["label_time"][row] = known
+        cells["label_time"][row], cells["model_version"][row] = known, version
         if weight is not None:
             cells["weight"][row] = weight
         if self._context:

@@ -128,6 +128,7 @@ class Stream:
         segment: Any = None,
         context: Mapping[str, Any] | None = None,
         weight: float | None = None,
+        model_version: Any = None,
         probs: Any = None,
         label: Any = None,
         label_time: Any = None,
@@ -142,7 +143,7 @@ class Stream:
         self._store.journal.is_whole = False
         try:
             return self._lone.take(
-                hint, probs, id, label, time, label_time, weight, segment, context
+                hint, probs, id, label, time, label_time, weight, segment, context, model_version
             )
         except InputError as error:
             raise type(error)(in_python(str(error))) from None
@@ -260,7 +261,7 @@ class Stream:
 
     def served(self) -> dict[str, Served]:
         """Each segment's live model, and what would be done to its next prediction."""
-        correction_of = self._engine.turns.correction_of
+        correction_of = self._engine.publisher.correction_of
         return {
             name: Served(
                 one.model, correction_of(one), one.model.learned() - one.warm + one.queue.size

@@ -62,6 +62,10 @@ def _as_keyword(found: re.Match[str]) -> str:
         return found[0]
     takes = DECLARED[name].metadata.get("takes") if name in DECLARED else None
     is_choice = word in takes if isinstance(takes, tuple) else False
-    if word.startswith("'") or is_choice or (name in ("unknown", "censored") and word not in ("", "and")):
+    if (
+        word.startswith("'")
+        or is_choice
+        or (name in ("unknown", "censored") and word not in ("", "and"))
+    ):
         return f"{name}={word if word.startswith(chr(39)) else repr(word)}"
     return f"{name}={f' {word}' if word else ''}"

@@ -35,6 +35,7 @@ cdef class ChainModel(Model):
     cpdef long long size(self) except -1
     @cython.locals(k=Py_ssize_t)
     cdef dict load_dict(self, x)
+    cpdef bint knows(self, Inputs x) except -1
     cpdef long long learned(self) except -1
     cpdef dict weights(self)
     cpdef bytes dump(self)

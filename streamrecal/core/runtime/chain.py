@@ -130,6 +130,11 @@ class ChainModel(Model):
         for table in paging.tables_of(self.units):
             table.is_fixed = stop
 
+    def knows(self, x: Inputs) -> bool:
+        if x.classes or self.wiring.first.enrolled or not self.leader.rows:
+            return True
+        return not self.leader.rows.keys().isdisjoint(x.names)
+
     def hints(self) -> list[Hashable]:
         return list({name: 0 for unit in self.first_units() for name in unit.on or unit.rows})
 

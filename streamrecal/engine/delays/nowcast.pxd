@@ -31,6 +31,7 @@ cdef class Nowcast:
     cdef double standardised(self, double hint) noexcept
     cdef double shift(self, double hint) noexcept
     cdef double corrected(self, double prediction, double shift) noexcept
+    cdef double published(self, Py_ssize_t band, double hint) noexcept
     cdef void fade(self, double factor) noexcept
     cdef Py_ssize_t note_hint(self, double hint, double prediction) noexcept
     cdef void fit(self, Workspace work, cohorts.Cohorts groups, Py_ssize_t first, double news, double labelled) noexcept

@@ -116,6 +116,11 @@ class Nowcast:
         share *= 1.0 - max(_DOUBTFUL - trust, 0.0) * _FAR_OUT / (_FAR_OUT + size)
         return shifted(prediction, share * native.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
 
+    def published(self, band: int, hint: float) -> float:
+        """About what the model and this fit make of a hint now."""
+        moved = logit(self.state[BAND_PREDICTION + band]) - logit(self.state[BAND_HINT + band])
+        return self.corrected(shifted(inside(hint), moved), self.shift(hint))
+
     def fade(self, factor: float) -> None:
         self.state[OFFSET] *= factor
         self.state[SLOPE] *= factor

@@ -1,13 +1,13 @@
 cimport cython
 from streamrecal.core cimport native
-from streamrecal.engine.delays cimport ages, cohorts, feed, nowcast, sample
+from streamrecal.engine.delays cimport ages, bounds, cohorts, feed, nowcast, sample
 from streamrecal.engine.delays.feed cimport Feed
 from streamrecal.engine.delays.sample cimport Sample
 from streamrecal.engine.delays.nowcast cimport Nowcast, Workspace
 from streamrecal.engine.delays.cohorts cimport Cohorts
 from streamrecal.engine.delays.ages cimport Ages
 
-cdef Py_ssize_t NOW, UNIT, WEIGHED, NEWS, NEW_HINTS, OPEN, LOST, MOVE_GAIN, MOVE_SIZE, FIRST_LABEL, WIDTH
+cdef Py_ssize_t NOW, UNIT, WEIGHED, NEWS, NEW_HINTS, OPEN, LOST, MOVE_GAIN, MOVE_SIZE, FIRST_LABEL, BOUND, WIDTH
 cdef double _HEAVIEST, _WEIGHTS_KEPT, _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT
 cdef double _FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _SHORT_QUEUE, _STALL_FADE, _STALL_FADE_SHARE, _MOST_MOVE_SIZE, _SURE_MOVE
 
@@ -36,7 +36,7 @@ cdef class Tracker:
     cdef void drop(self, double stamp, Py_ssize_t band, double hint, double weight) noexcept
     cdef bint is_overdue(self, double stamp) noexcept
     cdef void note_stalls(self, double start, double timeout, bint is_assumed) noexcept
-    @cython.locals(first=Py_ssize_t)
+    @cython.locals(first=Py_ssize_t, is_even=bint)
     cdef void refit(self, Workspace work, double oldest, double chance) noexcept
     cdef void judge(self, double hint, double prediction, Py_ssize_t outcome, double weight) noexcept
     cdef double followed(self, long long learned, Py_ssize_t queued) noexcept

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Sequence
 
 from streamrecal.core import native
-from streamrecal.engine.delays import ages, cohorts, feed, nowcast, sample
+from streamrecal.engine.delays import ages, bounds, cohorts, feed, nowcast, sample
 from streamrecal.engine.delays.memory import zeros
 
 # NOW is the segment's clock, which stamps each hint. UNIT is the mean weight, over WEIGHED weights.
@@ -15,7 +15,8 @@ LOST = 6
 # Sums of a regression of the hint's errors on the model's moves away from it.
 MOVE_GAIN, MOVE_SIZE = 7, 8
 FIRST_LABEL = 9  # its stamp
-WIDTH = 10
+BOUND = 10  # the shift that the known labels call for, beyond the nowcast's
+WIDTH = 11
 
 # These were tuned, on the streams of the benchmark of late labels.
 _HEAVIEST = 64.0  # no event counts for more than this many ordinary ones
@@ -218,12 +219,15 @@ class Tracker:
         `chance` is that with which an ordinary event is held.
         """
         state = self.state
-        if not self.feed.is_even():
+        is_even = self.feed.is_even()
+        if not is_even:
             self.nowcast.fade(1.0 - 1.0 / (_STALL_FADE + state[OPEN] * _STALL_FADE_SHARE))
-        elif state[NEWS] >= _COHORTS_A_FIT * self.fit_every():
-            first = 0
-            while first < self.cohorts.size and self.cohorts.at(first)[cohorts.END] < oldest:
-                first += 1
+        if state[NEWS] < _COHORTS_A_FIT * self.fit_every():
+            return
+        first = 0
+        while first < self.cohorts.size and self.cohorts.at(first)[cohorts.END] < oldest:
+            first += 1
+        if is_even:
             unit = state[UNIT] / chance + 1e-300
             work.curves.fit(self.ages, self.cohorts, self.feed.last_stamp(), unit)
             news = min(state[NEW_HINTS] / (self.cohorts.events_from(first) + 1.0), 1.0)
@@ -235,3 +239,5 @@ class Tracker:
                 (self.feed.last_stamp() - state[FIRST_LABEL]) / usual, 1.0
             )
             state[NEWS] = state[NEW_HINTS] = 0.0
+        if is_even or state[NEW_HINTS] % _SMALLEST_COHORT == 0.0:
+            state[BOUND] = bounds.shift_into(self.cohorts, first, self.nowcast)

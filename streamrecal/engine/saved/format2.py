@@ -40,6 +40,8 @@ def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
             data = delays.tracker[part]
             kept_places = (k for k in range(len(data) // 8) if k not in places)
             delays.tracker[part] = b"".join(data[8 * k : 8 * k + 8] for k in kept_places)
+        if delays.tracker:
+            delays.tracker[0] += bytes(8)  # its BOUND
         new.append(records.seal(key, records.pack(delays)))
     kept = [item for item in stored.items() if not item[0].startswith(b"events/")]
     return records.latest([*kept, *new, saved.to_record()])

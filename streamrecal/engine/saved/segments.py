@@ -9,11 +9,16 @@ import msgspec
 import numpy as np
 
 from streamrecal.engine.declines import Watch
+from streamrecal.engine.delays.groups import GroupNowcast
 from streamrecal.engine.delays.tracker import Tracker
+from streamrecal.engine.redeploys import Guard
 from streamrecal.engine.sampling import Thresholds
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
+
+_ARRAYS = {"watch": Watch, "guard": Guard, "groups": GroupNowcast}
+"""The parts of a segment that are one array each. Each class checks its own."""
 
 _FIRST_PART, _PAGES = b"model/0/", b"groups/"
 _Outcomes = Annotated[int, msgspec.Meta(ge=0, le=3)]
@@ -45,7 +50,8 @@ class Delays(msgspec.Struct, array_like=True):
     thresholds: list[float] = []
     usual_size: float = 0.0
     used: dict[str, int] = {}
-    watch: bytes = b""
+    arrays: dict[str, bytes] = {}
+    """Those of `_ARRAYS` that it has."""
 
     def to_record(self, segment: str) -> Record:
         return records.seal(_delays_key(segment), records.pack(self))
@@ -89,7 +95,11 @@ def delays_record(segment: Segment) -> Record:
         thresholds.steps.tolist(),
         thresholds.usual,
         dict(sorted(segment.used.items())),
-        b"" if segment.watch is None else np.array(segment.watch.memory, "<f8").tobytes(),
+        {
+            name: np.array(one.memory, "<f8").tobytes()
+            for name in _ARRAYS
+            if (one := getattr(segment, name))
+        },
     ).to_record(segment.name)
 
 
@@ -120,8 +130,8 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
         segment.thresholds = Thresholds(array("d", steps), saved.usual_size)
         if saved.tracker:
             segment.tracker = Tracker(saved.first_bin, list(map(_floats, saved.tracker)))
-        if saved.watch:
-            segment.watch = Watch(_floats(saved.watch))
+        for name in _ARRAYS.keys() & saved.arrays.keys():
+            setattr(segment, name, _ARRAYS[name](_floats(saved.arrays[name])))
     except ValueError as error:
         raise records.corrupt(f"the segment {segment.name!r} is not whole ({error})") from None
 

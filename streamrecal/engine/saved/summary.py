@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamrecal.engine.counts import NAMES
+from streamrecal.engine.ids import shown_name
 from streamrecal.engine.saved import journal, migrations, records
 from streamrecal.engine.saved.head import KEY, read_head
 from streamrecal.engine.saved.segments import learned_by_segment
@@ -36,7 +37,7 @@ def describe(state: Iterable[records.Record]) -> StateSummary | None:
         head.release,
         head.model_name,
         head.description(),
-        learned_by_segment(stored),
+        {shown_name(name): count for name, count in learned_by_segment(stored).items()},
         head.held,
         head.queued,
         head.delayed,
