@@ -27,10 +27,10 @@ WIDTH = CURVE + KNOTS
 
 # These were tuned, on the streams with versions and on the year's scenarios.
 _LEAST_LAG = 64.0  # events between a hint and its turn; with fewer, the model follows at once
-_RECENT_SHARE, _FEWEST_RECENT, _MOST_RECENT = 0.125, 32.0, 2000.0  # of those events
+_RECENT_SHARE, _FEWEST_RECENT, _MOST_RECENT = 0.05, 32.0, 2000.0  # of those events
 _LEARNED_MEMORY = 100.0  # units of information, of which a label at the rate p has p(1 − p)
 _RATE_MEMORY = 10_000.0
-_APART = 4.0  # standard errors, within which the two sets of hints are taken to be alike
+_APART = 10.0  # standard errors, within which hints are alike; so many, as traffic has its hours
 _LEAST_SPREAD, _MOST_STRETCH, _SURE = 0.1, 3.0, 9.0  # log-odds
 _HANDOVER, _HANDED_OVER = 20.0, 400.0  # information, with which a version is half its own, and all
 

@@ -61,9 +61,11 @@ class Evidence:
         self.after = Profile()
         self.hints: dict[str, Profile] = {}
         self.segment_names: dict[str, int] = {}
+        self.version_names: dict[str, int] = {}
         self.shares: list[tuple[int, dict[str, float]]] = []
         """The hints' weights in the mix, after so many labelled events."""
         self._segments = Groups()
+        self._versions = Groups()
         self._windows = Groups()
         self._window_size = 1
         self._dependence = Dependence()
@@ -90,11 +92,16 @@ class Evidence:
             self._window_size *= 2
         self._windows.add(position // self._window_size, before, after, y, w)
 
-        segments = scored.segments or [""] * len(y)
-        for name in dict.fromkeys(segments):
-            self.segment_names.setdefault(name, len(self.segment_names))
-        codes = np.fromiter(map(self.segment_names.__getitem__, segments), np.intp, len(y))
-        self._segments.add(codes, before, after, y, w)
+        for given, known, groups in (
+            (scored.segments, self.segment_names, self._segments),
+            (scored.versions, self.version_names, self._versions),
+        ):
+            names = given or [""] * len(y)
+            for name in dict.fromkeys(names):
+                known.setdefault(name, len(known))
+            groups.add(
+                np.fromiter(map(known.__getitem__, names), np.intp, len(y)), before, after, y, w
+            )
 
         self.gain.add(scored)
         self._dependence.add(w * (y - before))
@@ -159,6 +166,10 @@ class Evidence:
     def segments(self) -> GroupScores:
         """In the order of `segment_names`."""
         return self._segments.scores()
+
+    def versions(self) -> GroupScores:
+        """In the order of `version_names`."""
+        return self._versions.scores()
 
     def over_time(self) -> GroupScores:
         """Consecutive stretches, each long enough for its ECE to mean something."""

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import streamrecal
 from streamrecal.report import plots
 from streamrecal.report.evidence import Evidence, worst_groups
+from streamrecal.report.groups import GroupScores
 from streamrecal.report.judgement import context_advice, verdict
 from streamrecal.report.profile import Profile
 from streamrecal.report.summary import printable
@@ -45,6 +46,7 @@ def to_html(
             _groups(evidence),
             _classes(evidence),
             _segments(evidence),
+            _versions(evidence),
             _weights(evidence),
         ]
     files = resources.files(__package__)
@@ -192,6 +194,15 @@ def _segments(evidence: Evidence) -> str:
     if names == [""]:
         note = "There are none. To give each group its own model, name a column with --segment."
         return _section("Segments", note)
+    return _models("Segments", names, scores)
+
+
+def _versions(evidence: Evidence) -> str:
+    names = list(evidence.version_names)
+    return _models("Model versions", names, evidence.versions()) if any(names) else ""
+
+
+def _models(title: str, names: list[str], scores: GroupScores) -> str:
     largest = np.argsort(-scores.events, kind="stable")[:MOST_SEGMENTS_SHOWN]
     shown = sorted(largest, key=names.__getitem__)
     texts = _scores(np.hstack([scores.brier, scores.ece])[shown])
@@ -208,7 +219,7 @@ def _segments(evidence: Evidence) -> str:
     if len(names) > len(cells):
         note += f" These are the {len(cells)} largest of {len(names):,}."
     header = ["", "Events", "Rate", "Brier before", "Brier after", "ECE before", "ECE after"]
-    return _section("Segments", note, _table(header, cells))
+    return _section(title, note, _table(header, cells))
 
 
 def _weights(evidence: Evidence) -> str:

@@ -98,3 +98,26 @@ def test_a_worker_notices_declines_as_a_stream_does_across_a_restart(rig, client
     expected = [stream.predict(**one) if "hint" in one else stream.label(**one) for one in events]
     assert calibrated(rig.outputs()) == [p for p in expected if p is not None]
     assert rig.counts()["suspected"] == stream.status.counts.suspected > 500
+
+
+@pytest.mark.parametrize("announced", ["version", ""])
+def test_a_worker_guards_a_redeploy_as_a_stream_does_across_a_restart(rig, client, announced):
+    rng, events = np.random.default_rng(0), []
+    for t, rate in enumerate(rng.uniform(0.05, 0.45, 4000).round(3).tolist()):
+        hint, version = (2 * rate, "old") if t < 2800 else (rate, "new")
+        events.append({"id": t, "time": EPOCH + t, "hint": hint, "model_version": version})
+        events.append({"id": t, "time": EPOCH + t + 1000, "label": int(rng.random() < rate)})
+    events.sort(key=lambda event: event["time"])
+    settings = {"label_timeout": 1100, "model_version": announced and "model_version"}
+    rig.create()
+    for half in (events[:5000], events[5000:]):
+        rig.send(rig.input, half)
+        rig.run(**settings)
+    stream, expected = sr.Stream(**settings), []
+    for one in events:
+        if "hint" in one:
+            expected.append(stream.predict(**one | ({} if announced else {"model_version": None})))
+        else:
+            stream.label(**one)
+    assert calibrated(rig.outputs()) == expected
+    assert np.mean(expected[3200:3800]) == pytest.approx(0.25, abs=0.03)

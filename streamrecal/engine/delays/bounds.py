@@ -13,12 +13,12 @@ _ERRORS = 3.0
 """Chosen: the standard errors by which the bounds are widened."""
 # These were tuned. Cohorts are judged together, up to this many events. Older ones are not asked
 # once a newer has this share of its labels, as they would bring back a rate that has passed.
-_ENOUGH, _TELLING = 1000.0, 0.5
+_ENOUGH, _TELLING = 1000.0, 0.8
 
 
 def shift_into(groups: cohorts.Cohorts, first: int, fit: nowcast.Nowcast) -> float:
     """What must be added to the published log-odds, for the newest cohorts to allow them."""
-    weight = squares = negatives = positives = published = 0.0
+    shift = weight = squares = negatives = positives = published = 0.0
     for c in range(groups.size - 1, first - 1, -1):
         cohort = groups.at(c)
         squares += cohort[cohorts.SQUARES]
@@ -38,14 +38,14 @@ def shift_into(groups: cohorts.Cohorts, first: int, fit: nowcast.Nowcast) -> flo
         allowed = native.clip(
             rate, _least(positives / weight, events), 1.0 - _least(negatives / weight, events)
         )
-        if (
-            allowed != rate
-            or negatives + positives > _TELLING * weight
-            or positives > _TELLING * published
-        ):
-            return nowcast.logit(allowed) - nowcast.logit(rate)
+        needed = nowcast.logit(allowed) - nowcast.logit(rate)
+        # An older cohort has more of its labels, and may tighten what a newer one has shown.
+        if needed * shift >= shift * shift:
+            shift = needed
+        if negatives + positives > _TELLING * weight or positives > _TELLING * published:
+            break
         weight = squares = negatives = positives = published = 0.0
-    return 0.0
+    return shift
 
 
 def _least(share: float, events: float) -> float:

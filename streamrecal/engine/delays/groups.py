@@ -25,8 +25,8 @@ WIDTH = _HEAD + _GROUP * (_GROUPS + 1)
 
 # These were tuned, on the year's scenarios and on columns of noise.
 _SWEEPS, _MEMORY = 24.0, 0.5  # in a delay, and of one
-_MOVED, _MOVE = 0.002, 1.0  # the share of groups that have moved, and their variance in log rate
-_WOBBLE = 0.02  # the variance of a group's log rate that its traffic and its delays explain
+_MOVED, _MOVE = 0.05, 3.0  # the share of groups that have moved, and their variance in log rate
+_WOBBLE = 0.005  # the variance of a group's log rate that its traffic and its delays explain
 _FEWEST, _LARGEST_SHIFT, _DELAY_MEMORY = 50.0, 2.5, 1000.0
 
 

@@ -168,9 +168,11 @@ class Nowcast:
         trust = native.clip(
             (_PRIOR_GAIN * _PRIOR_SIZE + gain) / (_PRIOR_SIZE + size), _LEAST_TRUST, 1.0
         )
-        state[SHARE] = _FIRST_SHARE + max(min(known / _ENOUGH_SETTLED, 1.0), labelled) * (
-            1.0 - _FIRST_SHARE
-        )
+        # Until windows settle, a change of delay passes for a change of rate. An error in the rate
+        # moves the log-odds by 1 / (1 − p) times as much, so it is weighed by the inverse square.
+        room = 1.0 - state[BAND_PREDICTION + (ages.BANDS >> 1)]
+        at_first = _FIRST_SHARE * room * room
+        state[SHARE] = at_first + max(min(known / _ENOUGH_SETTLED, 1.0), labelled) * (1 - at_first)
         state[TRUST] = trust
         state[USUAL] = (_PRIOR_SIZE + size) / (
             _PRIOR_SIZE / _PRIOR_SHIFT + groups.head[cohorts.SHIFT_CHANCE]

@@ -232,6 +232,8 @@ class Tracker:
             work.curves.fit(self.ages, self.cohorts, self.feed.last_stamp(), unit)
             news = min(state[NEW_HINTS] / (self.cohorts.events_from(first) + 1.0), 1.0)
             labelled = 1.0 - state[OPEN] / (self.cohorts.events_from(0) + 1.0)
+            # Positives alone say nothing of the others without the curves, however many they are.
+            labelled *= self.ages.labels(0) > 0.0
             self.nowcast.fit(work, self.cohorts, first, news, labelled * labelled)
             # Labels that all came in one burst cannot tell a delay from a change of rate.
             usual = self.ages.quantile(1, 0.5, self.ages.slowest()) + ages.TICK
