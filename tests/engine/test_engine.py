@@ -193,6 +193,8 @@ def test_labels_that_come_in_order_are_learned_as_the_plain_reference_does(metho
     for t in range(600):
         named = {name: rng.random() for name in rng.sample("abc", rng.randint(1, 3))}
         extras = {"weight": rng.choice([0, 1, 2.5]), "segment": rng.choice("xyz")}
+        if t < 3:  # Each segment learns every name first, as a new one would be guarded against.
+            named, extras = dict.fromkeys("abc", 0.5), {"segment": "xyz"[t]}
         hints.append({"hints": named, "id": t, "time": t, **extras})
         label = {"label": rng.random() < 0.4, "time": t}
         events += [hints[t] | label] if late == 0 else [hints[t], {"id": t - late, **label}]

@@ -230,7 +230,7 @@ def test_state_that_cannot_be_used_is_left_as_it_is(damage, options, message):
         ["--label-timeout", "soon"],
         ["--label-timeout", "0"],
         ["--max-held", "0"],
-        ["--max-segments", "1"],
+        ["--max-segments", "0"],
         ["--hint", "label"],
         ["--segment", "hint"],
         ["--id", "label"],

@@ -77,7 +77,7 @@ def test_neither_odd_records_nor_commits_change_any_value(oddities, per_commit):
     assert through_a_shard(encoded(events), per_commit) == one_at_a_time(encoded(events))
 
 
-def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record():
+def test_a_chunk_past_a_models_limit_on_hint_names_is_published_as_record_by_record():
     events = [
         {"hints": {f"{group}/{n}": 0.5 for n in range(60)}, "label": 1}
         for group in range(5)
@@ -85,7 +85,7 @@ def test_a_chunk_past_a_models_limit_on_hint_names_is_refused_record_by_record()
     ]
     result = through_a_shard(encoded(events), 200)
     assert result == one_at_a_time(encoded(events))
-    assert len(result[1]) == 80
+    assert (len(result[0]), len(result[1])) == (400, 0)
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(1, 200)), max_size=20))
