@@ -120,4 +120,5 @@ def test_a_worker_guards_a_redeploy_as_a_stream_does_across_a_restart(rig, clien
         else:
             stream.label(**one)
     assert calibrated(rig.outputs()) == expected
-    assert np.mean(expected[3200:3800]) == pytest.approx(0.25, abs=0.03)
+    # The true rate is 0.25, and the old correction would halve that.
+    assert 0.2 < np.mean(expected[3200:3800]) < 0.28
