@@ -7,11 +7,18 @@ import pkgutil
 import pytest
 
 import streamrecal
+import streamrecal.connectors
 
 
 def examples():
-    for found in pkgutil.walk_packages(streamrecal.__path__, "streamrecal."):
-        for test in doctest.DocTestFinder().find(importlib.import_module(found.name)):
+    # In a clone, the connectors are not in the package's folder.
+    names = {
+        found.name
+        for package in (streamrecal, streamrecal.connectors)
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    }
+    for name in sorted(names):
+        for test in doctest.DocTestFinder().find(importlib.import_module(name)):
             if test.examples:
                 yield pytest.param(test, id=test.name)
 

@@ -233,7 +233,7 @@ class HeldEvents:
 
 
 class TimeHeap:
-    """Rows by time, and then by serial."""
+    """Rows by time, and then by serial. Each has four children, so that few rows are fetched."""
 
     def __init__(self, rows: HeldEvents) -> None:
         self.rows = rows
@@ -275,13 +275,14 @@ class TimeHeap:
 
     def settle(self, slot: int, place: int) -> None:
         """Put a row where it belongs, starting from an empty place."""
-        while place > 0 and self.is_before(slot, self.slots[(place - 1) >> 1]):
-            self.put(self.slots[(place - 1) >> 1], place)
-            place = (place - 1) >> 1
-        while 2 * place + 1 < self.size:
-            child = 2 * place + 1
-            if child + 1 < self.size and self.is_before(self.slots[child + 1], self.slots[child]):
-                child += 1
+        while place > 0 and self.is_before(slot, self.slots[(place - 1) >> 2]):
+            self.put(self.slots[(place - 1) >> 2], place)
+            place = (place - 1) >> 2
+        while 4 * place + 1 < self.size:
+            child = 4 * place + 1
+            for other in range(child + 1, min(child + 4, self.size)):
+                if self.is_before(self.slots[other], self.slots[child]):
+                    child = other
             if not self.is_before(self.slots[child], slot):
                 break
             self.put(self.slots[child], place)

@@ -60,7 +60,7 @@ def from_decimal(unscaled: bytes, scale: int) -> int | float | str:
     """As a number if that loses nothing, and otherwise as text.
 
     >>> from_decimal(bytes([83]), 2), from_decimal(bytes([100]), 2), from_decimal(b"z" * 9, 20)
-    (0.83, 1, '22.59337925121522891386')
+    (0.83, 1, '22.59328278078810651258')
     """
     if len(unscaled) > 1000 or abs(scale) > 1000:
         raise LimitError("the record holds a number with thousands of digits.")
