@@ -82,8 +82,10 @@ class Censoring:
 
     def is_too_soon(self, segment: Segment) -> bool:
         """At first, events whose labels are merely slow look like those whose labels never come."""
-        if not self.turns.assumes_negative or segment.tracker is None:
+        if segment.tracker is None:
             return False
+        if not self.turns.assumes_negative:  # The labels in hand are then the quick ones.
+            return segment.queue.size > 2 * segment.model.learned()
         age = self.turns.clock.elapsed() - segment.tracker.sample.state[sample.FIRST]
         return age < _FIRST_REVIEW * self.turns.clock.timeout
 

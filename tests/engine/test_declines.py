@@ -8,6 +8,7 @@ import streamrecal as sr
 from benchmarks import year
 from tests.connectors.command import run
 
+from . import feeds
 from .streams import engine, nonzero_counts, published
 from .test_join import hint, label, run_out
 from .test_limits import MODES, codes
@@ -178,3 +179,10 @@ def test_an_id_that_is_an_accounts_is_warned_of():
     published([hint("account", 0), hint("account", 1), hint("account", 2) | {"hint": 0.9}], stream)
     (warning,) = stream.warnings()
     assert (warning.code, warning.numbers) == ("conflicting_hints", {"events": 1})
+
+
+def test_positives_that_are_slower_for_high_hints_are_no_declines_beside_quick_negatives():
+    batch, timeout, hints, labels = feeds.hostile(56, "all")
+    predictions, stream = feeds.play(batch, timeout)
+    assert stream.status.counts.suspected == 0
+    assert np.mean((predictions - labels) ** 2) < 1.005 * np.mean((hints - labels) ** 2)
