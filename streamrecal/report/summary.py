@@ -21,15 +21,8 @@ class Summary:
     def add(self, scored: Scored) -> None:
         self.classes.add(scored.vectors)
         self.published.add(scored.published, scored.labels, scored.weights)
-        versions = np.array(scored.versions or [], object)
-        for version in dict.fromkeys(scored.versions or ()):
-            if version in self.versions or len(self.versions) < MAX_HINTS_SHOWN:
-                own, pair = (
-                    versions == version,
-                    self.versions.setdefault(version, (Tally(), Tally())),
-                )
-                for tally, p in zip(pair, (scored.before(), scored.published), strict=True):
-                    tally.add(p[own], scored.labels[own], scored.weights[own])
+        if scored.versions:
+            self._add_versions(scored, np.array(scored.versions, object))
         for name, column in zip(scored.names, scored.hints.T, strict=True):
             if name not in self.hints and len(self.hints) < MAX_HINTS_SHOWN:
                 self.hints[name] = Tally()
@@ -37,6 +30,15 @@ class Summary:
                 absent = np.isnan(column)
                 rows = ~absent if absent.any() else slice(None)
                 self.hints[name].add(column[rows], scored.labels[rows], scored.weights[rows])
+
+    def _add_versions(self, scored: Scored, versions: np.ndarray) -> None:
+        hints = scored.before()
+        for version in dict.fromkeys(versions):
+            if version in self.versions or len(self.versions) < MAX_HINTS_SHOWN:
+                before, after = self.versions.setdefault(version, (Tally(), Tally()))
+                own = versions == version
+                before.add(hints[own], scored.labels[own], scored.weights[own])
+                after.add(scored.published[own], scored.labels[own], scored.weights[own])
 
     def table(self, hint_name: str = "hint", with_after: bool = True) -> str:
         """Plain text. `hint_name` stands for a hint that came without a name."""
@@ -47,13 +49,12 @@ class Summary:
         ]
         if with_after:
             rows.append(("after (calibrated)", self.published))
-        for version, pair in self.versions.items():
-            names = (
-                f"version {printable(version) or '(none)'}, {when}" for when in ("before", "after")
-            )
-            rows += (
-                list(zip(names, pair, strict=True))[: 1 + with_after] if pair[0].weight > 0 else []
-            )
+        for version, (before, after) in self.versions.items():
+            name = f"version {printable(version) or '(none)'}"
+            if before.weight > 0:
+                rows.append((f"{name}, before", before))
+                if with_after:
+                    rows.append((f"{name}, after", after))
         cells = [["", "events", "Brier", "log loss", "ECE", "predicted", "observed"]]
         for name, t in rows:
             scores = (t.brier, t.log_loss, t.ece, t.predicted, t.observed)
