@@ -8,9 +8,8 @@ import time
 from pathlib import Path
 
 from .jars import VERSION, fetch_jars, run
-from .node import SETTINGS, free_port, wait_until_serving
+from .node import CLUSTER_ID, SETTINGS, free_port, wait_until_serving
 
-CLUSTER_ID = "c3RyZWFtcmVjYWwtdGVzdA"
 STARTED = b"Kafka Server started"
 
 
@@ -31,7 +30,7 @@ class MavenBroker:
                 "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL"
             ),
         }
-        self.java_options = []
+        self.java_options, self.class_folders = [], []
         self._version = version
         self._home = self._process = None
 
@@ -97,4 +96,5 @@ class MavenBroker:
         # The quick compiler and the serial collector leave a small machine's cores to the tests.
         tuning = ["-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
         options = ["-Dorg.slf4j.simpleLogger.showDateTime=true", *self.java_options]
-        return ["java", *tuning, *options, "-cp", f"{self._jars}{os.sep}*", main]
+        classes = os.pathsep.join([f"{self._jars}{os.sep}*", *map(str, self.class_folders)])
+        return ["java", *tuning, *options, "-cp", classes, main]

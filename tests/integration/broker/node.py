@@ -6,6 +6,7 @@ import time
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
+CLUSTER_ID = "c3RyZWFtcmVjYWwtdGVzdA"
 SETTINGS = {
     # One node cannot hold more than one copy.
     "offsets.topic.replication.factor": 1,
