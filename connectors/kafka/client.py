@@ -15,8 +15,6 @@ Place = tuple[str, int]
 BATCH_BYTES = 512 * 1024
 """Producers fill batches up to this size: half of what a broker takes by default."""
 
-MAX_REQUEST_BYTES = 8 * 1024 * 1024
-
 GZIP_LEVEL = 1
 """The libraries' own levels take several times as long, for a little less data."""
 

@@ -15,6 +15,7 @@ from kafka.admin import ConfigResource, OffsetSpec
 
 from . import access
 from .client import BrokerError, Committed, Interrupted, Place, note_in
+from .client_settings import MAX_REQUEST_BYTES
 from .connection import Connection
 from .guards import find_coordinator, forget_coordinators, within
 from .kafka_python import producer, translated
@@ -28,6 +29,17 @@ _CREDENTIALS = {
     "OAUTHBEARER": "and tokens of this issuer, audience and scope",
     "AWS_MSK_IAM": "this region, and a role that may kafka-cluster:Connect",
 }
+_SETTING_REFUSALS = (
+    errors.PolicyViolationError,
+    errors.InvalidConfigurationError,
+    errors.InvalidRequestError,
+)
+_USUAL_MESSAGE_BYTES = "1048588"
+"""Kafka's default, for a service that does not tell its own."""
+
+
+class SettingRefused(BrokerError):
+    """The broker would not create a topic, but might with other settings."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,8 @@ class Topic:
     config: Mapping[str, str] = field(default_factory=dict)
     own: frozenset[str] = frozenset()
     """The keys of `config` that are set on the topic, and not by the broker."""
+    request_bytes: int = MAX_REQUEST_BYTES
+    """The most that this connection sends at once."""
 
     @property
     def retention_ms(self) -> float:
@@ -103,9 +117,10 @@ class Cluster:
                 reason = response["error_message"] or error.__name__
                 if issubclass(error, errors.AuthorizationError):
                     reason = "this login lacks an ACL. It needs Create on the topic."
-                raise BrokerError(
-                    f"Kafka refused to create the topic {name}: {reason} Or create it yourself, "
-                    f"with {partitions} partitions{f' and {dict(config)}' if config else ''}."
+                raise (SettingRefused if error in _SETTING_REFUSALS else BrokerError)(
+                    f"Kafka refused to create the topic {name}: {reason.rstrip('.')}. Or create it "
+                    f"yourself, with {partitions} partitions"
+                    f"{f' and {dict(config)}' if config else ''}."
                 )
             topic = self._describe(name)
             if topic is None:
@@ -164,15 +179,17 @@ class Cluster:
         config = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
         if not config:
             raise errors.UnknownTopicOrPartitionError(f"no settings for {name}: may I describe it?")
+        values = {key: one["value"] for key, one in config.items() if one["value"] is not None}
         return Topic(
             name,
             partitions=len(found["partitions"]),
             replicas=len(found["partitions"][0]["replica_nodes"]),
-            cleanup_policy=frozenset(config["cleanup.policy"]["value"].replace(",", " ").split()),
-            max_message_bytes=int(config["max.message.bytes"]["value"]),
+            cleanup_policy=frozenset(values["cleanup.policy"].replace(",", " ").split()),
+            max_message_bytes=int(values.get("max.message.bytes", _USUAL_MESSAGE_BYTES)),
             id=_id_of(found),
-            config={key: one["value"] for key, one in config.items() if one["value"] is not None},
+            config=values,
             own=frozenset(k for k, one in config.items() if "TOPIC" in one["config_source"]),
+            request_bytes=self._connection.request_bytes,
         )
 
     def _ask(self, doing: str, call: Callable[..., Any], *args: Any) -> Any:

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from streamrecal.errors import SettingError
 
-from . import client_settings
+from . import client_settings, tls
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM")
@@ -161,6 +161,11 @@ class Connection:
         return client_settings.pairs("--oauth-extension", self.oauth_extension)
 
     @property
+    def request_bytes(self) -> int:
+        """The most bytes of records in one request to a broker."""
+        return client_settings.request_bytes(self.client_setting)
+
+    @property
     def region(self) -> str:
         """The cluster's, which need not be the one that this process runs in."""
         in_name = _MSK_HOST.search(self.bootstrap_servers)
@@ -174,19 +179,5 @@ class Connection:
         )
 
     def tls_context(self) -> ssl.SSLContext:
-        """A context that checks the broker's certificate and name."""
-        try:
-            context = ssl.create_default_context(cafile=self.ssl_ca_file)
-        except OSError as error:
-            raise SettingError(f"Cannot load --ssl-ca-file {self.ssl_ca_file}: {error}") from None
-        if self.ssl_cert_file:
-            try:
-                # With no password at all, OpenSSL would prompt for one.
-                password = self.ssl_key_password or ""
-                context.load_cert_chain(self.ssl_cert_file, self.ssl_key_file, password)
-            except OSError as error:
-                raise SettingError(
-                    f"Cannot load --ssl-cert-file {self.ssl_cert_file} and its key: {error}. "
-                    "An encrypted key needs STREAMRECAL_SSL_KEY_PASSWORD."
-                ) from None
-        return context
+        files = self.ssl_ca_file, self.ssl_cert_file, self.ssl_key_file
+        return tls.client_context("ssl", *files, self.ssl_key_password)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import threading
 import time
 from contextlib import closing
@@ -26,6 +27,8 @@ READER_GROUP = "streamrecal-follower"
 _CHECK_INTERVAL = 2.0
 _LONGEST_PAUSE = 5.0
 _MOST_REFUSED = 1000
+_PAUSE_AFTER_FORK = 0.2
+"""Chosen: a child that only runs another program is gone by then, and never connects."""
 
 
 class Follower(Models):
@@ -33,6 +36,7 @@ class Follower(Models):
 
     `with` reads the topic, and a thread then follows it until the block ends. If that first reading
     fails it raises or, unless the models are `required`, gives hints back and keeps trying.
+    A process that is forked within the block gets a thread and connections of its own.
 
     `connection` takes the worker's `bootstrap_servers`, `client` and settings for logging in.
     `group` picks one of the groups that publish there. `step` is as for `streamrecal.load`.
@@ -61,7 +65,7 @@ class Follower(Models):
         self._complaint = ""
         self._failure: Exception | None = None
         self._started, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="streamrecal-follower", daemon=True)
+        self._thread: threading.Thread | None = None
 
     @property
     def age(self) -> float:
@@ -69,9 +73,9 @@ class Follower(Models):
         return max(time.time() - self._sent_at, 0.0)
 
     def __enter__(self) -> Self:
-        if self._thread.ident is not None:
+        if self._thread is not None:
             raise SettingError("A Follower starts only once. Make a new one.")
-        self._thread.start()
+        self._start(0.0)
         try:
             self._started.wait()
             if self._failure is not None:
@@ -79,15 +83,28 @@ class Follower(Models):
         except BaseException:
             self._stopping.set()
             raise
+        _following.add(self)
         return self
 
     def __exit__(self, *_: object) -> None:
         """The last models stay in use. A thread that waits for a broker ends a little later."""
+        _following.discard(self)
         self._stopping.set()
-        self._thread.join(_CHECK_INTERVAL)
+        if self._thread:
+            self._thread.join(_CHECK_INTERVAL)
 
-    def _run(self) -> None:
-        pause = 0.0
+    def _start(self, pause: float) -> None:
+        name = "streamrecal-follower"
+        self._thread = threading.Thread(target=self._run, args=(pause,), name=name, daemon=True)
+        self._thread.start()
+
+    def _go_on_in_child(self) -> None:
+        """The parent's clients are never closed here, as they share their sockets with it."""
+        self._started, self._stopping = threading.Event(), threading.Event()
+        self._started.set()
+        self._start(_PAUSE_AFTER_FORK)
+
+    def _run(self, pause: float) -> None:
         while not self._stopping.wait(pause):
             began = time.monotonic()
             try:
@@ -182,3 +199,13 @@ class Follower(Models):
                 message = message.replace(secret, "[secret]")
             serving = "The last models stay in use" if self.group else "Hints are given back"
             log.warning("%s. %s meanwhile.", message.rstrip("."), serving)
+
+
+def _after_fork() -> None:
+    for follower in list(_following):
+        follower._go_on_in_child()
+
+
+_following: set[Follower] = set()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -8,6 +8,7 @@ import functools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from kafka import codec
@@ -149,32 +150,39 @@ def find_coordinator(admin: Any, transactional_id: str) -> None:
     admin._manager.run(admin._find_coordinator_id, transactional_id, CoordinatorType.TRANSACTION)
 
 
-def tolerate_empty_control_batches() -> None:
-    """Compaction can leave a transaction marker's batch with no record, and the fetcher raises.
+def read_any_batch(consumer: Any) -> None:
+    """Let one consumer pass two kinds of batch at which the library stops for good."""
+    consumer._fetcher.PartitionRecords = _Fetched
 
-    This patches the library for the whole process. It changes nothing but that case.
-    """
 
-    def contains_abort_marker(_: Any, batch: Any) -> bool:
+class _Fetched(Fetcher.PartitionRecords):
+    """What one fetch gave for one partition."""
+
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        """Compaction can leave a transaction marker's batch with no record."""
         marker = next(batch, None) if batch.is_control_batch else None
         return marker is not None and marker.abort
 
-    Fetcher.PartitionRecords._contains_abort_marker = contains_abort_marker
+    def _unpack_records(self, place: Any, records: Any, *deserializers: Any) -> Any:
+        def next_batch() -> Any:
+            if isinstance(batch := records.next_batch(), DefaultRecordBatch):
+                batch.__class__ = _Batch
+            return batch
+
+        batches = SimpleNamespace(next_batch=next_batch)
+        return super()._unpack_records(place, batches, *deserializers)
 
 
-def tolerate_unreadable_headers() -> None:
-    """A broker takes a header name that is not UTF-8, and the fetcher never gets past it.
+class _Batch(DefaultRecordBatch):
+    """A batch whose header names need not be UTF-8, since a broker takes any bytes."""
 
-    This too patches the library for the whole process, and changes nothing but that case.
-    """
+    __slots__ = ()
 
-    def read_record(batch: Any) -> Any:
+    def _read_msg(self) -> Any:
         try:
-            return _read_record(batch)
+            return _read_record(self)
         except UnicodeDecodeError:
-            return _read_without_headers(batch)
-
-    DefaultRecordBatch._read_msg = read_record
+            return _read_without_headers(self)
 
 
 def _read_without_headers(batch: Any) -> Any:
@@ -197,7 +205,7 @@ def _read_without_headers(batch: Any) -> Any:
 def gzip_quickly() -> None:
     """The library has no setting for the level, and uses the slowest.
 
-    This patches it for the whole process.
+    This alone patches it for the whole process. Only a producer calls it, so no follower does.
     """
     default_records.gzip_encode = functools.partial(codec.gzip_encode, compresslevel=GZIP_LEVEL)
 

@@ -76,7 +76,8 @@ class Intake:
         if size > self._room:
             return LimitError(
                 f"with its prediction the record could be {size:,} bytes, and {name} has "
-                f"room for {self._room:,}. Raise that topic's max.message.bytes."
+                f"room for {self._room:,}. Raise that topic's max.message.bytes, or the "
+                "worker's max.request.size if that is lower."
             )
         return None
 

@@ -15,7 +15,6 @@ from . import guards
 from .client import (
     BATCH_BYTES,
     END_OF_NOTE,
-    MAX_REQUEST_BYTES,
     Assignment,
     BrokerError,
     Committed,
@@ -25,6 +24,7 @@ from .client import (
     denied,
     note_in,
 )
+from .client_settings import MAX_REQUEST_BYTES
 from .connection import Connection
 from .kafka_python_config import check_settings as check_settings
 from .kafka_python_config import consumer_config, producer_config
@@ -137,10 +137,9 @@ class _Reader(_Consumer):
     """A consumer of chosen partitions."""
 
     def __init__(self, connection: Connection, group: str, checks_crcs: bool = False) -> None:
-        guards.tolerate_empty_control_batches()
-        guards.tolerate_unreadable_headers()
         # Kafka's checksum is slow in pure Python.
         super().__init__({**consumer_config(connection, None), "check_crcs": checks_crcs})
+        guards.read_any_batch(self._raw)
 
     def read_from(self, offsets: Mapping[Place, int]) -> None:
         places = [TopicPartition(*place) for place in offsets]

@@ -10,7 +10,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from streamrecal.errors import SettingError
 
 from . import client_settings, guards
-from .client import MAX_REQUEST_BYTES, heartbeat_ms, transaction_timeout_ms
+from .client import heartbeat_ms, transaction_timeout_ms
 from .connection import Connection
 from .tokens import Tokens, tokens_for
 
@@ -123,7 +123,7 @@ def producer_config(
         "allow_auto_create_topics": False,
         "compression_type": None if connection.compression == "none" else connection.compression,
         "batch_size": batch_bytes,
-        "max_request_size": MAX_REQUEST_BYTES,
+        "max_request_size": connection.request_bytes,
         "linger_ms": 100,  # Each commit flushes, so this adds no latency.
         "retry_backoff_ms": 10,
         "metrics_enabled": False,

@@ -8,7 +8,7 @@ import confluent_kafka
 from streamrecal.errors import SettingError
 
 from . import client_settings
-from .client import GZIP_LEVEL, MAX_REQUEST_BYTES, heartbeat_ms, transaction_timeout_ms
+from .client import GZIP_LEVEL, heartbeat_ms, transaction_timeout_ms
 from .connection import Connection
 from .tokens import tokens_for
 
@@ -53,6 +53,8 @@ def consumer_config(
     return {
         **_common_config(connection),
         "group.id": group,
+        # The library's default is to change, and the newer protocol refuses the settings below.
+        "group.protocol": "classic",
         "enable.auto.commit": False,
         "enable.auto.offset.store": False,
         "enable.partition.eof": True,
@@ -81,7 +83,7 @@ def producer_config(
         "compression.type": connection.compression,
         "compression.level": GZIP_LEVEL if connection.compression == "gzip" else -1,
         "batch.size": batch_bytes,
-        "message.max.bytes": MAX_REQUEST_BYTES,
+        "message.max.bytes": connection.request_bytes,
         "linger.ms": 5,
         "retry.backoff.ms": 10,
         "queue.buffering.max.kbytes": 64 * 1024,

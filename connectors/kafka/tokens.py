@@ -6,8 +6,8 @@ import http.client
 import json
 import logging
 import math
+import os
 import re
-import ssl
 import threading
 import time
 import urllib.error
@@ -19,6 +19,7 @@ from urllib.parse import quote, urlencode
 
 from streamrecal.errors import SettingError, StreamrecalError
 
+from . import tls
 from .client import BrokerError, Interrupted
 from .connection import Connection, is_loopback
 
@@ -91,6 +92,10 @@ def _shared(fetch: Callable[[], Token]) -> Tokens:
     return Tokens(fetch)
 
 
+if hasattr(os, "register_at_fork"):  # Another thread may have held a lock at the fork.
+    os.register_at_fork(after_in_child=_shared.cache_clear)
+
+
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     """A redirect would hand the secret to another host."""
 
@@ -138,9 +143,8 @@ class _ClientCredentials:
             {"Authorization": f"Basic {base64.b64encode(login).decode()}"},
         )
         request.add_header("Accept", "application/json")
-        context = ssl.create_default_context()
-        if self.ca_file:
-            context.load_verify_locations(self.ca_file)
+        context = tls.client_context("ssl", self.ca_file)
+        context.load_default_certs()  # It may be public where the brokers are not.
         opener = urllib.request.build_opener(
             _NoRedirects,
             urllib.request.HTTPSHandler(context=context),
@@ -168,25 +172,43 @@ def _life(expires_in: Any) -> float:
     return min(seconds, 86_400.0) if seconds > 0 else _UNSTATED_LIFE
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class _AwsIam:
-    """A request signed with whatever credentials the AWS SDK finds."""
+    """A request signed with whatever credentials the AWS SDK finds.
+
+    The SDK names a role's session after the time at which it looked for them, and MSK lets no
+    connection renew its login under another name. So credentials that renew themselves are kept.
+    Fixed ones are looked for each time, since their file may have been replaced.
+    """
 
     region: str
+    role: Any = field(default=None, compare=False)
 
     def __call__(self) -> Token:
         try:
-            from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
+            value, expires_ms = self._sign()
         except ImportError:
             raise SettingError(
                 'AWS_MSK_IAM needs the AWS signer. In a clone: pip install ".[msk]"'
             ) from None
-        try:
-            value, expires_ms = MSKAuthTokenProvider.generate_auth_token(self.region)
-        except AttributeError:  # The signer's answer when the SDK finds none.
-            raise Interrupted(
-                "Found no AWS credentials. Give the process a role, or set AWS_PROFILE."
-            ) from None
+        except Interrupted:
+            raise
         except Exception as error:  # Each source of credentials has errors of its own.
             raise Interrupted(f"Cannot get AWS credentials: {str(error).rstrip('.')}.") from None
         return Token(value, min(expires_ms / 1000, time.time() + _LONGEST_AWS_LIFE))
+
+    def _sign(self) -> tuple[str, int]:
+        from aws_msk_iam_sasl_signer import MSKAuthTokenProvider as signer
+        from botocore.credentials import CredentialProvider, RefreshableCredentials
+        from botocore.session import Session
+
+        found = self.role or Session().get_credentials()
+        if found is None:
+            raise Interrupted(
+                "Found no AWS credentials. Give the process a role, or set AWS_PROFILE."
+            )
+        if not isinstance(found, RefreshableCredentials):
+            return signer.generate_auth_token(self.region)
+        self.role, provider = found, CredentialProvider()
+        provider.load = found.get_frozen_credentials
+        return signer.generate_auth_token_from_credentials_provider(self.region, provider)

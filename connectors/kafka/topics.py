@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import combinations
 
 from streamrecal.errors import SettingError
 
 from . import models
-from .client import BATCH_BYTES, MAX_REQUEST_BYTES, Place
-from .cluster import Cluster, Topic
+from .client import BATCH_BYTES, Place
+from .cluster import Cluster, SettingRefused, Topic
 from .settings import Settings
 
 log = logging.getLogger("streamrecal.worker")
@@ -73,7 +74,7 @@ class Topics:
 
 def room_in(topic: Topic) -> int:
     """The most bytes of key, value and headers that one record may have."""
-    return min(topic.max_message_bytes, MAX_REQUEST_BYTES) - _BATCH_OVERHEAD
+    return min(topic.max_message_bytes, topic.request_bytes) - _BATCH_OVERHEAD
 
 
 def prepare(cluster: Cluster, settings: Settings, familiar: Collection[str]) -> Topics:
@@ -94,7 +95,7 @@ def prepare(cluster: Cluster, settings: Settings, familiar: Collection[str]) -> 
 
     def create(name: str) -> Topic:
         count = {settings.changelog: shards, settings.models: 1}.get(name, source.partitions)
-        topic = cluster.create(name, count, source.replicas, _config_of(name, settings, source))
+        topic = _create(cluster, name, count, source.replicas, _config_of(name, settings, source))
         log.info("Created the topic %s with %d partitions", name, topic.partitions)
         return topic
 
@@ -104,6 +105,28 @@ def prepare(cluster: Cluster, settings: Settings, familiar: Collection[str]) -> 
     if layout.shards != shards:  # Another worker was quicker, and has other settings.
         _shard_count(settings, source, layout.changelog, False)
     return layout
+
+
+def _create(
+    cluster: Cluster, name: str, partitions: int, replicas: int, config: dict[str, str]
+) -> Topic:
+    """With as many of its settings as the broker takes. Managed services each refuse some.
+
+    Only the cleanup policy is a must. The others make up at most 16 sets to try.
+    """
+    spare = [key for key in config if key != "cleanup.policy"]
+    for left_out in (keys for size in range(len(spare) + 1) for keys in combinations(spare, size)):
+        try:
+            kept = {key: value for key, value in config.items() if key not in left_out}
+            topic = cluster.create(name, partitions, replicas, kept)
+        except SettingRefused as error:
+            refusal = error
+        else:
+            if left_out:
+                refused = ", ".join(f"{key}={config[key]}" for key in left_out)
+                log.warning("The broker refused %s for %s, so its own defaults hold", refused, name)
+            return topic
+    raise refusal
 
 
 def _existing(cluster: Cluster, name: str, flag: str) -> Topic:
@@ -176,7 +199,7 @@ def _check_compacted(topic: Topic, role: str) -> None:
             f"The {role} {topic.name} has cleanup.policy={','.join(sorted(topic.cleanup_policy))}, "
             "so retention would delete state. Set its cleanup.policy to compact."
         )
-    if room_in(topic) < BATCH_BYTES:
+    if topic.max_message_bytes - _BATCH_OVERHEAD < BATCH_BYTES:
         raise SettingError(
             f"The {role} {topic.name} takes records of only {topic.max_message_bytes:,} bytes. "
             "Set its max.message.bytes to 1048588."

@@ -11,7 +11,6 @@ from contextlib import closing, suppress
 
 import kafka
 import pytest
-from kafka.consumer.fetcher import Fetcher
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 
 from streamrecal.connectors.kafka import kafka_python
@@ -25,7 +24,6 @@ from .rig import PATIENCE, wait_for
 
 pytestmark = pytest.mark.broker
 
-UNGUARDED_ABORT_MARKER = Fetcher.PartitionRecords._contains_abort_marker
 EAGER_COMPACTION = {
     "cleanup.policy": "compact",
     "segment.ms": "50",
@@ -103,7 +101,7 @@ def test_offsets_of_a_failed_transaction(rig):
     assert member.committed([first])[first].offset == 7
 
 
-def test_an_empty_control_batch(rig, monkeypatch):
+def test_an_empty_control_batch(rig):
     place = (rig.topic(rig.input, 1, EAGER_COMPACTION), 0)
     writer = bare_producer(rig)
 
@@ -121,10 +119,8 @@ def test_an_empty_control_batch(rig, monkeypatch):
 
     def unguarded_reader_fails():
         with closing(kafka_python.reader(rig.connection, rig.group)) as reader:
-            with monkeypatch.context() as patch, pytest.raises(Interrupted, match="StopIteration"):
-                patch.setattr(
-                    Fetcher.PartitionRecords, "_contains_abort_marker", UNGUARDED_ABORT_MARKER
-                )
+            del reader._raw._fetcher.PartitionRecords  # The guard is this reader's alone.
+            with pytest.raises(Interrupted, match="StopIteration"):
                 read_all(reader)
             return True
 

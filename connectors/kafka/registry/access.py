@@ -6,6 +6,8 @@ from urllib.parse import SplitResult, urlsplit
 
 from streamrecal.errors import SettingError
 
+from .. import tls
+
 _FLAG = "--schema-registry"
 
 
@@ -53,22 +55,13 @@ class RegistryAccess:
         )
 
     def registry_tls_context(self) -> ssl.SSLContext:
-        """A context that checks the registry's certificate and name."""
-        authorities, certificate = self.schema_registry_ca_file, self.schema_registry_cert_file
-        try:
-            context = ssl.create_default_context(cafile=authorities)
-        except OSError as error:
-            raise SettingError(f"Cannot load {_FLAG}-ca-file {authorities}: {error}") from None
-        if certificate:
-            try:
-                password = self.schema_registry_key_password or ""
-                context.load_cert_chain(certificate, self.schema_registry_key_file, password)
-            except OSError as error:
-                raise SettingError(
-                    f"Cannot load {_FLAG}-cert-file {certificate} and its key: {error}. "
-                    "An encrypted key needs STREAMRECAL_SCHEMA_REGISTRY_KEY_PASSWORD."
-                ) from None
-        return context
+        return tls.client_context(
+            "schema-registry",
+            self.schema_registry_ca_file,
+            self.schema_registry_cert_file,
+            self.schema_registry_key_file,
+            self.schema_registry_key_password,
+        )
 
 
 def _url(text: str) -> SplitResult:
