@@ -1,13 +1,13 @@
 """The follower's side of the models topic: its records in, whole editions out. No I/O."""
 
-import json
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from streamrecal.engine.correction import Correction
+from streamrecal.engine import correction
 from streamrecal.engine.saved import records
+from streamrecal.engine.saved.head import description_in
 from streamrecal.errors import StateError
 from streamrecal.serving.models import Edition, Served
 from streamrecal.steps.blueprint import Blueprint
@@ -57,6 +57,8 @@ class _Draft:
         self.hints: dict[int, frozenset[Any]] = {}
         """Those of each model that has been checked, by its checksum."""
         self.opened: dict[str, tuple[bytes, Served]] = {}
+        self.model = ""
+        """The description by which those were checked and opened."""
 
     def add(self, name: str, number: int, part: Part) -> None:
         parts = self.parts[name]
@@ -77,13 +79,15 @@ class _Set(Mapping[str, Served]):
 
     def __init__(self, head: Head, draft: _Draft) -> None:
         self.head = head
-        self._draft = draft
+        if head.model != draft.model:
+            draft.model, draft.hints, draft.opened = head.model, {}, {}
+        self._known, self._opened = draft.hints, draft.opened
         self._bodies, self._checksums = draft.bodies.copy(), draft.checksums.copy()
         self._hints: set[Any] | None = None
 
     def check(self, blueprint: Blueprint, pace: _Pace) -> set[Any]:
         """Open each new model once, so that none fails when it is used. Returns their hints."""
-        self._blueprint, known = blueprint, self._draft.hints
+        self._blueprint, known = blueprint, self._known
         if self._hints is None:
             kinds: dict[frozenset[Any], frozenset[Any]] = {}
             for name, checksum in self._checksums.items():
@@ -97,12 +101,12 @@ class _Set(Mapping[str, Served]):
         body = records.unpack(self._bodies[name], Body)
         model = self._blueprint.load(body.model, body.pages)
         misled, share, fit = body.correction
-        return Served(model, Correction(misled, share, fit, body.more), body.traffic)
+        return Served(model, correction.restored(misled, share, fit, body.more), body.traffic)
 
     def __getitem__(self, name: str) -> Served:
-        found = self._draft.opened.get(name)
+        found = self._opened.get(name)
         if found is None or found[0] is not self._bodies[name]:
-            found = self._draft.opened[name] = self._bodies[name], self._open(name)
+            found = self._opened[name] = self._bodies[name], self._open(name)
         return found[1]
 
     def __contains__(self, name: object) -> bool:
@@ -190,7 +194,7 @@ class Editions:
 
     def _blueprint_of(self, head: Head) -> Blueprint:
         if head.model not in self._blueprints:
-            description = json.loads(head.model)
+            description = description_in(head.model)
             blueprint = Blueprint(step_from(description) if self._step is None else self._step)
             if difference := blueprint.mismatch(description):
                 raise StateError(f"the models do not fit: {difference}.")

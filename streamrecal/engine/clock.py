@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Sequence
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.native import Doubles
 
 # ELAPSED never goes back, and measures the ages of events. LONGEST is the longest recent step.
@@ -20,6 +20,9 @@ WIDTH = SOURCES + 2 * SOURCE_WIDTH
 
 NEVER = -1e300
 """The time of a source that has not spoken."""
+_SOURCE_RANGES = ranges.of(
+    SOURCE_WIDTH, {TIME: ranges.between(NEVER, ranges.LARGEST) * 2, DOUBTS: ranges.COUNT}
+)
 
 # These were chosen, not tuned. `Clock` explains the first three.
 _WITNESSES, _WINDOWS, _STEPS = 3.0, 10.0, 4.0
@@ -129,8 +132,9 @@ class Clock:
         return min(self.time(1 - source), time)
 
     def restore(self, values: list[float]) -> None:
-        if len(values) != WIDTH or not all(map(math.isfinite, values)):
-            raise ValueError("its clock is not whole")
+        intact.check("its clock", array("d", values), ranges.SUM * SOURCES + _SOURCE_RANGES * 2)
+        is_between = any([NEVER < value < -ranges.LARGEST for value in values])
+        intact.require(not is_between, "its clock is out of range")
         for k in range(WIDTH):
             self.state[k] = values[k]
 

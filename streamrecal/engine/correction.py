@@ -1,16 +1,39 @@
 """What lies between a model's prediction and the published one, while labels are outstanding."""
 
+import math
 from array import array
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.model import Inputs, Model
 from streamrecal.core.runtime import values
 from streamrecal.engine import event, redeploys
 from streamrecal.engine.delays import groups, nowcast
 
 Numbers = tuple[bool, float, tuple[float, ...], dict[str, list[float]]]
+
+# The ranges of what `more` has, as a head and perhaps rows.
+_MORE = {
+    "edge": (ranges.SHARE + ranges.ANY,),
+    "inherited": (ranges.between(math.ulp(0.0), 1.0) + ranges.ANY * (2 + redeploys.KNOTS),),
+    "bound": (ranges.ANY,),
+    "groups": (ranges.NOTHING, ranges.COUNT + ranges.ANY),
+    "guard": (ranges.ANY * 2,),
+}
+
+
+def restored(
+    misled: bool, share: float, fit: Sequence[float], more: Mapping[str, Sequence[float]]
+) -> "Correction":
+    """A correction from its stored `numbers`, which are checked first."""
+    with intact.reading("a correction"):
+        intact.number("a correction's share", share, -1.0, 1.0)
+        if len(fit):
+            intact.check("a correction's fit", array("d", fit), nowcast.FIT_RANGES)
+        for name in more.keys() & _MORE.keys():
+            intact.check(f"a correction's {name}", array("d", more[name]), *_MORE[name])
+        return Correction(misled, share, fit, more)
 
 
 class Correction:
@@ -38,10 +61,6 @@ class Correction:
     ) -> None:
         more = more or {}
         inherited, pairs = more.get("inherited", (0.0, 0.0, 1.0)), more.get("groups", ())
-        if len(fit) not in (0, nowcast.BAND_SEEN) or len(inherited) != 3 + redeploys.KNOTS * bool(
-            inherited[0]
-        ):
-            raise ValueError("its correction has the wrong size")
         self.misled = misled
         self.share = share
         self.nowcast: Any = nowcast.Nowcast(array("d", fit)) if len(fit) else None
@@ -118,7 +137,10 @@ class Correction:
             self.shift = self.nowcast.shift(hint)
             prediction = self.nowcast.corrected(prediction, self.shift)
         shift = self.bound + (self.group_shift(x) if self.groups and x.context else 0.0)
-        return nowcast.shifted(prediction, shift) if shift else prediction
+        if shift:
+            prediction = nowcast.shifted(prediction, shift)
+        # Damaged numbers may each be in range, and yet overflow together.
+        return prediction if 0.0 <= prediction <= 1.0 else hint
 
     def group_shift(self, x: Inputs) -> float:
         """The largest of the event's groups', since columns often tell of the same change."""

@@ -9,7 +9,7 @@ The cut may be on the hint or on the published value, so both are watched.
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays import nowcast
 from streamrecal.engine.delays.memory import zeros
@@ -60,11 +60,18 @@ def _evidence(below: float, above: float, due_below: float, due_above: float) ->
 class Watch:
     """One segment's events and positives, by the hint (side 0) and by the published value (1)."""
 
+    NUMBER_RANGES = ranges.of(
+        WIDTH,
+        {
+            CUTS: ranges.between(0.0, _BINS - 1.0) * 2,
+            NEWS: ranges.SUM * 2,
+            _HEAD: ranges.SUM * (WIDTH - _HEAD),
+        },
+    )
+
     def __init__(self, memory: "array[float] | None" = None) -> None:
         self.memory = memory or zeros(WIDTH)
         self.state = native.doubles(self.memory)
-        if len(self.memory) != WIDTH or not all([0 <= cut < _BINS for cut in self.memory[:2]]):
-            raise ValueError("its watch for declines is out of range")
 
     def at(self, side: int, place: int) -> Doubles:
         return native.after(self.state, _HEAD + 3 * (side * _BINS + place))

@@ -27,6 +27,9 @@ from streamrecal.engine.teacher import Teacher
 from streamrecal.engine.turns import Turns
 from streamrecal.errors import SettingError
 
+_FOR_EVER = 1e17
+"""Milliseconds. No two times are so far apart, and a longer window would overflow their sums."""
+
 
 class Source(IntEnum):
     """Where a batch came from."""
@@ -57,7 +60,7 @@ class Engine:
         self.recipe, self.rule, self.limits = recipe, rule, limits
         self.counts = counts = array("q", [0] * len(NAMES))
         self.rows = rows = HeldEvents(incremental)
-        self.clock = clock = Clock(round(rule.timeout * 1000), two_sources)
+        self.clock = clock = Clock(round(min(rule.timeout * 1000, _FOR_EVER)), two_sources)
         self.teacher = teacher = Teacher(recipe, limits, rows, counts)
         self.turns = Turns(rows, teacher, clock, counts, rule, limits.remembered)
         self.room = Room(self.turns, counts, limits.held)

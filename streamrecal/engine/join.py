@@ -15,6 +15,10 @@ _FORETOLD = 20.0
 """Derived: if hints foretold so many positives, chance leaves none once in 500 million."""
 
 
+def _is_label_of(x: Any, label: int) -> bool:
+    return label < len(x.names) if x.classes else 0 <= label <= 1
+
+
 class Join:
     """What happens to the rows that wait as time passes."""
 
@@ -89,10 +93,11 @@ class Join:
             self.counts[count.LABELS] += 1
             hint = rows.hint_of(slot)
             status = 0 if hint == held.NONE else rows.marks(hint)[held.STATUS]
-            if status & (held.WAITING | held.REPORTED):
-                self.counts[
-                    self.matching.give(hint, rows.marks(slot)[held.LABEL], -1.0, row[held.TIME])
-                ] += 1
+            label = rows.marks(slot)[held.LABEL]
+            if status & held.WAITING and not _is_label_of(self.teacher.recall(hint), label):
+                self.counts[count.UNUSABLE_LABELS] += 1  # Another hint has since taken the id.
+            elif status & (held.WAITING | held.REPORTED):
+                self.counts[self.matching.give(hint, label, -1.0, row[held.TIME])] += 1
             else:
                 self.counts[count.LATE_LABELS] += 1
                 self.turns.note_late(

@@ -12,7 +12,7 @@ median from a copy of its predecessor's curve.
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays import nowcast
 from streamrecal.engine.delays.memory import zeros
@@ -71,14 +71,13 @@ def _spread(moments: Doubles) -> float:
 class Guard:
     """One segment's moments. `match` leaves the map of ranks in `offset` and `scale`."""
 
+    NUMBER_RANGES = ranges.of(
+        WIDTH, {RECENT: ranges.of(3, {COUNT: ranges.SUM}) * 3, INFORMATION: ranges.SUM * 3}
+    )
+
     def __init__(self, memory: "array[float] | None" = None) -> None:
         self.memory = memory or zeros(WIDTH)
         self.state = native.doubles(self.memory)
-        if (
-            len(self.memory) != WIDTH
-            or min(*self.memory[:INFORMATION:3], *self.memory[INFORMATION:CURVE]) < 0
-        ):
-            raise ValueError("its guard is out of range")
 
     def note_hint(self, hint: float, lag: float) -> None:
         memory = native.clip(_RECENT_SHARE * lag, _FEWEST_RECENT, _MOST_RECENT)

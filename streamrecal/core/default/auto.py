@@ -11,7 +11,7 @@ made, and `tempering` slows the mixing and the feedback.
 
 from collections.abc import Sequence
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.default import balance, stacking, tails, tempering
 from streamrecal.core.default.experts import NAMES, Experts
 from streamrecal.core.default.groups import GroupStage
@@ -22,7 +22,7 @@ from streamrecal.core.layouts import stacking as stacking_layout
 from streamrecal.core.layouts import tails as tails_layout
 from streamrecal.core.layouts import tempering as tempering_layout
 from streamrecal.core.native import Doubles
-from streamrecal.core.paper import compression
+from streamrecal.core.paper import compression, curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.k2 import K2Stage
 from streamrecal.core.runtime.base import BaseStage, Frame
@@ -36,6 +36,9 @@ class AutoStage(BaseStage):
     reads_classes = True
 
     def __init__(self, auditors: K2Stage, curve: Curve, rate: float, delay: int) -> None:
+        intact.part("the auditors", auditors, K2Stage, "arguments")
+        curves.check_mixing(curve, rate)
+        intact.number("the delay", delay, 0, ranges.MOST_COUNTED)
         self.auditors = auditors
         self.experts = Experts()
         self.curve = curve
@@ -48,6 +51,9 @@ class AutoStage(BaseStage):
 
     def new_row(self) -> list[float]:
         return stacking.new_row() + [0.0] * balance_layout.SIZE + self.experts.new_row()
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return self.auditors.number_ranges()[0] + tempering_layout.state, layout.row
 
     def added_to_row(self) -> list[int]:
         starts = [layout.EXPERTS + start for start in self.experts.tail_starts()]
@@ -183,6 +189,7 @@ class GroupedAutoStage(AutoStage):
         self, auditors: K2Stage, curve: Curve, rate: float, delay: int, groups: GroupStage
     ) -> None:
         AutoStage.__init__(self, auditors, curve, rate, delay)
+        intact.part("the groups", groups, GroupStage, "arguments")
         self.groups = groups
         width = len(AutoStage.new_row(self))
         groups.follow(self.head, width, self.scratch)
@@ -194,6 +201,10 @@ class GroupedAutoStage(AutoStage):
 
     def new_row(self) -> list[float]:
         return AutoStage.new_row(self) + self.groups.new_row()
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        (head, row), more = AutoStage.number_ranges(self), self.groups.number_ranges()
+        return head + more[0], row + more[1]
 
     def corrected(self, frame: Frame) -> Doubles:
         """Where the corrected hints are kept."""

@@ -14,12 +14,11 @@ from array import array
 from collections.abc import Hashable
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.default import effects, scaling, tempering
 from streamrecal.core.layouts import classes as layout
 from streamrecal.core.layouts import effects as effects_layout
 from streamrecal.core.native import Doubles
-from streamrecal.errors import StateError
 
 MAX_CLASSES = 1000
 # Labels that are not an index: a class that the hint left out, and any class but the hint's top.
@@ -54,6 +53,7 @@ class ClassScaler:
     """
 
     def __init__(self, delay: int) -> None:
+        intact.number("the delay", delay, 0, ranges.MOST_COUNTED)
         self.delay = delay
         self.size = self.capacity = 0
         head = [0.0] * layout.HEAD_SIZE
@@ -63,7 +63,7 @@ class ClassScaler:
         offset, slope, fading = _CLASS_PRIOR
         head[layout.PRIOR : layout.CONFUSION_PRIOR] = effects.new_prior(offset, slope, fading)
         head[layout.CONFUSION_PRIOR : layout.UNSEEN] = effects.new_prior(_CONFUSION_PRIOR, 0.0, 0.0)
-        self.__setstate__((0, [], array("d", head)))
+        self.adopt(0, [], array("d", head))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ClassScaler, (self.delay,), self.__getstate__()
@@ -73,10 +73,16 @@ class ClassScaler:
         return self.count, list(self.numbers), self.memory[:]
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        count, names, memory = saved
+        with intact.reading("the class scaler"):
+            count, names, memory = saved
+            is_sound = memory.typecode == "d" and len(set(names)) == len(names) <= MAX_CLASSES
+        intact.require(is_sound, "the class scaler's classes are not whole")
+        intact.number("the number of labels", count, 0, ranges.MOST_COUNTED)
+        intact.check("the class scaler", memory, layout.state(len(names)))
+        self.adopt(count, names, memory)
+
+    def adopt(self, count: int, names: list[Any], memory: "array[float]") -> None:
         self.numbers = {name: number for number, name in enumerate(names)}
-        if len(memory) != _row_start(len(names)) or len(self.numbers) != len(names):
-            raise StateError("The saved state does not have the size of its classes.")
         self.count = count
         self.memory = memory
         self.state = native.doubles(memory)
@@ -110,7 +116,7 @@ class ClassScaler:
         names = self.names
         known = [*self.numbers, *(name for name in names if name not in self.numbers)][:MAX_CLASSES]
         empty = array("d", bytes(8 * (_row_start(len(known)) - len(self.memory))))
-        self.__setstate__((self.count, known, self.memory + empty))
+        self.adopt(self.count, known, self.memory + empty)
         self.find(names)
 
     def load(self, names: tuple[Hashable, ...], probs: Doubles) -> None:
@@ -199,7 +205,7 @@ class ClassScaler:
             work = self.scratch_of(k)
             work[layout.FILTERED] = self.out[k] * scale
             blend = trust * work[layout.FILTERED] + (1.0 - trust) * work[layout.LEVEL]
-            self.out[k] = min(blend, 1.0)
+            self.out[k] = min(blend, 1.0) if blend >= 0.0 else work[layout.LEVEL]  # if not NaN
         self.top = _largest_at(self.out, self.size)
 
     def recall(self, age: int) -> int:

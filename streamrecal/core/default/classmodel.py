@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.default.classes import NOT_TOP, ClassScaler
 from streamrecal.core.model import Inputs
 from streamrecal.core.native import Doubles
@@ -27,6 +27,9 @@ class ClassModel(ChainModel):
 
     def __init__(self, units: list[Unit], order: Order, delay: int, scaler: Any = None) -> None:
         ChainModel.__init__(self, units, order)
+        intact.number("the delay", delay, 0, ranges.MOST_COUNTED)
+        if scaler is not None:
+            intact.part("the class scaler", scaler, ClassScaler, "numbers")
         self.delay = delay
         self.scaler = scaler
 

@@ -12,13 +12,13 @@ predicted, or effects that fade would look better than they are.
 
 import math
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.default import effects, scaling, tempering
 from streamrecal.core.layouts import effects as effects_layout
 from streamrecal.core.layouts import groups as layout
 from streamrecal.core.layouts import values as values_layout
 from streamrecal.core.native import Doubles
-from streamrecal.core.paper import compression
+from streamrecal.core.paper import compression, curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.runtime import values
 from streamrecal.core.runtime.base import BaseStage, Frame
@@ -45,6 +45,11 @@ class GroupStage(BaseStage):
     def __init__(
         self, context: tuple[str, ...], max_values: int, curve: Curve, rate: float, delay: int
     ) -> None:
+        is_named = type(context) is tuple and all([isinstance(name, str) for name in context])
+        intact.require(is_named and context, "the context has no names")
+        intact.number("the limit on context values", max_values, 1, ranges.MOST_COUNTED)
+        curves.check_mixing(curve, rate)
+        intact.number("the delay", delay, 0, ranges.MOST_COUNTED)
         self.curve = curve
         self.rate = rate
         self.delay = delay
@@ -73,6 +78,9 @@ class GroupStage(BaseStage):
         row += effects.new_prior(offset, slope, fading)
         offset, slope, fading = _COLUMN_PRIOR
         return row + effects.new_prior(offset, slope, fading) * self.columns
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return layout.head(self.columns), layout.row(self.columns)
 
     def row_of(self, frame: Frame, k: int) -> Doubles:
         return native.after(frame.state, frame.rows[k] + self.row_at)

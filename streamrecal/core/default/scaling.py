@@ -8,7 +8,7 @@ event, or one positive would throw it far off.
 
 import math
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.layouts import scaling as layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.runtime.base import BaseStage, Frame
@@ -155,12 +155,16 @@ class ScaleStage(BaseStage):
     """One filter for each hint name."""
 
     def __init__(self, drift: float, platt: bool) -> None:
+        intact.number("the drift", drift, 0.0, 1.0)
         self.declare((drift, platt), 0, layout.PARAMETERS, False, layout.FEATURES)
         self.drift = drift
         self.platt = platt
 
     def new_row(self) -> list[float]:
         return [0.0, 0.0, 0.0, *initial_covariance(1.0, self.platt)]
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return ranges.NOTHING, layout.row
 
     def prepare(self, frame: Frame) -> None:
         for k in range(frame.size):

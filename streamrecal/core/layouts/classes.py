@@ -4,6 +4,7 @@ A row is a history of effects. Those of the first `PAIRED` classes go on with tw
 each earlier class: this class's when that one is the hint's top, then that one's when this one is.
 """
 
+from streamrecal.core import ranges
 from streamrecal.core.layouts import effects, tempering
 
 # The features of a class's probability q, whose coefficients all classes share. LEVEL is q.
@@ -37,3 +38,21 @@ BY_COEFFICIENT = 0  # with as much room again, for their step
 BY_PRIOR = 2 * FEATURES
 BY_CONFUSION_PRIOR = BY_PRIOR + effects.KINDS
 SUMS = BY_CONFUSION_PRIOR + effects.KINDS
+
+_head = ranges.of(
+    HEAD_SIZE,
+    {
+        TEMPERING: tempering.state,
+        TOTAL_WEIGHT: ranges.SUM,
+        TRUST: ranges.SHARE,
+        PRIOR: effects.prior,
+        CONFUSION_PRIOR: effects.prior,
+        UNSEEN: ranges.between(0.0, 0.0) * effects.HISTORY_SIZE,
+    },
+)
+_confusion = ranges.of(CONFUSION_SIZE, {PRECISION: ranges.SUM})
+
+
+def state(classes: int) -> ranges.Ranges:
+    paired = (effects.history + _confusion * (2 * k) for k in range(min(classes, PAIRED)))
+    return sum(paired, _head) + effects.history * max(classes - PAIRED, 0)

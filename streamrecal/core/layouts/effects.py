@@ -1,5 +1,7 @@
 """What a group or a class has learned, and the prior that a column's groups share."""
 
+from streamrecal.core import ranges
+
 # The kinds of effect on a logit: a lasting offset and slope, then offsets that fade.
 OFFSET, SLOPE, SLOW, FAST = range(4)
 KINDS = 4
@@ -31,3 +33,15 @@ KEPT = 3 * KINDS  # the share of the record that has not faded
 FEATURES = 4 * KINDS  # what each kind's coefficient multiplies
 SPREAD = 5 * KINDS  # one number: the sum of the spreads
 READING_SIZE = SPREAD + 1
+
+_record = ranges.of(RECORD_SIZE, {UPDATED_AT: ranges.COUNT, PRECISIONS: ranges.SUM * KINDS})
+history = _record * 3 + ranges.COUNT
+prior = ranges.of(
+    PRIOR_SIZE,
+    {
+        VARIANCES: ranges.VARIANCE * KINDS,
+        DOUBTS: ranges.VARIANCE * KINDS,
+        CURVATURES: ranges.SUM * KINDS,
+        INFORMATION: ranges.SUM,
+    },
+)

@@ -1,5 +1,6 @@
 """The experts' part of each hint's row."""
 
+from streamrecal.core import ranges
 from streamrecal.core.layouts import calibeating, scaling, spline, tails
 
 BINS = 15
@@ -31,3 +32,12 @@ SNAPSHOT_SIZE = COPY + PARAMETERS
 # Scratch space: a hint's features.
 SLOPE_FEATURE, BEND_FEATURE, SPLINE_PLACE, TAIL_PLACE = range(4)
 FEATURES = 4
+
+_parameters = ranges.of(PARAMETERS, {0: calibeating.mean * BINS})
+state = (
+    _parameters
+    + calibeating.sums(BINS)
+    + scaling.covariance * SCALERS
+    + ranges.VARIANCE * (spline.KNOTS + tails.STEPS)
+    + (ranges.COUNT + _parameters) * 2
+)

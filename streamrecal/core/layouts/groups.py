@@ -1,5 +1,6 @@
 """The group scaler's head, and its row for each hint."""
 
+from streamrecal.core import ranges
 from streamrecal.core.layouts import effects, tempering
 
 # The head. The context of an event that the weight guard holds follows it.
@@ -24,3 +25,24 @@ BLEND, HINT = 5, 6  # the two predictions that the last mix chooses between
 FACTORS = 7  # what a label of 0 would multiply their weights by, then a label of 1
 AWAKE = FACTORS + 4  # the total weight of the experts that keep the hint
 READINGS = AWAKE + 1  # the shared group's, then each column's
+
+_row = ranges.of(
+    TURN,
+    {
+        NUMBER: ranges.COUNT,
+        SEEN: ranges.COUNT,
+        LOGIT_VARIANCE: ranges.SUM,
+        GROUP_TRUST: ranges.SHARE,
+        TRUST: ranges.SHARE,
+        BLEND_WEIGHT: ranges.POSITIVE,
+        HINT_WEIGHT: ranges.POSITIVE,
+    },
+)
+
+
+def head(columns: int) -> ranges.Ranges:
+    return tempering.state + ranges.COUNT + ranges.COUNT * columns
+
+
+def row(columns: int) -> ranges.Ranges:
+    return _row + ranges.between(0.0, columns) + effects.history + effects.prior * (columns + 1)

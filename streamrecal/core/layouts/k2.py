@@ -1,8 +1,12 @@
 """The K2 recalibrator's head: for each grid point, a regression of the residual r on x."""
 
+from streamrecal.core import ranges
+
 WEIGHT = 0
 MEAN_X = 1
 SQUARES_X = 2  # the sum of the squared deviations of x
 MEAN_R = 3
 SLOPE = 4
 POINT_SIZE = 5
+
+point = ranges.of(POINT_SIZE, {WEIGHT: ranges.SUM, SQUARES_X: ranges.SUM})

@@ -1,5 +1,7 @@
 """A beta scaler's row: its parameters θ, then their covariance."""
 
+from streamrecal.core import ranges
+
 INTERCEPT, SLOPE, BEND = range(3)
 PARAMETERS = 3
 
@@ -10,3 +12,6 @@ COVARIANCES = 6
 # Scratch space, for each hint:
 SLOPE_FEATURE, BEND_FEATURE = range(2)
 FEATURES = 2
+
+covariance = ranges.ANY * COVARIANCES
+row = ranges.ANY * PARAMETERS + covariance

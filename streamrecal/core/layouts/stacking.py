@@ -1,5 +1,7 @@
 """The stacking's part of each hint's row."""
 
+from streamrecal.core import ranges
+
 OWN_WEIGHT = 0
 STACK_WEIGHT = 1  # this hint's part of it
 CONTRAST, SLOPE = 2, 3  # the stack's coefficients a_k and b_k
@@ -11,3 +13,13 @@ SIZE = 6
 PREDICTIONS = 2  # the weights come before
 LOGITS = 4
 SCRATCH = 5
+
+state = ranges.of(
+    SIZE,
+    {
+        OWN_WEIGHT: ranges.POSITIVE,
+        STACK_WEIGHT: ranges.POSITIVE,
+        CONTRAST_VARIANCE: ranges.VARIANCE,
+        SLOPE_VARIANCE: ranges.VARIANCE,
+    },
+)

@@ -1,5 +1,6 @@
 """A row of the table of context values."""
 
+from streamrecal.core import ranges
 from streamrecal.core.layouts import effects
 
 KEY = 0  # a hash of the hint, the column and the value
@@ -9,3 +10,7 @@ HISTORY = 3
 SIZE = HISTORY + effects.HISTORY_SIZE
 
 PAGE_ROWS = 16
+
+row = ranges.of(
+    SIZE, {KEY: ranges.COUNT, USES: ranges.COUNT, HINT_WEIGHT: ranges.SUM, HISTORY: effects.history}
+)

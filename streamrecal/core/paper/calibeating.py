@@ -5,21 +5,27 @@ G s (log T + 1) / (2T) (`prop:online_offline_gap`). An unseen bin returns the hi
 returns 0; the proof allows any first guess.
 """
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.layouts import calibeating as layout
 from streamrecal.core.native import Doubles
 from streamrecal.core.runtime.base import BaseStage, Frame
+
+MAX_BINS = 1_000_000
 
 
 class BinStage(BaseStage):
     """Bins of equal width."""
 
     def __init__(self, bins: int) -> None:
+        intact.number("the number of bins", bins, 1, MAX_BINS)
         self.declare((bins,), 0, bins, False, 0)
         self.bins = bins
 
     def new_row(self) -> list[float]:
         return [-1.0] * self.bins + [0.0] * ((layout.COLUMNS - 1) * self.bins)
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return ranges.NOTHING, layout.mean * self.bins + layout.sums(self.bins)
 
     def bin_of(self, hint: float) -> int:
         return min(native.whole(hint * self.bins), self.bins - 1)
@@ -51,6 +57,7 @@ class ValueStage(BaseStage):
     """A bin for each distinct hint, up to `limit` of them."""
 
     def __init__(self, limit: int) -> None:
+        intact.number("the number of bins", limit, 1, MAX_BINS)
         # An untrained row has no bins in use, so it is read no further than that.
         self.declare((limit,), 0, layout.FIRST_COLUMN, False, 1)
         self.limit = limit
@@ -58,9 +65,12 @@ class ValueStage(BaseStage):
     def new_row(self) -> list[float]:
         return [0.0] * (layout.FIRST_COLUMN + layout.COLUMNS * self.limit)
 
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        used = ranges.between(0.0, self.limit)
+        return ranges.NOTHING, used + ranges.SHARE * self.limit + layout.sums(self.limit)
+
     def used(self, state: Doubles, row: int) -> int:
-        # Clipped, so that no restored state can lead an index out of the row.
-        return native.whole(native.clip(state[row + layout.BINS_USED], 0.0, self.limit))
+        return native.whole(state[row + layout.BINS_USED])
 
     def prepare(self, frame: Frame) -> None:
         """Mark where each hint is kept or, as a negative number, where it belongs."""
@@ -79,7 +89,8 @@ class ValueStage(BaseStage):
             if low < end and state[low] == hint:
                 frame.marks[k] = low
                 weight = state[low + layout.WEIGHTS * self.limit]
-                frame.out[k] = state[low + layout.LABEL_SUMS * self.limit] / weight
+                total = state[low + layout.LABEL_SUMS * self.limit]
+                frame.out[k] = total / weight if weight else hint
             else:
                 frame.marks[k] = -low
                 frame.out[k] = hint

@@ -11,8 +11,10 @@ So the bound holds for each hint over the events that had it, with m the number 
 import math
 from collections.abc import Sequence
 
+from streamrecal.core import ranges
 from streamrecal.core.layouts import compression as layout
 from streamrecal.core.native import Doubles
+from streamrecal.core.paper import curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.runtime.base import BaseStage, Frame
 
@@ -42,7 +44,8 @@ def total(weights: Doubles, size: int) -> float:
 
 def equalise(curve: Curve, rate: float, if_zero: float, if_one: float) -> float:
     """The p with ψ(p) = g_0 − g_1, from the total weight that each label would leave."""
-    return curve.inverse(math.log(max(if_one, 1e-300) / max(if_zero, 1e-300)) / rate)
+    # In this order `max` passes over a NaN, as the result is used as an index.
+    return curve.inverse(math.log(max(1e-300, if_one) / max(1e-300, if_zero)) / rate)
 
 
 def substitute(curve: Curve, rate: float, weights: Doubles, values: Doubles, size: int) -> float:
@@ -81,12 +84,16 @@ class MixStage(BaseStage):
     """Mixes the hints of an event, with a weight for each hint name."""
 
     def __init__(self, curve: Curve, rate: float) -> None:
+        curves.check_mixing(curve, rate)
         self.declare((curve, rate), 0, layout.ROW_SIZE, True, 1)
         self.curve = curve
         self.rate = rate
 
     def new_row(self) -> list[float]:
         return [0.0]
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return ranges.NOTHING, layout.row
 
     def gather(self, frame: Frame) -> float:
         """Put the weights in the scratch space, the largest as 1, and return its logarithm."""

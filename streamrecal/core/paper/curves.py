@@ -9,8 +9,33 @@ from array import array
 from collections.abc import Sequence
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.native import Doubles
+
+_MOST_EXPONENT = 100.0
+"""Derived: a loss times its mixability is at most that of log loss, which is below 30."""
+
+
+def check(curve: Any) -> float:
+    """Refuse a damaged pickle's curve. Returns the most that a prediction can cost."""
+    # Unless its constructor has run, a curve's arguments are None or 0.
+    arguments = curve.__reduce__()[1] if isinstance(curve, Curve) else None
+    intact.require(arguments is not None and all(arguments), "a loss has no curve")
+    worst = max(curve.at(0.0, 1.0), curve.at(1.0, 0.0))
+    intact.number("the most that a loss costs", worst, 1.0 / ranges.LARGEST, ranges.LARGEST)
+    return worst
+
+
+def check_mixing(curve: Any, rate: Any) -> None:
+    intact.number("a rate of mixing", rate, 1.0 / ranges.LARGEST, _MOST_EXPONENT / check(curve))
+
+
+def check_rising(what: str, points: Any, each: ranges.Ranges) -> None:
+    """Refuse a damaged pickle's points, unless `cell_of` can search them."""
+    with intact.reading(what):
+        floats = array("d", points)
+    intact.check(what, floats, each * 2, each)
+    intact.require(floats.tolist() == sorted(floats), f"{what} is out of order")
 
 
 def cell_of(points: Doubles, size: int, value: float) -> int:
@@ -101,6 +126,7 @@ class LogCurve(Curve):
     """Log loss whose curvature ψ' = 1 / (p (1 − p)) stops growing within `cap` of 0 and 1."""
 
     def __init__(self, cap: float) -> None:
+        intact.number("a loss's cap", cap, 1e-12, 0.5)
         self.cap = cap
         self.curvature = 1.0 / (cap * (1.0 - cap))
         self.edge = math.log((1.0 - cap) / cap)
@@ -137,6 +163,9 @@ class TableCurve(Curve):
     """The proper loss whose link is linear between the given knots."""
 
     def __init__(self, knots: Sequence[float], links: Sequence[float]) -> None:
+        check_rising("a loss's grid", knots, ranges.SHARE)
+        check_rising("a loss's link", links, ranges.ANY)
+        intact.require(len(knots) == len(links), "a loss's link has the wrong size")
         self.size = len(knots)
         losses = [0.0]  # ℓ(p, 0) = ∫ t ψ'(t) dt
         for j in range(self.size - 1):

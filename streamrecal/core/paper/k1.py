@@ -13,8 +13,9 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.layouts import k1 as layout
+from streamrecal.core.paper import curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.oracle import GridStage
 from streamrecal.core.runtime.base import Frame
@@ -42,6 +43,9 @@ class K1Stage(GridStage):
         epsilon: float,
         lipschitz: float,
     ) -> None:
+        curves.check(curve)
+        intact.number("epsilon", epsilon, 0.0, 1.0)
+        intact.number("a loss's slope", lipschitz, 1.0, ranges.LARGEST)
         self.lay_grid(grid, curve, seed, randomize)
         arguments = (self.grid, curve, seed, randomize, theorem, epsilon, lipschitz)
         self.declare(arguments, _point(len(grid)), 0, True, 0)
@@ -51,6 +55,9 @@ class K1Stage(GridStage):
         self.outer_rate = (epsilon / (4.0 * lipschitz)) ** 2 if theorem else OUTER_RATE
         widest = max([high - low for low, high in pairwise(grid)])
         self.slack = widest - 4.0 * lipschitz * widest * widest  # ε⁽¹⁾ − ε⁽²⁾
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return layout.head(self.size), ranges.NOTHING
 
     def score(self, frame: Frame, j: int) -> float:
         alpha = frame.state[layout.ALPHA]

@@ -12,8 +12,9 @@ The second feature is x = (ψ(z) − ψ(q)) / ψ'(z), about z − q for any loss
 from array import array
 from collections.abc import Sequence
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.layouts import k2 as layout
+from streamrecal.core.paper import curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.paper.oracle import GridStage
 from streamrecal.core.runtime.base import Frame
@@ -36,6 +37,9 @@ class K2Stage(GridStage):
         tail: float,
         slope_ridge: float,
     ) -> None:
+        curves.check(curve)
+        for penalty in (level_ridge, tail, slope_ridge):
+            intact.number("an auditor's penalty", penalty, 1.0 / ranges.LARGEST, ranges.LARGEST)
         self.lay_grid(grid, curve, seed, randomize)
         arguments = (self.grid, curve, seed, randomize, level_ridge, tail, slope_ridge)
         self.declare(arguments, layout.POINT_SIZE * len(grid), 0, True, 0)
@@ -52,6 +56,9 @@ class K2Stage(GridStage):
             high = min(j + 1, self.size - 1)
             slope = (self.links[high] - self.links[low]) / (self.points[high] - self.points[low])
             self.scales[j] = 1.0 / max(slope, flattest)
+
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        return layout.point * self.size, ranges.NOTHING
 
     def score(self, frame: Frame, j: int) -> float:
         state = frame.state

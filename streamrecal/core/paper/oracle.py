@@ -12,7 +12,7 @@ it finds a change near the hint in O(log N) scores.
 from array import array
 from collections.abc import Sequence
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.paper import curves
 from streamrecal.core.paper.curves import Curve
 from streamrecal.core.runtime.base import BaseStage, Frame
@@ -48,6 +48,9 @@ class GridStage(BaseStage):
     """
 
     def lay_grid(self, grid: Sequence[float], curve: Curve, seed: int, randomize: bool) -> None:
+        curves.check_rising("the grid", grid, ranges.SHARE)
+        intact.require(len(set(grid)) == len(grid), "the grid repeats a point")
+        intact.number("the seed", seed, -(2**63), 2**64 - 1)
         self.curve = curve
         self.seed = scramble(0, seed & _MASK)
         self.randomize = randomize

@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Sequence
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.runtime.values import ValueTable
 from streamrecal.errors import InputError
 
@@ -141,6 +141,10 @@ class BaseStage:
         """An untrained row."""
         return []
 
+    def number_ranges(self) -> tuple[ranges.Ranges, ranges.Ranges]:
+        """For a built-in stage: those of its head, and those of a row."""
+        raise NotImplementedError
+
     def added_to_row(self) -> list[int]:
         """The places in a row of the numbers that release 0.1.0 did not store."""
         return []
@@ -186,6 +190,10 @@ class BaseStage:
         else:
             self.ready(frame)
             self.emit(frame, salt)
+            for k in range(1 if self.pools else frame.size):
+                # Damaged numbers may each be in range, and yet overflow together.
+                if not 0.0 <= frame.out[k] <= 1.0:
+                    frame.out[k] = frame.hints[k]
 
     def learn(self, frame: Frame, y: float, w: float, age: int) -> None:
         """Learn a label whose weight is above 0. The caller counts it."""

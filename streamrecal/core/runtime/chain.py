@@ -28,6 +28,7 @@ class ChainModel(Model):
     """
 
     def __init__(self, units: list[Unit], order: Order) -> None:
+        routes.check(order, units)
         self.units = units
         self.leader = units[0]
         self.order = order

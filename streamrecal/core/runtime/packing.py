@@ -16,7 +16,6 @@ Layout 1 has no guards, no context and no method, and its rows lack the stage's 
 """
 
 import json
-import math
 import struct
 from array import array
 from collections.abc import Mapping, Sequence
@@ -24,10 +23,10 @@ from typing import Any
 
 import numpy as np
 
-from streamrecal.core.runtime import paging
+from streamrecal.core import intact
+from streamrecal.core.runtime import paging, stored
 from streamrecal.core.runtime.unit import Saved, Unit
 from streamrecal.errors import StateError
-from streamrecal.inputs.checks import MAX_HINTS
 
 LAYOUT = 2
 TOP_LABEL, _CLASSES = b"T", b"C"
@@ -35,7 +34,7 @@ _ROWS = struct.Struct("<I")
 _SIZES = struct.Struct("<qII")
 _GUARD = struct.Struct("<5dqI")
 _HELD_HINT = struct.Struct("<id")
-_CORRUPT = "The saved model is corrupt, or was made with other steps."
+_MISSHAPEN = "a model is misshapen, or was made with other steps"
 
 
 def pack(units: Sequence[Unit]) -> bytes:
@@ -76,63 +75,47 @@ def unpack(
     if data and data[0] > LAYOUT:
         raise StateError(f"The saved model has layout {data[0]}, from a newer release. Upgrade.")
     at = 1
-    sizes = []
-    for unit in units:
-        saved, at = _unpack_state(data, at)
-        if len(saved[1]) > MAX_HINTS or not all(isinstance(name, str) for name in saved[1]):
-            raise StateError(_CORRUPT)
-        unit.restore(saved)
-        if data[0] == 1:
-            unit.restore_guard(None)
-        else:
-            at = _unpack_guard(data, at, unit)
-        if unit.stage.context:
-            sizes.append(int.from_bytes(data[at : at + _ROWS.size], "little"))
-            at += _ROWS.size
-            if sizes[-1] > unit.stage.max_values:
-                raise StateError(_CORRUPT)
-    method, classes = data[at : at + 1], None
-    if method == _CLASSES:
-        classes, at = _unpack_state(data, at + 1)
-    elif method == TOP_LABEL:
-        at += 1
-    if at != len(data) or data[0] == 0:
-        raise StateError(_CORRUPT)
+    sizes: list[int] = []
+    with intact.reading("a model"):
+        for unit in units:
+            (count, names, floats), at = _unpack_state(data, at, str)
+            stage = unit.stage
+            floats = floats[: stage.head] + stored.widened(stage, floats[stage.head :], len(names))
+            stored.check(stage, unit.title, count, names, floats, unit.width)
+            unit.restore((count, names, floats))
+            if data[0] == 1:
+                unit.restore_guard(None)
+            else:
+                at = _unpack_guard(data, at, unit)
+            if unit.stage.context:
+                sizes += _ROWS.unpack_from(data, at)
+                at += _ROWS.size
+        method, classes = data[at : at + 1], None
+        if method == _CLASSES:
+            classes, at = _unpack_state(data, at + 1, (str, int))
+        elif method == TOP_LABEL:
+            at += 1
+    intact.require(at == len(data) and data[0] > 0, _MISSHAPEN)
     paging.read(paging.tables_of(units), sizes, pages)
     # Layout 1 does not say whether its labels were of classes.
     return method == TOP_LABEL or (data[0] == 1 and units[0].frame.count > 0), classes
 
 
-def _unpack_state(data: bytes, at: int) -> tuple[Saved, int]:
-    try:
-        count, text, floats = _SIZES.unpack_from(data, at)
-        at += _SIZES.size
-        names = json.loads(data[at : at + text])
-        values = np.frombuffer(data, "<f8", floats, at + text).astype(np.float64)
-    except (struct.error, ValueError, RecursionError):
-        raise StateError(_CORRUPT) from None
-    named = isinstance(names, list) and all(isinstance(name, (str, int)) for name in names)
-    if not named or count < 0 or not np.isfinite(values).all():
-        raise StateError(_CORRUPT)
+def _unpack_state(data: bytes, at: int, kinds: Any) -> tuple[Saved, int]:
+    """Its names must be of these `kinds`."""
+    count, text, floats = _SIZES.unpack_from(data, at)
+    at += _SIZES.size
+    names = json.loads(data[at : at + text])
+    intact.require(type(names) is list and all(isinstance(n, kinds) for n in names), _MISSHAPEN)
+    values = np.frombuffer(data, "<f8", floats, at + text).astype(np.float64, copy=False)
     return (count, names, array("d", values.tobytes())), at + text + 8 * floats
 
 
 def _unpack_guard(data: bytes, at: int, unit: Unit) -> int:
     rows = dict(enumerate(unit.rows.values())) if unit.width else {-1: unit.stage.head}
-    held: list[tuple[int, Any]] = []
-    try:
-        *floats, until, size = _GUARD.unpack_from(data, at)
-        at += _GUARD.size
-        for _ in range(min(size, MAX_HINTS)):
-            place, hint = _HELD_HINT.unpack_from(data, at)
-            held.append((rows[place], hint))
-            at += _HELD_HINT.size
-    except (struct.error, KeyError):
-        raise StateError(_CORRUPT) from None
-    _, _, weight, _, label = floats
-    valid = all(0 <= number < math.inf for number in floats) and label in (0, 1)
-    repeated = unit.width and len(dict(held)) < len(held)
-    if not valid or repeated or (weight and not held) or not all(0 <= q <= 1 for _, q in held):
-        raise StateError(_CORRUPT)
-    unit.restore_guard((*floats, until, held))
-    return at
+    *numbers, size = _GUARD.unpack_from(data, at)
+    start = at + _GUARD.size
+    stop = start + size * _HELD_HINT.size
+    held = [(rows[place], hint) for place, hint in _HELD_HINT.iter_unpack(data[start:stop])]
+    unit.restore_guard((*numbers, held))
+    return stop

@@ -7,6 +7,7 @@ event runs, every hint and every output has a numbered register.
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from streamrecal.core import intact
 from streamrecal.core.runtime.unit import Unit
 
 
@@ -49,6 +50,23 @@ def first_units(order: Order) -> Iterator[int]:
         return
     for part in order.parts[:1] if isinstance(order, Series) else order.parts.values():
         yield from first_units(part)
+
+
+def check(order: Order, units: list[Unit]) -> None:
+    """Refuse a damaged pickle's chain, unless its order runs each of its units in turn."""
+    is_whole = type(units) is list and _numbers(order) == list(range(len(units)))
+    intact.require(is_whole and len(set(map(id, units))) == len(units), "a chain is out of order")
+    for unit in units:
+        intact.part("a chain's step", unit, Unit, "stage")
+
+
+def _numbers(order: Any) -> list[Any]:
+    """Those of an order's units. Whatever is no order counts as None."""
+    if isinstance(order, Series) and isinstance(order.parts, list) and order.parts:
+        return [number for part in order.parts for number in _numbers(part)]
+    if isinstance(order, Parallel) and isinstance(order.parts, dict):
+        return _numbers(Series(list(order.parts.values())))
+    return [order if type(order) is int else None]
 
 
 def context_of(units: Sequence[Unit]) -> tuple[str, ...]:

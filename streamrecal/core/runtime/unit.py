@@ -5,11 +5,12 @@ from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+from streamrecal.core import intact
 from streamrecal.core.runtime import stored, values
 from streamrecal.core.runtime.base import BaseStage, Frame
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.core.runtime.outliers import WeightGuard
-from streamrecal.errors import InputError, LimitError, StateError
+from streamrecal.errors import InputError, LimitError
 from streamrecal.inputs import checks, naming
 from streamrecal.inputs.checks import MAX_HINTS
 
@@ -34,6 +35,7 @@ class Unit:
     def __init__(
         self, stage: BaseStage, on: tuple[Hashable, ...] | None, output: Hashable, title: str
     ) -> None:
+        stored.check_settings(stage, on, output, title)
         self.stage = stage
         self.on = on
         self.context: Any = frozenset(stage.context) if stage.context else None
@@ -255,9 +257,6 @@ class Unit:
 
     def restore(self, saved: Saved) -> None:
         count, names, floats = saved
-        floats = floats[: self.blank] + stored.widened(self.stage, floats[self.blank :], len(names))
-        if len(floats) != self.blank + len(names) * self.width or len(set(names)) != len(names):
-            raise StateError(f"The saved state does not have the size of this {self.title}.")
         untrained = self.frame.memory[self.blank : self.first]
         self.frame.set_state(floats[: self.blank] + untrained + floats[self.blank :])
         self.frame.count = count
@@ -275,14 +274,15 @@ class Unit:
         return *state, table, self.provisional
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        count, rows, unnamed, memory, guard, table, provisional = stored.upgraded(self.stage, state)
-        if len(memory) != self.first + (len(rows) + len(unnamed)) * self.width:
-            raise StateError(f"This {self.title} was pickled by a release with another layout.")
+        with intact.reading(f"this {self.title}"):
+            state = stored.upgraded(self.stage, state)
+            count, rows, unnamed, memory, guard, table, provisional = state
+            stored.check_pickled(self.stage, self.title, count, rows, unnamed, memory)
         self.frame.set_state(memory)
         self.frame.count = count
         self.rows = rows
         self.unnamed = unnamed
-        self.provisional = provisional
+        self.provisional = bool(provisional)
         self.revision += 1
         self.restore_guard(guard)
         if self.stage.columns:
@@ -290,7 +290,10 @@ class Unit:
 
     def restore_guard(self, saved: Any) -> None:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""
-        self.guard.restore(saved or (self.frame.count, 1.0, 0.0, 0.0, 0.0, 0, []))
+        saved = (self.frame.count, 1.0, 0.0, 0.0, 0.0, 0, []) if saved is None else saved
+        rows = [*self.rows.values(), *self.unnamed] if self.width else [self.blank] * MAX_HINTS
+        stored.check_guard(saved, rows)
+        self.guard.restore(saved)
         self.reserve(self.guard.size)
 
 

@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Hashable
 from typing import Any
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.core.layouts import effects as effects_layout
 from streamrecal.core.layouts import values as layout
 from streamrecal.core.native import Doubles
@@ -100,6 +100,11 @@ class ValueTable:
         self.restore(array("d"))
 
     def restore(self, rows: "array[float]") -> None:
+        is_floats = isinstance(rows, array) and rows.typecode == "d"
+        intact.require(
+            is_floats and len(rows) <= self.limit * layout.SIZE, "its table is not whole"
+        )
+        intact.check("the context's values", rows, ranges.NOTHING, layout.row)
         self.memory = rows
         self.size = self.capacity = len(rows) // layout.SIZE
         self.changed = array("q")

@@ -7,7 +7,7 @@ takes a second is resolved as finely as one that takes a month. Only the range i
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays.memory import zeros
 
@@ -23,6 +23,7 @@ CURVES = 2 * BANDS
 # each curve, at 2 * band + outcome.
 LABELS, HALVES, WEIGHTS = 0, 2, 4
 WIDTH = WEIGHTS + CURVES
+NUMBER_RANGES = ranges.NOTHING, ranges.SUM * WIDTH
 
 _BINS_PER_E = 4.0 / math.log(2.0)
 _WIDEST, _TAIL = 16.0, 0.25  # tuned: how far back a stalled label is spread, and see `difference`

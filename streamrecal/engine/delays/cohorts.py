@@ -8,7 +8,7 @@ closed leaves only its totals behind.
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays import ages
 from streamrecal.engine.delays.memory import zeros
@@ -31,6 +31,12 @@ CELLS = 10
 WEIGHT, HINTS, PREDICTED, SHIFTS, KNOWN, POSITIVES = 0, 1, 2, 3, 4, 6
 CELL = 7
 WIDTH = CELLS + 5 * CELL
+
+NUMBER_RANGES = (
+    ranges.of(HEAD, {SETTLED: ranges.SUM * SHIFT_GAIN, SHIFT_SIZE: ranges.SUM * 2}),
+    ranges.of(CELLS, {EVENTS: ranges.between(1.0, ranges.LARGEST), SCATTER: ranges.SUM * 3})
+    + ranges.of(CELL, {WEIGHT: ranges.SUM * 3, KNOWN: ranges.SUM * 3}) * 5,
+)
 
 _MOST_SHIFT_SIZE = 100.0
 """Derived: older shifts fade, so that the regression's slope keeps a standard error of a tenth."""

@@ -6,7 +6,7 @@ nightly batch is a stall that comes every day.
 
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 
 # For each outcome: recent counts of its labels and of all hints; the hints since its last label,
@@ -16,6 +16,9 @@ from streamrecal.core.native import Doubles
 LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME = 0, 1, 2, 3, 4, 5, 6, 7
 OWED, GRACE, RESUMED = 8, 9, 10
 WIDTH = 11
+NUMBER_RANGES = (
+    ranges.of(WIDTH, {LABELS: ranges.SUM * 4, TIME: ranges.FINITE, STALL_TIME: ranges.FINITE}) * 2,
+)
 
 _MISSED = 10.0
 """Derived: a silence is a stall once so many labels were due. Chance does that once in 22,000."""

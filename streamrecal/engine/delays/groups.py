@@ -8,7 +8,7 @@ nowcast. Most groups have not moved, so one is corrected only as far as that is 
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.core.runtime import values
 from streamrecal.engine.delays.memory import zeros
@@ -37,10 +37,12 @@ def key_of(cell: float, column: int) -> float:
 class GroupNowcast:
     """One segment's busiest groups. `shifts` has those that have moved, by key."""
 
+    NUMBER_RANGES = ranges.of(_HEAD, {LABELS: ranges.SUM}) + (ranges.SUM * SHIFT + ranges.ANY) * (
+        _GROUPS + 1
+    )
+
     def __init__(self, memory: "array[float] | None" = None) -> None:
         self.memory = memory or zeros(WIDTH)
-        if len(self.memory) != WIDTH:
-            raise ValueError("its groups have the wrong size")
         self.state = native.doubles(self.memory)
         self.list_shifts()
 

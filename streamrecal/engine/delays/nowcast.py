@@ -14,7 +14,7 @@ own error.
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays import ages, cohorts
 from streamrecal.engine.delays.curves import Curves
@@ -30,6 +30,11 @@ FILTERS = 16
 OFFSET, SLOPE, TRUST, USUAL, SHARE, SEEN, MEAN, VARIANCE = 0, 1, 2, 3, 4, 5, 6, 7
 BAND_SEEN, BAND_HINT, BAND_PREDICTION, EVIDENCE = 8, 13, 18, 23
 WIDTH = EVIDENCE + FILTERS
+FIT_RANGES = ranges.of(
+    BAND_SEEN, {TRUST: ranges.SHARE, USUAL: ranges.SUM, SEEN: ranges.SUM, VARIANCE: ranges.SUM}
+)
+"""Those of the start of the state, which is all that a prediction reads."""
+NUMBER_RANGES = (FIT_RANGES + ranges.of(WIDTH - BAND_SEEN, {0: ranges.SUM * ages.BANDS}),)
 
 # What a cohort says: a quadratic log-likelihood b·θ − θ·Hθ / 2, and its size in units of
 # information.
@@ -107,9 +112,9 @@ class Nowcast:
 
     def corrected(self, prediction: float, shift: float) -> float:
         """Apply as much of a shift as has proved right: of a small one less than of a large one."""
-        if abs(shift) < 1e-9:
-            return prediction
         trust = self.state[TRUST]
+        if abs(shift) < 1e-9 or trust == 0.0 or self.state[USUAL] == 0.0:  # as before any fit
+            return prediction
         size = shift * shift / self.state[USUAL]
         share = self.state[SHARE] * size / (size + (1.0 - trust) / trust)
         # Past shifts say little about one that is many times their size.

@@ -8,7 +8,7 @@ near to the hint as the known labels allow, which cannot be further from the tru
 import math
 from array import array
 
-from streamrecal.core import native
+from streamrecal.core import native, ranges
 from streamrecal.core.native import Doubles
 from streamrecal.engine.delays import ages
 
@@ -30,6 +30,10 @@ RANGES_AT, RANGES = 16, 10
 SHORTFALL, UNKNOWN, CARRY = 0, 1, 2
 RANGE = 3
 WIDTH = RANGES_AT + RANGES * RANGE
+NUMBER_RANGES = (
+    ranges.of(RANGES_AT, {PROMPT: ranges.SUM, HINTED: ranges.SUM * (RANGES_AT - HINTED)})
+    + ranges.of(RANGE, {UNKNOWN: ranges.SUM}) * RANGES,
+)
 
 # These were tuned, on the hostile feeds of the tests.
 _TURNS_KEPT, _RANGE_KEPT = 1.0 - 1.0 / 512.0, 1.0 - 1.0 / 2048.0  # of the fading sums, at each turn

@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Sequence
 
-from streamrecal.core import native
+from streamrecal.core import intact, native, ranges
 from streamrecal.engine.delays import ages, bounds, cohorts, feed, nowcast, sample
 from streamrecal.engine.delays.memory import zeros
 
@@ -17,6 +17,7 @@ MOVE_GAIN, MOVE_SIZE = 7, 8
 FIRST_LABEL = 9  # its stamp
 BOUND = 10  # the shift that the known labels call for, beyond the nowcast's
 WIDTH = 11
+NUMBER_RANGES = (ranges.of(WIDTH, {NOW: ranges.SUM * OPEN, MOVE_SIZE: ranges.SUM}),)
 
 # These were tuned, on the streams of the benchmark of late labels.
 _HEAVIEST = 64.0  # no event counts for more than this many ordinary ones
@@ -33,18 +34,35 @@ _SURE_MOVE = 1e-4
 """Chosen, so that a move near 0 or 1 has a bounded say."""
 
 
+def restored(first_bin: int, parts: Sequence["array[float]"]) -> "Tracker":
+    """A tracker that was saved, which has therefore counted a hint."""
+    shapes = [
+        NUMBER_RANGES,
+        feed.NUMBER_RANGES,
+        sample.NUMBER_RANGES,
+        nowcast.NUMBER_RANGES,
+        cohorts.NUMBER_RANGES,
+        ages.NUMBER_RANGES,
+    ]
+    intact.require(len(parts) == len(shapes), "a segment's delays are misshapen")
+    for part, shape in zip(parts, shapes, strict=True):
+        intact.check("a part of a segment's delays", part, *shape)
+    found = Tracker(first_bin, parts)
+    intact.number("the number of cohorts", found.cohorts.size, 1, cohorts.MOST)
+    intact.number("the first bin of ages", first_bin, 0, ages.BINS - found.ages.size)
+    return found
+
+
 class Tracker:
     """A segment's measurements of its labels' delays, and the nowcast that is made from them.
 
-    `parts` is what `save` returned. It raises `ValueError` if they do not fit together.
+    `parts` is what `save` returned. If they were stored, `restored` checks them first.
     """
 
     def __init__(self, first_bin: int = 0, parts: Sequence["array[float]"] = ()) -> None:
-        fixed = [WIDTH, 2 * feed.WIDTH, sample.WIDTH, nowcast.WIDTH]
-        if parts and len(parts) != 6:
-            raise ValueError("its delays have the wrong number of parts")
         if not parts:
-            parts = [zeros(size) for size in (*fixed, cohorts.HEAD, 0)]
+            sizes = [WIDTH, 2 * feed.WIDTH, sample.WIDTH, nowcast.WIDTH, cohorts.HEAD, 0]
+            parts = [zeros(size) for size in sizes]
         self.memory = parts[0]
         self.state = native.doubles(self.memory)
         self.feed = feed.Feed(parts[1])
@@ -52,13 +70,6 @@ class Tracker:
         self.nowcast = nowcast.Nowcast(parts[3])
         self.cohorts = cohorts.Cohorts(parts[4])
         self.ages = ages.Ages(first_bin, parts[5])
-        sizes = [*fixed, cohorts.HEAD + self.cohorts.size * cohorts.WIDTH]
-        if (
-            [len(part) for part in parts] != [*sizes, self.ages.size * ages.WIDTH]
-            or not 0 <= self.cohorts.size <= cohorts.MOST
-            or not 0 <= first_bin <= ages.BINS - self.ages.size
-        ):
-            raise ValueError("its delays have the wrong size")
 
     def save(self) -> tuple[int, list["array[float]"]]:
         owners = (self, self.feed, self.sample, self.nowcast, self.cohorts, self.ages)

@@ -1,5 +1,7 @@
 """A held event's row. Saved state has its fields by name, and the bits of STATUS by value."""
 
+from streamrecal.core import ranges
+
 # A row's floats.
 KEY = 0  # a hash of its id's plain form
 SPELLING = 1  # a hash of its id as it was written
@@ -47,3 +49,20 @@ FOR_ALL = 262144  # its label named no segment, so it is also that of later even
 UNCOUNTED = INHERITED | CENSORED
 
 NONE = -1
+
+floats = ranges.of(
+    FLOATS,
+    {
+        KEY: ranges.COUNT,
+        SERIAL: ranges.COUNT,
+        STAMP: ranges.SUM,
+        HINT: ranges.SHARE,
+        WEIGHT: ranges.between(-1.0, 1e18),
+        COUNTED: ranges.between(0.0, 1e18),
+        PREDICTED: ranges.SHARE,
+        PUBLISHED: ranges.SHARE,
+        LEARNED: ranges.COUNT,
+        POSITION: ranges.COUNT,
+        LABEL_STAMP: ranges.SUM,
+    },
+)

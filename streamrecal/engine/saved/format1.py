@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamrecal.core import intact
 from streamrecal.core.model import Inputs
 from streamrecal.engine.batch import CLASS_NAME
 from streamrecal.engine.clock import Clock
@@ -79,8 +80,6 @@ def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
     for name, row in finished.items():
         if name not in waiting:
             table.add_finished(name, records.unpack(row, _Finished))
-    if not all(map(str.isdecimal, delayed)):
-        raise records.corrupt("a delayed event is not whole")
     for serial, position in enumerate(sorted(delayed, key=int), old.serial + 1):
         k = table.add(None, held.DELAYED, int(position), serial)
         table.describe(k, records.unpack(delayed[position], _Predicted))
@@ -113,7 +112,7 @@ def _read_log(stored: dict[bytes, bytes], name: bytes, extent: Extent) -> dict[s
         rows.update(records.unseal(key, stored.get(key), dict[str, bytes | None]))
     live = {key: row for key, row in rows.items() if row is not None}
     if len(live) != extent.rows:
-        raise records.corrupt(f"it has {len(live)} of {extent.rows} held events")
+        raise intact.corrupt(f"it has {len(live)} of {extent.rows} held events")
     return live
 
 
@@ -157,12 +156,11 @@ class _NewRows:
             self._floats["weight"][k] = -1.0 if weight is None else weight
             self._details[k] = label_class or ""
         else:
-            raise records.corrupt(f"the held event {name!r} is not whole")
+            raise intact.corrupt(f"the held event {name!r} is not whole")
 
     def describe(self, k: int, event: _Predicted) -> None:
         hints = event.hints if isinstance(event.hints, dict) else {"hint": event.hints}
-        if event.segment not in self._codes or not hints:
-            raise records.corrupt("a held event is not whole")
+        intact.require(hints, "a held event has no hints")
         x = Inputs(tuple(hints), list(hints.values()), event.classes)
         if isinstance(event.hints, dict):
             self._details[k] = (x.names, x.classes, list(hints.values()), None, None)

@@ -29,7 +29,7 @@ class Page(msgspec.Struct, array_like=True):
 
 def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
     saved = head.read_head(stored)
-    old = list(map(pages.key_of, range(saved.events.first_page, saved.events.next_page)))
+    old = map(pages.key_of, range(saved.events.first_page, saved.events.next_page))
     rows = _as_format_3(pages.replay([_read(key, stored.get(key)) for key in old]))
     bodies = list(pages.bodies(rows, np.empty(0)))
     saved.events = head.Extent(0, len(bodies), saved.events.rows)
@@ -49,10 +49,7 @@ def upgrade(stored: dict[bytes, bytes]) -> dict[bytes, bytes]:
 
 def _read(key: bytes, value: bytes | None) -> tuple[pages.Rows, np.ndarray]:
     page = records.unseal(key, value, Page)
-    try:
-        tables = np.frombuffer(page.floats, FLOATS), np.frombuffer(page.marks, MARKS)
-    except ValueError:
-        raise records.corrupt(f"its record {key!r} is cut short") from None
+    tables = np.frombuffer(page.floats, FLOATS), np.frombuffer(page.marks, MARKS)
     columns = {name: table[name].tobytes() for table in tables for name in table.dtype.names or ()}
     return pages.opened(
         key, pages.Page(len(tables[0]), columns, page.segments, page.details, page.removed)

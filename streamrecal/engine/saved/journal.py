@@ -11,10 +11,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamrecal.engine.batch import CENSORED, CLASS_NAME, Batch, Hints, Layout
+from streamrecal.core import intact
+from streamrecal.engine.batch import Batch, Hints, Layout
 from streamrecal.engine.engine import Engine, Source
-from streamrecal.engine.saved import records
-from streamrecal.engine.saved.head import Count
+from streamrecal.engine.saved import checks, records
+from streamrecal.engine.saved.head import Count, Finite
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import InputError
 
@@ -58,7 +59,7 @@ class _Call(msgspec.Struct, array_like=True):
     batches: list[_Batch] = []
     order: bytes = b""
     idle: list[Source] | None = None
-    lost_until: float | None = None
+    lost_until: Finite | None = None
 
 
 class Journal:
@@ -122,24 +123,28 @@ class Journal:
             part, is_last = records.unseal(key, stored.get(key), tuple[bytes, bool])
             data += part
             for call in records.unpack(data, list[_Call]) if is_last else ():
-                slowest, fastest, *idle = call.clock
-                engine.clock.slowest, engine.clock.fastest = slowest, fastest
-                engine.clock.idle = [bool(flag) for flag in idle]
-                try:
-                    batches = list(map(_unpacked, call.batches))
-                    engine.run(batches, np.frombuffer(call.order, "<i8"))
-                except (ValueError, IndexError) as error:
-                    raise records.corrupt(f"its journal is not whole ({error})") from None
-                if call.idle is not None:
-                    engine.join.stop_waiting_for(call.idle)
-                if call.lost_until is not None:
-                    engine.room.lose_labels(call.lost_until)
+                with intact.reading("its journal"):
+                    _take(engine, call)
             data = b"" if is_last else data
         engine.clock.slowest, engine.clock.fastest, engine.clock.idle = np.inf, -np.inf, [0, 0]
 
 
 def read_index(stored: dict[bytes, bytes]) -> Index:
     return records.unseal(KEY, stored.get(KEY), Index)
+
+
+def _take(engine: Engine, call: _Call) -> None:
+    slowest, fastest, *idle = call.clock
+    engine.clock.slowest, engine.clock.fastest = slowest, fastest
+    engine.clock.idle = [bool(flag) for flag in idle]
+    batches, order = list(map(_unpacked, call.batches)), np.frombuffer(call.order, "<i8")
+    is_whole = (order < len(batches)).all() and not np.isnan(call.clock).any()
+    intact.require(is_whole, "a call in its journal is misshapen")
+    engine.run(batches, order)
+    if call.idle is not None:
+        engine.join.stop_waiting_for(call.idle)
+    if call.lost_until is not None:
+        engine.room.lose_labels(call.lost_until)
 
 
 def _key_of(number: int) -> bytes:
@@ -164,34 +169,18 @@ def _packed(source: Source, batch: Batch) -> _Batch:
 
 
 def _unpacked(one: _Batch) -> tuple[Source, Batch]:
-    """Compiled code trusts its indices, so this raises `ValueError` for any that is wrong."""
     codes, starts = (np.frombuffer(data, "<i4").astype(int) for data in (one.codes, one.starts))
     values = np.frombuffer(one.values, "<f8").astype(float)
     columns: dict[str, Any] = {
         r: np.frombuffer(data, "<f8").copy() for r, data in one.numbers.items()
     }
     columns |= one.texts | ({} if one.context is None else {"context": one.context})
-    good = np.ones(len(codes), bool)
-    good[one.errors] = False
-    sizes = np.array([len(names) for names, _ in one.layouts] + [0])[codes]
-    hinted = good & (codes >= 0)
-    is_binary = np.array([not classes for _, classes in one.layouts] + [False])[codes]
-    labels = np.nan_to_num(columns.get("label", np.zeros(len(codes))))[good]
-    if not (
-        {len(codes)} == {len(starts), *map(len, columns.values())}
-        and set(one.numbers) <= set(_NUMBERS)
-        and set(one.texts).isdisjoint([*_NUMBERS, "context"])
-        and len(set(map(len, one.context or ()))) <= 1
-        and (codes >= -1).all()
-        and (sizes[hinted] > 0).all()
-        and ((starts >= 0) & (starts + sizes <= len(values)))[hinted].all()
-        and ((values >= 0) & (values <= 1)).all()
-        and np.isin(labels, (0, 1, CLASS_NAME, CENSORED)).all()
-        and not (labels[is_binary[good]] == CLASS_NAME).any()
-        and not any((np.abs(columns[role]) > 1e18).any() for role in one.numbers)
-        and not (columns.get("weight", np.zeros(0)) < 0).any()
-    ):
-        raise ValueError("a batch is out of range")
+    is_typed = one.numbers.keys() <= {*_NUMBERS} and one.texts.keys().isdisjoint(
+        [*_NUMBERS, "context"]
+    )
+    intact.require(is_typed, "a batch in its journal has a wrong column")
     hints = Hints([Layout(*layout) for layout in one.layouts], codes, starts, values)
     errors = dict.fromkeys(one.errors, InputError("it was refused."))
-    return one.source, Batch(hints, columns, errors, one.has_label_times)
+    batch = Batch(hints, columns, errors, one.has_label_times)
+    checks.check_batch(batch)
+    return one.source, batch

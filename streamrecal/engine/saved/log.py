@@ -10,9 +10,10 @@ from itertools import count
 
 import numpy as np
 
+from streamrecal.core import intact
 from streamrecal.engine.engine import Engine
 from streamrecal.engine.layouts import held
-from streamrecal.engine.saved import pages, records
+from streamrecal.engine.saved import checks, pages, records
 from streamrecal.engine.saved.head import Extent
 from streamrecal.engine.saved.records import Record
 
@@ -74,7 +75,7 @@ class Log:
         self._weight = sum(len(rows.floats) + len(gone) + _PAGE_COST for rows, gone in read)
         rows = pages.replay(read)
         if (size := len(rows.floats)) != extent.rows:
-            raise records.corrupt(f"it has {size} of {extent.rows} held events")
+            raise intact.corrupt(f"it has {size} of {extent.rows} held events")
         table, segments = self._engine.rows, self._engine.teacher.by_name
         table.reserve(size)
         table.add_columns(rows.keys.shape[1])
@@ -86,7 +87,7 @@ class Log:
         codes = np.array([segments[s].code if s in segments else -1 for s in rows.segments] + [-1])
         marks["segment"] = codes[rows.marks["segment"]]
         marks["status"] |= held.SAVED
-        self._check()
+        checks.check_held(self._engine)
         self._engine.loop.restore()
 
     def _live(self) -> np.ndarray:
@@ -113,28 +114,3 @@ class Log:
         return pages.Rows(
             floats.take(slots).astype(pages.FLOATS, copy=False), saved, names, details, keys[slots]
         )
-
-    def _check(self) -> None:
-        """Compiled code trusts its indices."""
-        floats, marks, keys = self._tables()
-        status, segments = marks["status"], self._engine.teacher.by_code
-        follows = np.array(
-            [s.tracker is not None and s.tracker.cohorts.size > 0 for s in segments] + [False]
-        )
-        is_hint = status & (held.WAITING | held.QUEUED) > 0
-        is_tracked = is_hint & (status & held.INHERITED == 0)
-        others = (held.EARLY, held.SCHEDULED, held.DELAYED, held.FINISHED)
-        kinds = sum((status & kind > 0).astype(np.int8) for kind in others) + is_hint
-        has_name = np.zeros(len(marks), bool)
-        has_name[[k for k, d in self._engine.rows.details.items() if isinstance(d, str)]] = True
-        if not (
-            (kinds == 1).all()
-            and (has_name == (status & held.EARLY > 0)).all()
-            and (marks["segment"][is_hint | (status & held.DELAYED > 0)] >= 0).all()
-            and follows[marks["segment"][is_tracked]].all()
-            and ((marks["band"] >= 0) & (marks["band"] < 5)).all()
-            and ((floats["hint"] >= 0) & (floats["hint"] <= 1)).all()
-            and (np.abs(keys) < 1e18).all()
-            and all((np.abs(floats[name]) < 1e18).all() for name in pages.FLOAT_NAMES)
-        ):
-            raise records.corrupt("a held event is not whole")

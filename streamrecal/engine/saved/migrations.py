@@ -6,6 +6,7 @@ format has them. The store then writes whatever differs, with the engine's next 
 
 from collections.abc import Callable
 
+from streamrecal.core import intact
 from streamrecal.engine.saved import format1, format2, head, records
 
 Stored = dict[bytes, bytes]
@@ -17,5 +18,6 @@ def upgrade(stored: Stored) -> Stored:
     """`stored` itself, if its format is today's. The head's format is that of the whole."""
     records.unseal(head.KEY, stored.get(head.KEY), object)
     for version in range(records.format_of(stored[head.KEY]), records.FORMAT):
-        stored = FROM_FORMAT[version](stored)
+        with intact.reading(f"a record of format {version}"):
+            stored = FROM_FORMAT[version](stored)
     return stored

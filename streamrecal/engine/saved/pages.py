@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import numpy as np
 
+from streamrecal.core import intact
 from streamrecal.engine import held_events
 from streamrecal.engine.layouts import held
 from streamrecal.engine.saved import records
@@ -88,24 +89,18 @@ def read(key: bytes, value: bytes | None) -> tuple[Rows, np.ndarray]:
 
 def opened(key: bytes, page: Page) -> tuple[Rows, np.ndarray]:
     floats, marks = np.zeros(page.size, FLOATS), np.zeros(page.size, MARKS)
-    try:
+    with intact.reading(f"its record {key!r}"):
         for name, data in page.columns.items():
             column = (floats if name in FLOAT_NAMES else marks)[name]
             column[:] = np.frombuffer(data, column.dtype).reshape(page.size)
         removed = np.frombuffer(page.removed, "<f8")
         keys = np.frombuffer(page.keys, "<f8").reshape(page.size, -1 if page.keys else 0)
-    except ValueError:
-        raise records.corrupt(f"its record {key!r} is cut short") from None
     codes = marks["segment"]
-    named = [d for d in page.details.values() if not isinstance(d, str)]
-    if (
-        ((codes < -1) | (codes >= len(page.segments))).any()
-        or not all(0 <= k < len(marks) for k in page.details)
-        or not all(0 < len(names) == len(values) for names, _, values, *_ in named)
-        or not all(0 <= value <= 1 for hints in named for value in hints[2])
-        or not all(hints[4] is None or len(hints[4]) == len(hints[0]) for hints in named)
-    ):
-        raise records.corrupt(f"its record {key!r} is not whole")
+    intact.require(
+        ((codes >= -1) & (codes < len(page.segments))).all()
+        and all(0 <= k < len(marks) for k in page.details),
+        f"its record {key!r} is not whole",
+    )
     details = _with_numbers_as(partial(array, "d"), page.details)
     return Rows(floats, marks, page.segments, details, keys), removed
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from streamrecal.core.intact import corrupt
 from streamrecal.errors import StateError
 
 FORMAT = 3
@@ -102,10 +103,6 @@ def from_file_bytes(data: bytes) -> list[Record]:
     if position != end:
         raise corrupt("its last record is cut short")
     return records
-
-
-def corrupt(cause: str) -> StateError:
-    return StateError(f"the state is corrupt: {cause}. Restore a copy, or start with new state.")
 
 
 def _check_version(version: int) -> None:

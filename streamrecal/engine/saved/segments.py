@@ -3,32 +3,35 @@
 import re
 from array import array
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
+from streamrecal.core import intact, ranges
 from streamrecal.engine.declines import Watch
+from streamrecal.engine.delays import tracker
 from streamrecal.engine.delays.groups import GroupNowcast
-from streamrecal.engine.delays.tracker import Tracker
 from streamrecal.engine.redeploys import Guard
 from streamrecal.engine.sampling import Thresholds
 from streamrecal.engine.saved import records
+from streamrecal.engine.saved.head import Count, Sum
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
 
-_ARRAYS = {"watch": Watch, "guard": Guard, "groups": GroupNowcast}
-"""The parts of a segment that are one array each. Each class checks its own."""
+_ARRAYS: dict[str, Any] = {"watch": Watch, "guard": Guard, "groups": GroupNowcast}
+"""The parts of a segment that are one array each. Each class has its `NUMBER_RANGES`."""
 
 _FIRST_PART, _PAGES = b"model/0/", b"groups/"
 _Outcomes = Annotated[int, msgspec.Meta(ge=0, le=3)]
+_STEP = ranges.COUNT + ranges.between(1e-18, ranges.LARGEST)
 
 
 class _Part(msgspec.Struct, array_like=True):
     """A slice of a model's bytes."""
 
-    parts: int
-    learned: int
+    parts: Count
+    learned: Count
     data: bytes
 
 
@@ -40,16 +43,16 @@ class Delays(msgspec.Struct, array_like=True):
 
     taught: _Outcomes
     direct: _Outcomes = 0
-    surprise: float = 0.0
-    expected: float = 0.0
-    unlabelled: float = 0.0
-    first_bin: Annotated[int, msgspec.Meta(ge=0, le=2**20)] = 0
+    surprise: Sum = 0.0
+    expected: Sum = 0.0
+    unlabelled: Sum = 0.0
+    first_bin: Count = 0
     tracker: list[bytes] = []
-    warm: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0
-    seen: tuple[float, float] = (0.0, 0.0)
+    warm: Count = 0
+    seen: tuple[Sum, Sum] = (0.0, 0.0)
     thresholds: list[float] = []
     usual_size: float = 0.0
-    used: dict[str, int] = {}
+    used: dict[str, Count] = {}
     arrays: dict[str, bytes] = {}
     """Those of `_ARRAYS` that it has."""
 
@@ -83,13 +86,12 @@ def stored_pages(stored: dict[bytes, bytes]) -> dict[str, dict[int, bytes]]:
 
 def delays_record(segment: Segment) -> Record:
     first_bin, parts = (0, []) if segment.tracker is None else segment.tracker.save()
-    tracker = [np.array(part, "<f8").tobytes() for part in parts]
     seen = segment.taught, segment.direct, segment.surprise, segment.expected, segment.unlabelled
     thresholds = segment.thresholds
     return Delays(
         *seen,
         first_bin,
-        tracker,
+        [np.array(part, "<f8").tobytes() for part in parts],
         segment.warm,
         (segment.seen_time, segment.seen_position),
         thresholds.steps.tolist(),
@@ -121,26 +123,22 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
         saved.warm,
     )
     (segment.seen_time, segment.seen_position), segment.used = saved.seen, saved.used
-    try:
-        steps = saved.thresholds
-        if len(steps) % 2 or not all(
-            0 < step < 1e18 for step in steps and [*steps[1::2], saved.usual_size]
-        ):
-            raise ValueError("its thresholds are out of range")
-        segment.thresholds = Thresholds(array("d", steps), saved.usual_size)
-        if saved.tracker:
-            segment.tracker = Tracker(saved.first_bin, list(map(_floats, saved.tracker)))
-        for name in _ARRAYS.keys() & saved.arrays.keys():
-            setattr(segment, name, _ARRAYS[name](_floats(saved.arrays[name])))
-    except ValueError as error:
-        raise records.corrupt(f"the segment {segment.name!r} is not whole ({error})") from None
+    intact.number("the labels of a warm start", saved.warm, 0, segment.model.learned())
+    steps = array("d", saved.thresholds)
+    intact.check("a segment's thresholds", steps, ranges.NOTHING, _STEP)
+    intact.number("the usual size of a hint", saved.usual_size, 1e-3 if steps else 0.0, 1.0)
+    segment.thresholds = Thresholds(steps, saved.usual_size)
+    if saved.tracker:
+        segment.tracker = tracker.restored(saved.first_bin, list(map(_floats, saved.tracker)))
+    for name in _ARRAYS.keys() & saved.arrays.keys():
+        kind, numbers = _ARRAYS[name], _floats(saved.arrays[name])
+        intact.check(f"a segment's {name}", numbers, kind.NUMBER_RANGES)
+        setattr(segment, name, kind(numbers))
 
 
 def _floats(data: bytes) -> "array[float]":
-    numbers = np.frombuffer(data, "<f8").astype(float)
-    if not (np.abs(numbers) < 1e100).all():
-        raise ValueError("a number is out of range")
-    return array("d", numbers.tobytes())
+    intact.require(len(data) % 8 == 0, "a segment's numbers are cut short")
+    return array("d", np.frombuffer(data, "<f8").astype(float, copy=False).tobytes())
 
 
 def learned_by_segment(stored: dict[bytes, bytes]) -> dict[str, int]:

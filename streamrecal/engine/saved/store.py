@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import streamrecal
+from streamrecal.core import intact
 from streamrecal.core.model import Model
 from streamrecal.engine import idle, matching, room
 from streamrecal.engine.counts import NAMES
 from streamrecal.engine.engine import Engine
-from streamrecal.engine.saved import head, journal, records, segments
+from streamrecal.engine.saved import head, journal, segments
 from streamrecal.engine.saved.head import Extent, Head
 from streamrecal.engine.saved.log import Log
 from streamrecal.engine.saved.records import Record
@@ -79,8 +80,8 @@ class Store:
                 "Use the options that it was made with, or start with new state."
             )
         self._load_segments(stored, saved.segments)
-        self._log.load(stored, saved.events)
         self._load_head(saved)
+        self._log.load(stored, saved.events)
         self._saved_head = self._head(self._log.extent())
         self._is_new = False
         if journal.KEY in stored:
@@ -122,16 +123,13 @@ class Store:
             segment.model_changed = segment.delays_changed = False
         self.engine.teacher.changed.clear()
         if (found := len(self.engine.teacher.by_name)) != expected:
-            raise records.corrupt(f"it has {found} of {expected} segments")
+            raise intact.corrupt(f"it has {found} of {expected} segments")
 
     def _load_head(self, saved: Head) -> None:
         engine = self.engine
         for k, name in enumerate(NAMES):
             engine.counts[k] = saved.counts.get(name, 0)
-        try:
-            engine.clock.restore(saved.clock)
-        except ValueError as error:
-            raise records.corrupt(str(error)) from None
+        engine.clock.restore(saved.clock)
         saved.fill(engine.turns.report_times)
         engine.turns.has_joined = (
             saved.counts.get("joined", 0) + saved.counts.get("shared_labels", 0) > 0
