@@ -121,9 +121,7 @@ class HintStep(Step):
     def transform_many(self, X: Any) -> Any:
         if overrides(self, HintStep):
             return super().transform_many(X)
-        model = self._as_model()
-        table = batches.hint_table(model, X)
-        return table.like(batches.WiredTable(model, table).transform())
+        return batches.transform_hints(self._as_model(), X)
 
     def predict_proba_many(self, X: Any) -> Any:
         if overrides(self, HintStep):

@@ -1,5 +1,6 @@
 """A table through a model, in the compiled loop."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -87,15 +88,25 @@ def learn_hints(model: ChainModel, X: Any, y: Any, w: Any) -> None:
             unit.provisional = True
 
 
+def private(model: ChainModel) -> ChainModel:
+    """A copy to predict with. A prediction writes to scratch space, which threads cannot share."""
+    return ChainModel(list(map(copy.copy, model.units)), model.order)
+
+
+def transform_hints(model: ChainModel, X: Any) -> Any:
+    table = hint_table(model, X)
+    return table.like(WiredTable(private(model), table).transform())
+
+
 def predict_probas(model: ChainModel, X: Any) -> Any:
     table = hint_table(model, X)
-    p = WiredTable(model, table).predict()
+    p = WiredTable(private(model), table).predict()
     return table.like({False: 1.0 - p, True: p})
 
 
 def predict_labels(model: ChainModel, X: Any) -> Any:
     table = hint_table(model, X)
-    p = WiredTable(model, table).predict()
+    p = WiredTable(private(model), table).predict()
     return table.like_series((p > 1.0 - p).tolist())
 
 

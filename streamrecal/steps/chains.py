@@ -72,8 +72,7 @@ class Union(Pickled, compose.TransformerUnion):
     def transform_many(self, X: Any) -> Any:
         model = model_of(self)
         if model is not None:
-            table = batches.hint_table(model, X)
-            return table.like(batches.WiredTable(model, table).transform())
+            return batches.transform_hints(model, X)
         table = Table(X)
         # An array has no names to tell outputs apart, so its members get named columns.
         source = table.columns if table.bare and not table.text else X

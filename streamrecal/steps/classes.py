@@ -1,7 +1,8 @@
 """Calibration of whole class vectors, as a step."""
 
+import copy
 import reprlib
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.errors import InputError, SettingError
 from streamrecal.inputs import arrays
+from streamrecal.steps import batches
 from streamrecal.steps.auto import AutoCalibrator
+from streamrecal.steps.base import overrides
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
-from streamrecal.steps.toplabel import TopLabel
+from streamrecal.steps.toplabel import TopLabel, class_matrix
 
 
 class ClassCalibrator(TopLabel):
@@ -55,6 +58,16 @@ class ClassCalibrator(TopLabel):
 
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         return predict_vector(self._model, x)
+
+    def predict_proba_many(self, X: Any) -> Any:
+        table = self._table(X)
+        classes = list(table.columns)
+        if overrides(self, ClassCalibrator) or len(classes) < 2 or not table.size:
+            return super().predict_proba_many(X)
+        own = self._model
+        model = ClassModel(batches.private(own).units, own.order, own.delay, copy.copy(own.scaler))
+        out = replay_vectors(model, classes, class_matrix(table), [None] * table.size, 0, None)
+        return table.like(dict(zip(classes, out.T, strict=True)))
 
     def _table(self, X: Any) -> Table:
         table = super()._table(X)
@@ -102,10 +115,10 @@ def learn_vector(
 
 
 def replay_vectors(
-    step: ClassCalibrator,
+    model: ClassModel,
     classes: Sequence[Hashable],
     probs: arrays.Floats,
-    labels: Sequence[Hashable],
+    labels: Iterable[Hashable],
     delay: int,
     weights: Any,
 ) -> arrays.Floats:
@@ -116,5 +129,5 @@ def replay_vectors(
     )
     checked = arrays.weight_vector(weights, len(probs))
     out = np.empty(probs.shape)
-    step._model.replay(tuple(classes), np.ascontiguousarray(probs), indices, checked, out, delay)
+    model.replay(tuple(classes), np.ascontiguousarray(probs), indices, checked, out, delay)
     return out

@@ -6,7 +6,7 @@ from typing import Any
 
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime.hinted import Hinted
-from streamrecal.inputs import checks
+from streamrecal.inputs import arrays, checks
 from streamrecal.inputs.classes import ClassLabels
 from streamrecal.steps import wrapped
 from streamrecal.steps.base import Step, overrides
@@ -97,6 +97,16 @@ class TopLabel(Step):
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"step": Calibeater()}
+
+
+def class_matrix(table: Table) -> arrays.Floats:
+    """Check a table that has a column for each class, and return it as one array."""
+    probs = table.hints(list(table.columns))
+    totals = probs.sum(axis=1)
+    if table.size:
+        worst = int(abs(totals - 1).argmax())
+        toplabel.check_sum(totals[worst], f"Row {worst}: the")
+    return probs
 
 
 def predict_classes(step: Any, probs: Any, context: Mapping[str, Any] = _NONE) -> Hinted:

@@ -15,7 +15,7 @@ from streamrecal.steps.batches import WiredTable, hint_table
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.classes import ClassCalibrator, replay_vectors
 from streamrecal.steps.tables import Table, label_list
-from streamrecal.steps.toplabel import TopLabel
+from streamrecal.steps.toplabel import TopLabel, class_matrix
 from streamrecal.stream.timed import Timing, replay_timed, replay_timed_vectors
 
 
@@ -138,11 +138,7 @@ def _replay_classes(
     classes = list(table.columns)
     if len(classes) < 2:
         raise InputError("TopLabel needs a column for each class, and got one column.")
-    probs = table.hints(classes)
-    totals = probs.sum(axis=1)
-    if table.size:
-        worst = int(np.abs(totals - 1).argmax())
-        toplabel.check_sum(totals[worst], f"Row {worst}: the")
+    probs = class_matrix(table)
     given = label_list(labels, table.size)
     ys, reader = model._labels.after(classes, given, probs)
     if not isinstance(model, ClassCalibrator):
@@ -155,7 +151,7 @@ def _replay_classes(
         p = _replay_binary(model.step, hints, ["hint"], right, delay, weights, timing)
         out = toplabel.lift_rows(probs, top, p)
     elif timing is None:
-        out = replay_vectors(model, classes, probs, ys, delay, weights)
+        out = replay_vectors(model._model, classes, probs, ys, delay, weights)
     else:
         out = replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
     model._labels = reader

@@ -30,7 +30,7 @@ def skewed(events, classes, seed=0):
 
 
 def replayed(model, probs, labels, delay=0, weights=None):
-    return replay_vectors(model, range(probs.shape[1]), probs, labels, delay, weights)
+    return replay_vectors(model._model, range(probs.shape[1]), probs, labels, delay, weights)
 
 
 def log_loss(probs, labels):
