@@ -60,7 +60,8 @@ def weight_vector(values: Any, rows: int) -> Floats | None:
     """Return n weights, from n numbers or one for all."""
     if values is None:
         return None
-    raw = vector(np.full(rows, values) if np.ndim(values) == 0 else values, rows, "weights")
+    is_one = np.asarray(values).ndim == 0
+    raw = vector(np.full(rows, values) if is_one else values, rows, "weights")
     return _checked(
         raw, "fiu", lambda w, _: checks.weight(w), lambda w: (w >= 0) & (w <= checks.MAX_WEIGHT)
     )

@@ -14,7 +14,12 @@ from streamrecal.inputs import checks
 
 def check_classifier(classifier: Any, owner: str, others: str = "") -> None:
     if not isinstance(classifier, base.Classifier):
-        raise SettingError(f"{owner} wraps a River classifier{others}, not {classifier!r}.")
+        advice = ""
+        if hasattr(classifier, "fit"):
+            advice = (
+                " For a scikit-learn model, use streamrecal.sklearn.OnlineCalibratedClassifier."
+            )
+        raise SettingError(f"{owner} wraps a River classifier{others}, not {classifier!r}.{advice}")
 
 
 def last_step(model: Any) -> Any:
