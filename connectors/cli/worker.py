@@ -11,6 +11,7 @@ from streamrecal.errors import SettingError, StreamrecalError
 
 from ..kafka import logs
 from ..kafka.connection import COMPRESSIONS
+from ..kafka.registry.subjects import STRATEGIES
 from ..kafka.settings import OUTPUT_FORMATS, Settings
 from . import layers
 from .connection_options import add_connection_options
@@ -68,8 +69,21 @@ def _add_registry_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--schema-registry", metavar="URL", help="read records in the Confluent framing")
     add("--output-format", choices=OUTPUT_FORMATS, help="default: input, each record's own")
+    add(
+        "--subject-strategy",
+        choices=STRATEGIES,
+        help="how the output's subjects are named (default: topic, which gives OUTPUT-value)",
+    )
     add("--schema-registry-username", metavar="NAME", help="for basic authentication")
     layers.add_secret(group, "schema_registry_password")
+    add(
+        "--schema-registry-oauth",
+        action="store_const",
+        const=True,
+        help="log in with the tokens of the --oauth client",
+    )
+    add("--schema-registry-cluster", metavar="ID", help="for OAuth on Confluent Cloud")
+    add("--schema-registry-identity-pool", metavar="ID", help="for OAuth on Confluent Cloud")
     add("--schema-registry-ca-file", metavar="FILE", help="authorities to trust, in PEM")
     add("--schema-registry-cert-file", metavar="FILE", help="this client's certificate, in PEM")
     add("--schema-registry-key-file", metavar="FILE", help="this client's key, in PEM")

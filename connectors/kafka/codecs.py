@@ -1,7 +1,8 @@
 """Kafka records to events, and back with their predictions, whatever format each is in."""
 
 from collections.abc import Sequence
-from itertools import repeat
+from functools import reduce
+from itertools import product, repeat
 from typing import Any, NamedTuple
 
 from streamrecal.engine.batch import Batch, Prediction
@@ -12,6 +13,7 @@ from streamrecal.formats.codec import Codec
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
+from streamrecal.formats.paths import ABSENT, Path
 from streamrecal.formats.sources import Objects, roots_of
 
 from . import metadata
@@ -27,6 +29,7 @@ class Part(NamedTuple):
     codec: Codec
     rows: Sequence[int]
     payloads: Sequence[bytes]
+    defaulted_hints: Sequence[Path] = ()
 
     def only(self, indexes: Sequence[int]) -> "Part":
         return Part(self.codec, _only(self.rows, indexes), _only(self.payloads, indexes))
@@ -56,22 +59,27 @@ class Codecs:
         if self._reads_headers:
             _add(objects, HEADER, list(map(metadata.by_name, records.headers)))
 
+        unsure = self._with_unwritten_hints(source, parts, objects)
+
         def in_full(row: int) -> dict[str, Any]:
             _, _, key, _, headers = records.at(row)
             beside = {KEY: metadata.value_of(key), HEADER: metadata.by_name(headers)}
-            codec, rows, payloads = next(part for part in parts if row in part.rows)
+            codec, rows, payloads, _ = next(part for part in parts if row in part.rows)
             try:
                 whole = codec.parse(payloads[rows.index(row)]) | objects[row]
             except InputError:  # For one of its fields with no role.
                 whole = objects[row]
             return whole | {k: v for k, v in beside.items() if v and k not in whole}
 
-        return self._reader.read(Objects(objects, in_full), errors, records.timestamps), parts
+        batch = self._reader.read(Objects(objects, in_full), errors, records.timestamps)
+        if unsure:
+            batch.columns["unwritten"] = ["hint" * (row in unsure) for row in range(len(batch))]
+        return batch, parts
 
     def encode(self, records: Records, predictions: Sequence[Prediction]) -> Records:
         parts = self._parts(Source.INPUT, records, {})
         encoded = [
-            codec.encode(payloads, _only(predictions, rows)) for codec, rows, payloads in parts
+            codec.encode(payloads, _only(predictions, rows)) for codec, rows, payloads, _ in parts
         ]
         outputs = records.with_values(_in_order(parts, encoded, len(records), bytes))
         if self._schemas and any(records.headers):
@@ -87,8 +95,35 @@ class Codecs:
         for codec, rows, payloads in self._schemas.sort(source, values, errors):
             if codec and self._as_json:
                 rows, payloads = codec.all_as_json(rows, payloads, errors)
-            parts.append(Part(codec if codec and not self._as_json else self._json, rows, payloads))
+            reads = codec if codec and not self._as_json else self._json
+            parts.append(Part(reads, rows, payloads, codec.schema.defaulted_hints if codec else ()))
         return parts
+
+    def _with_unwritten_hints(
+        self, source: Source, parts: list[Part], objects: list[dict[str, Any]]
+    ) -> set[int]:
+        """The rows that have either hints of 0 or none. Only the engine, by their ids, can tell.
+
+        Where hints of 0 would make no sense, they are taken out instead.
+        """
+        reader, unsure = self._reader, set[int]()
+        is_absent = (
+            source == Source.LABELS
+            or reader.fields.has_class_columns
+            or reader.spelling.scale == "odds"
+        )
+        for _, rows, _, paths in (part for part in parts if part.defaulted_hints):
+            for path in paths:
+                root = path.steps[0]
+                cells = path.below(root, [objects[row].get(root) for row in rows])
+                rows = [row for row, c in zip(rows, cells, strict=True) if not c or c is ABSENT]
+            if not is_absent:
+                unsure.update(rows)
+                continue
+            for row, path in product(rows, paths):
+                *outer, last = path.steps
+                reduce(lambda one, step: one.get(step) or {}, outer, objects[row]).pop(last, None)
+        return unsure
 
     def _parse(self, part: Part, records: Records, errors: Errors) -> list[dict[str, Any]]:
         own: Errors = {}
@@ -111,7 +146,7 @@ class Codecs:
         framed = framing.framed_keys(records.keys, records.headers)
         own: Errors = {}
         if self._schemas:
-            for row, value in self._schemas.values(source, framed, own).items():
+            for row, value in self._schemas.keys(source, framed, own).items():
                 keys[row] = value
         else:
             advice = InputError(f"it looks like {guesses.FRAMED}")

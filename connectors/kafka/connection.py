@@ -33,6 +33,10 @@ def is_loopback(url: str) -> bool:
     return urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1")
 
 
+def is_in_the_clear(url: str) -> bool:
+    return url.startswith("http:") and not is_loopback(url)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Connection:
     """The brokers' addresses and credentials. Secrets are left out of its `repr`.
@@ -59,6 +63,8 @@ class Connection:
     oauth_scope: str | None = None
     oauth_audience: str | None = None
     oauth_extension: Mapping[str, str] | Sequence[str] = field(default=(), hash=False)
+    schema_registry_oauth: bool = False
+    """Whether the OAuth client logs in to a schema registry, whatever the brokers' login is."""
     aws_region: str | None = None
     compression: str = "gzip"
     """Of what is written. Every client reads gzip with no further library."""
@@ -94,6 +100,9 @@ class Connection:
         prefix = {"OAUTHBEARER": "oauth_", "AWS_MSK_IAM": "aws_"}.get(mechanism, _PASSWORD)
         given = [n for n in names if n.startswith(("oauth_", "aws_", *_PASSWORD))]
         given = [name for name in given if getattr(self, name)]
+        if self.schema_registry_oauth:
+            self._check_oauth("--schema-registry-oauth")
+            given = [n for n in given if n == "oauth_extension" or not n.startswith("oauth_")]
         if not self.uses_sasl:
             if given or self.uses_tokens:
                 raise SettingError("SASL credentials need --security-protocol SASL_SSL.")
@@ -103,7 +112,7 @@ class Connection:
                 f"The mechanisms are {', '.join(MECHANISMS)}."
             )
         elif mechanism == "OAUTHBEARER":
-            self._check_oauth()
+            self._check_oauth(mechanism)
         elif mechanism == "AWS_MSK_IAM":
             if not self.uses_tls:
                 raise SettingError("AWS_MSK_IAM needs --security-protocol SASL_SSL.")
@@ -115,16 +124,16 @@ class Connection:
                 "STREAMRECAL_SASL_PASSWORD or in the settings file."
             )
 
-    def _check_oauth(self) -> None:
+    def _check_oauth(self, user: str) -> None:
         if not (self.oauth_token_url and self.oauth_client_id and self.oauth_client_secret):
             raise SettingError(
-                "OAUTHBEARER needs --oauth-token-url, --oauth-client-id, and a secret in "
+                f"{user} needs --oauth-token-url, --oauth-client-id, and a secret in "
                 "STREAMRECAL_OAUTH_CLIENT_SECRET or --oauth-client-secret-file."
             )
         url = self.oauth_token_url
         if not _is_web_address(url):  # Not echoed: it may hold a password.
             raise SettingError("--oauth-token-url takes https://HOST/PATH, without credentials.")
-        if self.uses_tls and url.startswith("http:") and not is_loopback(url):
+        if (self.uses_tls or self.schema_registry_oauth) and is_in_the_clear(url):
             raise SettingError("--oauth-token-url needs https, or the secret goes in the clear.")
         for name, value in self.extensions.items():
             if name == "auth" or not re.fullmatch(r"[A-Za-z]+=[ -~]+", f"{name}={value}"):

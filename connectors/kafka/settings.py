@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 from streamrecal.engine.settings import check_choice
 from streamrecal.errors import SettingError
+from streamrecal.formats.paths import path_of
 from streamrecal.stream.settings import StreamSettings
 
 from .codecs import Codecs
-from .connection import Connection
+from .connection import Connection, is_in_the_clear
 from .registry.access import RegistryAccess
 from .registry.client import Registry
 from .registry.schemas import Schemas
+from .registry.subjects import STRATEGIES, Subjects
+from .tokens import oauth_tokens
 
 OUTPUT_FORMATS = ("input", "json")
 
@@ -45,6 +48,7 @@ class Settings(Connection, RegistryAccess, StreamSettings):
     labels: str | None = None
     dead_letters: str | None = None
     output_format: str = "input"
+    subject_strategy: str = "topic"
     shards: int | None = None
     models: str | None = None
     models_interval: float = 5.0
@@ -62,6 +66,9 @@ class Settings(Connection, RegistryAccess, StreamSettings):
         RegistryAccess.__post_init__(self)
         StreamSettings.__post_init__(self)
         check_choice("output format", self.output_format, OUTPUT_FORMATS)
+        check_choice("subject strategy", self.subject_strategy, STRATEGIES)
+        if self.schema_registry_oauth:
+            self._check_registry_oauth()
         if not self.group:
             raise SettingError("--group is empty. Name the consumer group.")
         topics = {
@@ -93,6 +100,18 @@ class Settings(Connection, RegistryAccess, StreamSettings):
         if self.metrics_port is not None and not 0 <= self.metrics_port < 65536:
             raise SettingError(f"--metrics-port is {self.metrics_port}, which is not a port.")
 
+    def _check_registry_oauth(self) -> None:
+        urls = [url.geturl() for url in self.registry_urls]
+        if not urls or any(map(is_in_the_clear, urls)):
+            raise SettingError(
+                "--schema-registry-oauth needs --schema-registry with an https:// URL, so that "
+                "the token does not go in the clear."
+            )
+        if self.schema_registry_username:
+            raise SettingError(
+                "Give --schema-registry-oauth or --schema-registry-username, not both."
+            )
+
     @property
     def sources(self) -> tuple[str, ...]:
         """The topics to read, in the order of `engine.Source`."""
@@ -120,6 +139,11 @@ class Settings(Connection, RegistryAccess, StreamSettings):
         reader = self.reader()
         if not self.schema_registry:
             return Codecs(reader)
-        registry = Registry(self, self.broker_timeout)
-        schemas = Schemas(registry, f"{self.output}-value", reader, self.labels is not None)
-        return Codecs(reader, schemas, self.output_format == "json")
+        ca_file = self.ssl_ca_file or self.schema_registry_ca_file
+        tokens = oauth_tokens(self, ca_file) if self.schema_registry_oauth else None
+        registry = Registry(self, self.broker_timeout, tokens)
+        as_json, field = self.output_format == "json", path_of(reader.fields.calibrated).steps[-1]
+        subjects = (
+            None if as_json else Subjects(registry, self.output, self.subject_strategy, field)
+        )
+        return Codecs(reader, Schemas(registry, self.sources, subjects, reader), as_json)

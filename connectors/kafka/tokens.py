@@ -67,10 +67,15 @@ class Tokens:
 
 
 def tokens_for(connection: Connection) -> Tokens | None:
+    """Those that the brokers want, if any."""
     if not connection.uses_tokens:
         return None
     if connection.sasl_mechanism == "AWS_MSK_IAM":
         return _shared(_AwsIam(connection.region))
+    return oauth_tokens(connection, connection.ssl_ca_file)
+
+
+def oauth_tokens(connection: Connection, ca_file: str | None) -> Tokens:
     assert connection.oauth_token_url and connection.oauth_client_id
     assert connection.oauth_client_secret
     return _shared(
@@ -80,7 +85,7 @@ def tokens_for(connection: Connection) -> Tokens | None:
             connection.oauth_client_secret,
             connection.oauth_scope,
             connection.oauth_audience,
-            connection.ssl_ca_file,
+            ca_file,
             # A library waits for the token on the thread that sends its heartbeats.
             timeout=connection.broker_timeout / 3,
         )

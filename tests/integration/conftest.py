@@ -6,6 +6,7 @@ from streamrecal.connectors.kafka.connection import CLIENTS
 
 from .broker import NoBroker, any_broker
 from .registry import NoRegistry, any_registry
+from .registry.desk import Desk
 from .rig import Rig
 
 
@@ -34,6 +35,11 @@ def registry():
         without_broker(str(error))
     with server:
         yield server.url
+
+
+@pytest.fixture
+def desk(registry):
+    return Desk(registry)
 
 
 @pytest.fixture(params=CLIENTS)

@@ -6,52 +6,22 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
-from confluent_kafka.schema_registry import Schema, SchemaReference
+from confluent_kafka.schema_registry import Schema
 from confluent_kafka.serialization import MessageField
 
 from streamrecal.connectors.kafka.client import Interrupted
 from streamrecal.connectors.kafka.registry.client import RegistryError
 from streamrecal.engine.engine import Source
-from tests.connectors.kafka.passage import Passage
 
 from .broker import free_port
 from .registry.gate import HANG_UP, Gate, certificate
-from .registry.serdes import DRAFT, FORMATS, Serdes, closed, message_class, record
+from .registry.serdes import DRAFT, FORMATS, closed, message_class, record
 from .streams import calibrated, combined, predictions
 
 pytestmark = pytest.mark.broker
 
 NUMBER, EVENTS = {"type": "number"}, combined(20)
 PROTO = 'syntax = "proto3"; package shop;'
-
-
-class Desk(Serdes):
-    """One test's subjects."""
-
-    def __init__(self, url):
-        super().__init__(url)
-        self.url, self.topic, self.output = url, uuid.uuid4().hex, uuid.uuid4().hex
-
-    def passage(self, **settings):
-        return Passage(**{"schema_registry": self.url, "output": self.output} | settings)
-
-    def through(self, values, **settings):
-        passed = self.passage(**settings)(values)
-        assert passed.reasons == {}
-        return self.read(self.output, passed.values)
-
-    def refer(self, name, schema):
-        subject = f"{self.topic}/{name}"
-        self.client.register_schema(subject, schema)
-        return SchemaReference(name, subject, 1)
-
-    def raw(self, schema, payload):
-        return b"\0" + self.client.register_schema(self.topic, schema).to_bytes(4) + payload
-
-
-@pytest.fixture
-def desk(registry):
-    return Desk(registry)
 
 
 def less(outputs, *names):
@@ -67,7 +37,7 @@ def test_each_version_of_a_schema_keeps_its_fields(desk, kind):
     assert less(outputs) == [(EVENTS, later)[n % 2][n] for n in range(len(EVENTS))]
     assert calibrated(outputs) == predictions(EVENTS)
     assert desk.through(values) == outputs
-    assert desk.client.get_versions(f"{desk.output}-value") == [1, 2]
+    assert sum(desk.output_versions().values()) == 2
 
 
 def test_formats_mix_in_one_batch_and_come_out_as_json(desk):
@@ -298,10 +268,9 @@ def test_of_several_urls_one_that_answers_is_used_and_a_wrong_one_stops(desk):
         desk.passage(schema_registry=f"{desk.url}/wrong")(values)
 
 
-def test_an_output_schema_that_its_subject_refuses_stops_with_the_cause(desk):
+def test_a_subject_that_holds_another_programs_schema_stops_with_the_cause(desk):
     subject = f"{desk.output}-value"
     desk.write_flat("AVRO", desk.output, [{"other": "text"}])
-    desk.client.set_compatibility(subject, "BACKWARD")
     with pytest.raises(RegistryError, match=f"subject {subject} .HTTP 409"):
         desk.passage()(desk.write_flat("AVRO", desk.topic, EVENTS))
 

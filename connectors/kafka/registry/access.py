@@ -1,5 +1,6 @@
 """Where the schema registry is, and how to be let in."""
 
+import re
 import ssl
 from dataclasses import dataclass, field
 from urllib.parse import SplitResult, urlsplit
@@ -18,6 +19,8 @@ class RegistryAccess:
     schema_registry: str | None = None
     schema_registry_username: str | None = None
     schema_registry_password: str | None = field(default=None, repr=False)
+    schema_registry_cluster: str | None = None
+    schema_registry_identity_pool: str | None = None
     schema_registry_ca_file: str | None = None
     schema_registry_cert_file: str | None = None
     schema_registry_key_file: str | None = None
@@ -32,6 +35,12 @@ class RegistryAccess:
             )
         if self.schema_registry_username and not urls:
             raise SettingError(f"{_FLAG}-username needs {_FLAG} URL.")
+        for value in self.registry_headers.values():
+            if not (urls and re.fullmatch(r"[!-~]+", value)):
+                raise SettingError(
+                    f"{_FLAG}-cluster and {_FLAG}-identity-pool need {_FLAG} URL, and take ids "
+                    "such as lsrc-abc123 and pool-abcd."
+                )
         has_files = self.schema_registry_ca_file or self.schema_registry_cert_file or key
         # Ignoring these would send in the clear what the user meant to protect.
         if has_files and {url.scheme for url in urls} != {"https"}:
@@ -47,6 +56,15 @@ class RegistryAccess:
                 "password in STREAMRECAL_SCHEMA_REGISTRY_PASSWORD."
             )
         return list(map(_url, self.schema_registry.split(","))) if self.schema_registry else []
+
+    @property
+    def registry_headers(self) -> dict[str, str]:
+        """What Confluent Cloud wants beside a bearer token."""
+        headers = {
+            "target-sr-cluster": self.schema_registry_cluster,
+            "Confluent-Identity-Pool-Id": self.schema_registry_identity_pool,
+        }
+        return {name: value for name, value in headers.items() if value}
 
     @property
     def registry_secrets(self) -> list[str]:

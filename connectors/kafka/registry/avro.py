@@ -23,9 +23,10 @@ from streamrecal.formats.avro_types import Type
 from streamrecal.formats.codec import parse_each
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.paths import Path
 from streamrecal.formats.sources import could_have_role
 
-from .document import Document, Writer, check_names, from_decimal, no_place
+from .document import TAGS, Document, Writer, check_names, from_decimal, no_place
 from .framing import long
 
 _NULL, _NOT_NULL = long(0), long(1)
@@ -70,11 +71,14 @@ fastavro.read.LOGICAL_READERS.update(
 class AvroSchema:
     """One Avro schema, and how to read and extend its records."""
 
+    defaulted_hints: Sequence[Path] = ()
+
     def __init__(self, document: Document, reader: EventReader) -> None:
         named: dict[str, Type] = {}
         for reference in document.all_references():
             avro_types.resolve(json.loads(reference.document.text), named)
         self._root = avro_types.resolve(json.loads(document.text), named)
+        self.name = self._root.get("name", "")
         self._limit = reader.limits.record_bytes
         self._scanner = Scanner(self._root, self._limit)
         self._whole = _parsed(self._root)
@@ -113,6 +117,14 @@ class AvroSchema:
         scanner = Scanner(self._root, self._limit, parents, added.parent)
         insert = functools.partial(_insert, added, scanner)
         return document, lambda payloads, predictions: list(map(insert, payloads, predictions))
+
+    def tags_at(self, steps: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
+        return [
+            (f"{record['name']}.{field['name']}", field.get(TAGS, ()))
+            for record in avro_types.records_at(self._root, tuple(steps[:-1]))
+            for field in record["fields"]
+            if field["name"] == steps[-1]
+        ]
 
     def _read_roles(self, payload: bytes) -> Any:
         try:

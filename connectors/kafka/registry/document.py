@@ -1,5 +1,6 @@
 """A schema as the registry keeps it, and what each of the three formats must do with one."""
 
+import base64
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
@@ -8,7 +9,9 @@ from streamrecal.engine.batch import Prediction
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.added import Added
 from streamrecal.formats.columns import Errors
-from streamrecal.formats.paths import spell
+from streamrecal.formats.paths import Path, spell
+
+TAGS = "confluent:tags"
 
 Writer = Callable[[Sequence[bytes], Sequence[Prediction]], list[bytes]]
 
@@ -23,12 +26,24 @@ class Reference(NamedTuple):
 
 
 class Document(NamedTuple):
-    """A schema's text, with those that it refers to."""
+    """A schema's text, with those that it refers to, and its data contract."""
 
     kind: str
     """AVRO, PROTOBUF or JSON."""
     text: str
     references: tuple[Reference, ...] = ()
+    metadata: dict[str, Any] | None = None
+    rule_set: dict[str, Any] | None = None
+
+    def serialized(self) -> bytes:
+        """A Protobuf descriptor, if the text is one in base64. Otherwise empty."""
+        try:
+            return base64.b64decode(self.text, validate=True)
+        except ValueError:
+            return b""
+
+    def mentions(self, name: str) -> bool:
+        return name in self.text or name.encode() in self.serialized()
 
     def all_references(self) -> list[Reference]:
         """Those of its references too, once each, and each after those that it needs."""
@@ -47,6 +62,11 @@ class Document(NamedTuple):
 class Schema(Protocol):
     """Reads and writes payloads, which are records less their framing. Faults are `InputError`s."""
 
+    name: str
+    """The record type's full name, or "" if it has none."""
+    defaulted_hints: Sequence[Path]
+    """Where its hints are, if a record that has none reads as one whose hints are 0."""
+
     def parse_all(self, payloads: Sequence[bytes], errors: Errors, /) -> list[dict[str, Any]]:
         """As a `Codec` does."""
 
@@ -54,6 +74,9 @@ class Schema(Protocol):
 
     def extended(self, added: Added, /) -> tuple[Document, Writer]:
         """This schema with more fields, and what turns its payloads into the new one's."""
+
+    def tags_at(self, steps: Sequence[str], /) -> list[tuple[str, Sequence[str]]]:
+        """The full name and the tags of each field that these steps can lead to."""
 
 
 def from_decimal(unscaled: bytes, scale: int) -> int | float | str:

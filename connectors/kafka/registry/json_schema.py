@@ -2,14 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import unquote
 
 from streamrecal.formats.added import Added
 from streamrecal.formats.json_codec import JsonCodec
+from streamrecal.formats.paths import Path
 
-from .document import Document, Writer
+from .document import TAGS, Document, Writer
 
 _NUMBER = {"type": "number"}
 
@@ -17,8 +18,11 @@ _NUMBER = {"type": "number"}
 class JsonSchema:
     """One JSON schema, and how to extend it."""
 
+    defaulted_hints: Sequence[Path] = ()
+
     def __init__(self, document: Document, codec: JsonCodec) -> None:
-        json.loads(document.text)
+        root = json.loads(document.text)
+        self.name = str(root.get("title", "")) if isinstance(root, dict) else ""
         self._document = document
         self._codec = codec
         self.parse_all = codec.parse_all
@@ -28,9 +32,7 @@ class JsonSchema:
 
     def extended(self, added: Added) -> tuple[Document, Writer]:
         tree = _Tree(self._document)
-        parents, names = tree.objects(tree.root), added.names
-        for step in added.parent:
-            parents = [one for parent in parents for one in tree.objects(_child(parent, step))]
+        parents, names = tree.objects_at(added.parent), added.names
         if not parents and added.parent:
             # The schema says nothing of that object, so there is nothing to add to.
             return self._document, self._codec.encode
@@ -41,6 +43,11 @@ class JsonSchema:
         document = Document("JSON", json.dumps(tree.root), tuple(references.values()))
         return document, self._codec.encode
 
+    def tags_at(self, steps: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
+        children = (_child(one, steps[-1]) for one in _Tree(self._document).objects_at(steps[:-1]))
+        full_name = ".".join(["$", *steps])
+        return [(full_name, one.get(TAGS, ())) for one in children if isinstance(one, dict)]
+
 
 class _Tree:
     """A schema to be changed. A part in another schema is copied in, as that one must not be."""
@@ -50,9 +57,12 @@ class _Tree:
         self.references: list[Any] = []
         self._others = {reference.name: reference for reference in document.all_references()}
 
-    def objects(self, schema: Any) -> list[dict[str, Any]]:
-        """All the schemas of objects that apply where this one does."""
-        return list(self._objects(schema, set()))
+    def objects_at(self, steps: Sequence[str]) -> list[dict[str, Any]]:
+        """All the schemas of objects that apply after these steps."""
+        found = list(self._objects(self.root, set()))
+        for step in steps:
+            found = [one for parent in found for one in self._objects(_child(parent, step), set())]
+        return found
 
     def _objects(self, schema: Any, seen: set[Any]) -> Iterator[dict[str, Any]]:
         if not isinstance(schema, dict) or id(schema) in seen:

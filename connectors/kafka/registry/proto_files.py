@@ -1,16 +1,16 @@
 """A Protobuf schema and all that it imports, as descriptors."""
 
-import base64
-import binascii
 import functools
 import importlib
 import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
+from google.protobuf.descriptor_pb2 import DescriptorProto, FileDescriptorProto, FileDescriptorSet
 from google.protobuf.message import DecodeError
 
 from .client import RegistryError
@@ -22,15 +22,25 @@ Files = dict[str, FileDescriptorProto]
 
 _GOOGLE = re.compile(r"(google/(?:protobuf|type)/\w+)\.proto")
 _IMPORT = re.compile(r"""\bimport\s*(?:public|weak)?\s*["']([^"']+)["']""")
+_TOKEN = re.compile(
+    r"""//[^\n]* | /\*.*?\*/ | "(?:[^"\\]|\\.)*" | '(?:[^'\\]|\\.)*'
+    | (?P<opens>(?:\bmessage\s+(?P<name>\w+)\s*)?\{) | (?P<closes>\})
+    | \boption\s+map_entry\s*=\s*(?P<is_entry>true|false)\s*;""",
+    re.VERBOSE | re.DOTALL,
+)
 # Confluent's registry lets a schema import these, and Google's, without a reference.
 _CONFLUENT = {
     "confluent/type/decimal.proto": """syntax = "proto3"; package confluent.type;
         message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }""",
+    "confluent/type/variant.proto": """syntax = "proto3"; package confluent.type;
+        message Variant { bytes metadata = 1; bytes value = 2; }""",
     "confluent/meta.proto": """syntax = "proto3"; package confluent;
         import "google/protobuf/descriptor.proto";
         message Meta {
             string doc = 1; map<string, string> params = 2; repeated string tags = 3;
-        }"""
+            repeated Rule rules = 4;
+        }
+        message Rule { string name = 1; string doc = 2; string expr = 3; string sql = 4; }"""
     + "".join(
         f"extend google.protobuf.{kind}Options {{ Meta {name}_meta = 1088; }}"
         for kind, name in zip(
@@ -44,20 +54,19 @@ _CONFLUENT = {
 
 def files_of(document: Document) -> Files:
     """By name, each after those that it imports. The schema itself is `MAIN`."""
-    texts = _CONFLUENT | {r.name: r.document.text for r in document.all_references()}
-    texts[MAIN] = document.text
+    known = {name: Document("PROTOBUF", text) for name, text in _CONFLUENT.items()}
+    known |= {r.name: r.document for r in document.all_references()} | {MAIN: document}
     files: Files = {}
 
     def load(name: str) -> None:
         if name in files:
             return
-        file = _from_base64(texts[name]) if name in texts else _of_google(name)
-        for needed in file.dependency if file else _IMPORT.findall(texts[name]):
-            if file or needed in texts or _GOOGLE.fullmatch(needed):
+        file = _descriptor_in(known[name]) if name in known else _of_google(name)
+        for needed in file.dependency if file else _IMPORT.findall(known[name].text):
+            if file or needed in known or _GOOGLE.fullmatch(needed):
                 load(needed)
         if file is None:
-            imports = FileDescriptorSet(file=files.values()).SerializeToString()
-            file = FileDescriptorProto.FromString(_compiled(texts[name], imports))
+            file = _from_text(known[name].text, files)
         file.name = name
         files[name] = file
 
@@ -65,12 +74,47 @@ def files_of(document: Document) -> Files:
     return files
 
 
-def _from_base64(text: str) -> FileDescriptorProto | None:
+def messages_of(
+    file: FileDescriptorProto,
+) -> Iterator[tuple[tuple[int, ...], str, DescriptorProto]]:
+    """Each message of a file, with its position and its full name."""
+    waiting: list[Any] = [((), file.package, file.message_type)]
+    while waiting:
+        outer, scope, messages = waiting.pop()
+        for index, message in enumerate(messages):
+            where, name = (*outer, index), f"{scope}.{message.name}".removeprefix(".")
+            waiting.append((where, name, message.nested_type))
+            yield where, name, message
+
+
+def _descriptor_in(document: Document) -> FileDescriptorProto | None:
     """None for the text of a .proto file, which some registries give whatever they are asked."""
     try:
-        return FileDescriptorProto.FromString(base64.b64decode(text.encode(), validate=True))
-    except (binascii.Error, DecodeError):
+        return FileDescriptorProto.FromString(data) if (data := document.serialized()) else None
+    except DecodeError:
         return None
+
+
+def _from_text(text: str, imports: Files) -> FileDescriptorProto:
+    """Java writes a map as a message with `option map_entry`, which protoc refuses in a text."""
+    scopes: list[str] = []
+    entries = set()
+
+    def without_option(token: re.Match[str]) -> str:
+        if token["opens"]:
+            scopes.append(token["name"] or "")
+        elif token["closes"]:
+            del scopes[-1:]
+        elif token["is_entry"] == "true":
+            entries.add(".".join(filter(None, scopes)))
+        return "" if token["is_entry"] else token[0]
+
+    needed = FileDescriptorSet(file=imports.values()).SerializeToString()
+    file = FileDescriptorProto.FromString(_compiled(_TOKEN.sub(without_option, text), needed))
+    for _, name, message in messages_of(file):
+        if name.removeprefix(f"{file.package}.") in entries:
+            message.options.map_entry = True
+    return file
 
 
 def _of_google(name: str) -> FileDescriptorProto:

@@ -5,7 +5,7 @@ import functools
 import logging
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
@@ -14,7 +14,9 @@ from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.descriptor_pb2 import DescriptorProto, FileDescriptorProto
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto as Field
+from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import DecodeError
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from streamrecal.engine.engine import Source
 from streamrecal.engine.messages import already_there
@@ -23,19 +25,21 @@ from streamrecal.formats.added import Added
 from streamrecal.formats.codec import parse_each
 from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
-from streamrecal.formats.fields import HINT_PREFIX
-from streamrecal.formats.paths import path_of
+from streamrecal.formats.fields import HINT_PREFIX, Fields
+from streamrecal.formats.paths import Path, path_of
 from streamrecal.formats.sources import could_have_role
 
 from .document import Document, Writer, check_names, no_place
 from .framing import varint
-from .proto_files import MAIN, files_of
+from .proto_files import MAIN, files_of, messages_of
 from .proto_values import Converter
 
 log = logging.getLogger("streamrecal.worker")
 
 _double = struct.Struct("<d").pack
 _FIXED_64, _WITH_LENGTH = 1, 2
+_META, _META_TAGS = 1088, 3
+"""Field numbers in confluent/meta.proto."""
 
 
 class ProtobufSchema:
@@ -53,19 +57,19 @@ class ProtobufSchema:
         for file in files.values():
             pool.Add(file)
         self._document, self._file, self._pool = document, files[MAIN], pool
-        names = {where: name for where, name, _ in _messages(self._file)}
+        names = {where: name for where, name, _ in messages_of(self._file)}
         if tuple(indexes) not in names:
             raise ValueError(f"it has no message at the position {list(indexes)}.")
         self._kind = pool.FindMessageTypeByName(names[tuple(indexes)])
+        self.name = self._kind.full_name
         self._parse = message_factory.GetMessageClass(self._kind).FromString
 
         fields = reader.fields
         self._label = _last_step(fields.label)
-        # Where both topics share a message, each leaves the other's fields unset.
+        self.defaulted_hints: Sequence[Path] = self._defaulted_hints(fields)
         absent = [fields.time, fields.label_time]
-        hints = [name for name in self._kind.fields_by_name if name.startswith(HINT_PREFIX)]
-        if has_labels:
-            absent += [fields.label] if source == Source.INPUT else fields.hint or ["hint", *hints]
+        if has_labels and source == Source.INPUT:  # Both topics may share this message.
+            absent.append(fields.label)
         self._absent_at_zero = set(map(_last_step, absent))
         self._converter = Converter(reader.limits.record_bytes, self._zero_is_unset)
         self._all = self._converter.plan(self._kind.fields)
@@ -74,7 +78,7 @@ class ProtobufSchema:
         )
         for name in {fields.weight, "" if has_labels else fields.label} & set(self._all.plain):
             message = "%s.%s is not optional, so it is 0 in a record that does not set it"
-            log.warning(message, self._kind.full_name, name)
+            log.warning(message, self.name, name)
 
     def parse_all(self, payloads: Sequence[bytes], errors: Errors) -> list[dict[str, Any]]:
         return parse_each(functools.partial(self._read, self._roles), payloads, errors)
@@ -93,7 +97,7 @@ class ProtobufSchema:
             path.append(field.number)
         file = FileDescriptorProto()
         file.CopyFrom(self._file)
-        parent = next((one for _, name, one in _messages(file) if name == kind.full_name), None)
+        parent = next((one for _, name, one in messages_of(file) if name == kind.full_name), None)
         if parent is None:  # It is in an imported file.
             raise no_place(added)
         is_proto3 = file.syntax == "proto3"
@@ -101,6 +105,38 @@ class ProtobufSchema:
         text = base64.b64encode(file.SerializeToString()).decode()
         write = functools.partial(self._append, added, path, numbers)
         return self._document._replace(text=text), write
+
+    def tags_at(self, steps: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
+        if (field := self._field_at(steps)) is None:
+            return []
+        meta = b"".join(_parts(field.GetOptions().SerializeToString(), _META))
+        return [
+            (field.full_name, [tag.decode(errors="replace") for tag in _parts(meta, _META_TAGS)])
+        ]
+
+    def _field_at(self, steps: Sequence[str]) -> FieldDescriptor | None:
+        kind, field = self._kind, None
+        for step in steps:
+            field = kind and kind.fields_by_name.get(step)
+            kind = field and field.message_type
+        return field
+
+    def _defaulted_hints(self, fields: Fields) -> list[Path]:
+        """proto3 does not write a plain field that is 0, so it reads as 0 when it was not set."""
+        if fields.has_class_columns:
+            outer = fields.probs.partition("*")[0].rpartition(".")[0]
+            field = self._field_at(path_of(outer).steps)
+            kind = field.message_type if field and field.message_type else self._kind
+            members = (f"{outer}.{name}".removeprefix(".") for name in kind.fields_by_name)
+            names = list(fields.class_columns(members).values())
+        else:
+            prefixed = [n for n in self._kind.fields_by_name if n.startswith(HINT_PREFIX)]
+            usual = ["hint", fields.hints, fields.probs, *set(prefixed) - set(fields.names())]
+            names = list(fields.hint or usual)
+        found = {path: self._field_at(path.steps) for path in map(path_of, names)}
+        if any(field and not (field.has_presence or field.is_repeated) for field in found.values()):
+            return [path for path, field in found.items() if field or fields.hint]
+        return []
 
     def _zero_is_unset(self, field: FieldDescriptor) -> bool:
         zero = field.enum_type.values[0].name if field.enum_type else ""
@@ -111,8 +147,9 @@ class ProtobufSchema:
         try:
             return self._converter.convert(self._parse(payload), plan)
         except (DecodeError, UnicodeDecodeError):
-            name = self._kind.full_name
-            raise InputError(f"the record does not fit its Protobuf message, {name}.") from None
+            raise InputError(
+                f"the record does not fit its Protobuf message, {self.name}."
+            ) from None
 
     def _append(
         self,
@@ -144,15 +181,11 @@ def _last_step(name: str) -> str:
     return path_of(name).steps[-1]
 
 
-def _messages(file: FileDescriptorProto) -> Iterator[tuple[tuple[int, ...], str, DescriptorProto]]:
-    """Each message of a file, with its position and its full name."""
-    waiting: list[Any] = [((), file.package, file.message_type)]
-    while waiting:
-        outer, scope, messages = waiting.pop()
-        for index, message in enumerate(messages):
-            where, name = (*outer, index), f"{scope}.{message.name}".removeprefix(".")
-            waiting.append((where, name, message.nested_type))
-            yield where, name, message
+def _parts(data: bytes, number: int) -> list[bytes]:
+    """The values of one field of a message whose type is not at hand."""
+    return [
+        one.data for one in UnknownFieldSet(Empty.FromString(data)) if one.field_number == number
+    ]
 
 
 def _declare(

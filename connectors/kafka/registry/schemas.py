@@ -5,7 +5,7 @@ import importlib.util
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -18,17 +18,25 @@ from streamrecal.formats.columns import Errors
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.json_codec import JsonCodec
 
-from . import framing
-from .client import Registry
+from . import contracts, framing
+from .client import Registry, RegistryError
 from .document import Document, Schema, Writer
 from .framing import SchemaId
 from .json_schema import JsonSchema
+from .subjects import Subjects
 
 log = logging.getLogger("streamrecal.worker")
 
 _LIBRARIES = ("fastavro", "grpc_tools", "google.protobuf", "google.type")
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _LONGEST_NUMBER = 1.2345678901234567e-300
+
+
+class _Side(NamedTuple):
+    """The keys or the values of a topic. Each has its own subject, and so its own ids."""
+
+    source: Source
+    part: str
 
 
 class SchemaCodec:
@@ -83,13 +91,17 @@ class SchemaCodec:
 
 
 class Schemas:
-    """The codecs of the schemas that have been met.
+    """The codecs of the schemas that have been met in these `topics`, which are by `Source`.
 
-    `has_labels` says whether labels have a topic of their own.
+    With no `subjects`, the output is plain JSON.
     """
 
     def __init__(
-        self, registry: Registry, subject: str, reader: EventReader, has_labels: bool
+        self,
+        registry: Registry,
+        topics: Sequence[str],
+        subjects: Subjects | None,
+        reader: EventReader,
     ) -> None:
         if not all(map(_is_installed, _LIBRARIES)):
             raise SettingError(
@@ -97,17 +109,21 @@ class Schemas:
                 'In a clone: pip install ".[registry]"'
             )
         self._registry = registry
-        self._subject = subject
+        self._topics = topics
+        self._subjects = subjects
         self._reader = reader
-        self._has_labels = has_labels
-        self._documents: dict[SchemaId, Document] = {}
-        self._codecs: dict[tuple[Source, bytes], SchemaCodec] = {}
-        self._unusable: dict[tuple[Source, bytes], str] = {}
+        self._documents: dict[tuple[_Side, SchemaId], Document] = {}
+        self._codecs: dict[tuple[_Side, bytes], SchemaCodec] = {}
+        self._unusable: dict[tuple[_Side, bytes], str] = {}
 
     def sort(
-        self, source: Source, records: Sequence[bytes], errors: Errors
+        self, source: Source, records: Sequence[bytes], errors: Errors, part: str = "value"
     ) -> Iterator[tuple[SchemaCodec | None, list[int], list[bytes]]]:
-        """Each schema, with its rows and their payloads. Records with no framing have none."""
+        """Each schema, with its rows and their payloads. Records with no framing have none.
+
+        Lower ids come first, so that the output's subject gets the older versions first.
+        """
+        side = _Side(source, part)
         groups: dict[bytes, list[int]] = defaultdict(list)
         unknown: dict[SchemaId, str] = {}
         prefix, limit = b"", self._reader.limits.record_bytes
@@ -116,18 +132,18 @@ class Schemas:
                 if len(record) > limit:
                     raise too_long(len(record), limit)
                 if not (prefix and record.startswith(prefix)):
-                    prefix = self._open(source, record, unknown)
+                    prefix = self._open(side, record, unknown)
                 groups[prefix].append(row)
             except InputError as error:
                 errors[row] = error.with_traceback(None)
-        for prefix, rows in groups.items():
+        for prefix, rows in sorted(groups.items()):
             start = len(prefix)
-            yield self._codecs.get((source, prefix)), rows, [records[row][start:] for row in rows]
+            yield self._codecs.get((side, prefix)), rows, [records[row][start:] for row in rows]
 
-    def values(self, source: Source, records: Sequence[bytes], errors: Errors) -> dict[int, Any]:
-        """What each framed record holds, by row. It need not be an object."""
+    def keys(self, source: Source, records: Sequence[bytes], errors: Errors) -> dict[int, Any]:
+        """What each framed key holds, by row. It need not be an object."""
         found = {}
-        for codec, rows, payloads in self.sort(source, records, errors):
+        for codec, rows, payloads in self.sort(source, records, errors, "key"):
             if codec:
                 rows, texts = codec.all_as_json(rows, payloads, errors)
                 for row, text in zip(rows, texts, strict=True):
@@ -137,30 +153,40 @@ class Schemas:
                         errors[row] = InputError("it is not JSON, though its schema is.")
         return found
 
-    def _open(self, source: Source, record: bytes, unknown: dict[SchemaId, str]) -> bytes:
+    def _open(self, side: _Side, record: bytes, unknown: dict[SchemaId, str]) -> bytes:
         """The record's framing, which then has a codec. An `unknown` id is asked for once."""
         if (found := framing.read_id(record)) is None:
             return b""
         schema_id, end = found
-        if schema_id not in self._documents and schema_id not in unknown:
+        if (side, schema_id) not in self._documents and schema_id not in unknown:
+            subject = f"{self._topics[side.source]}-{side.part}"
             try:
-                self._documents[schema_id] = self._registry.schema(schema_id)
+                self._documents[side, schema_id] = self._registry.schema(schema_id, subject)
             except InputError as error:
                 unknown[schema_id] = str(error)
         if schema_id in unknown:
             raise InputError(unknown[schema_id])
-        document = self._documents[schema_id]
+        document = self._documents[side, schema_id]
         indexes: tuple[int, ...] = ()
         if document.kind == "PROTOBUF":
             indexes, end = framing.read_indexes(record, end)
-        key = source, record[:end]
+        key = side, record[:end]
         if key not in self._codecs and key not in self._unusable:
+            what = f"schema with the id {schema_id} cannot be used"
             try:
-                schema = self._schema(source, document, indexes)
+                schema = self._schema(side.source, document, indexes)
+                as_json = self._subjects is None and side.source == Source.INPUT
+                fields = self._reader.fields
+                if side.part == "value" and (
+                    why := contracts.obstacle(document, schema, fields, as_json)
+                ):
+                    raise RegistryError(f"The {what}: {why}")
             except _MALFORMED as error:
-                self._unusable[key] = f"the schema with the id {schema_id} cannot be used: {error}"
+                self._unusable[key] = f"the {what}: {error}"
             else:
-                register = functools.partial(self._register, schema_id, indexes)
+                register = functools.partial(
+                    self._register, schema_id, document, schema.name, indexes
+                )
                 self._codecs[key] = SchemaCodec(schema, self._reader, register)
         if key in self._unusable:
             raise InputError(self._unusable[key])
@@ -173,14 +199,22 @@ class Schemas:
         if document.kind == "AVRO":
             return AvroSchema(document, self._reader)
         if document.kind == "PROTOBUF":
-            return ProtobufSchema(document, indexes, self._reader, source, self._has_labels)
+            return ProtobufSchema(document, indexes, self._reader, source, len(self._topics) > 1)
         if document.kind == "JSON":
             return JsonSchema(document, JsonCodec(self._reader))
         raise ValueError(f"it is {document.kind}, not Avro, Protobuf or JSON Schema.")
 
-    def _register(self, origin: SchemaId, indexes: tuple[int, ...], document: Document) -> bytes:
-        number = self._registry.register(self._subject, document)
-        log.info("Records of schema %s go out as schema %d of %s", origin, number, self._subject)
+    def _register(
+        self,
+        origin: SchemaId,
+        source: Document,
+        name: str,
+        indexes: Sequence[int],
+        output: Document,
+    ) -> bytes:
+        assert self._subjects is not None
+        subject, number = self._subjects.register(contracts.carried_over(source, output), name)
+        log.info("Records of schema %s go out as schema %d of %s", origin, number, subject)
         return framing.prefix(number, indexes)
 
 

@@ -3,6 +3,7 @@
 import base64
 import json
 import tempfile
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 
@@ -46,24 +47,38 @@ def message_class(name, **sources):
     return message_factory.GetMessages(files.file, descriptor_pool.DescriptorPool())[name]
 
 
-def flat_schema(kind, example):
+def flat_schema(kind, example, name="Event"):
     """For events with the fields of this one."""
-    types = {name: _TYPES[kind][type(value)] for name, value in example.items()}
+    types = {field: _TYPES[kind][type(value)] for field, value in example.items()}
     if kind == "AVRO":
-        return record("Event", **types)
+        return record(name, **types)
     if kind == "JSON":
-        return closed(**{name: {"type": one} for name, one in types.items()})
-    fields = (f"{one} {name} = {n};" for n, (name, one) in enumerate(types.items(), 1))
-    return message_class("Event", event=f'syntax = "proto3"; message Event {{{"".join(fields)}}}')
+        return closed(**{field: {"type": one} for field, one in types.items()}) | {"title": name}
+    fields = "".join(f"{one} {field} = {n};" for n, (field, one) in enumerate(types.items(), 1))
+    package, _, short = name.rpartition(".")
+    head = 'syntax = "proto3";' + f"package {package};" * bool(package)
+    return message_class(name, event=f"{head} message {short} {{{fields}}}")
 
 
 class Serdes:
     def __init__(self, url):
         self.client = SchemaRegistryClient({"url": url})
 
+    @contextmanager
+    def unchecked(self):
+        """Producers may register anything. Only the worker meets the registry's BACKWARD."""
+        self.client.set_compatibility(level="NONE")
+        try:
+            yield
+        finally:
+            self.client.set_compatibility(level="BACKWARD")
+
     def write(self, kind, schema, topic, events, field=MessageField.VALUE):
         """A schema is a dict or a `Schema`, or for Protobuf a class."""
-        context = SerializationContext(topic, field)
+        with self.unchecked():
+            return self._write(kind, schema, events, SerializationContext(topic, field))
+
+    def _write(self, kind, schema, events, context):
         if kind == "PROTOBUF":
             serialize = ProtobufSerializer(schema, self.client)
             return [serialize(json_format.ParseDict(one, schema()), context) for one in events]
