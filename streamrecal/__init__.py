@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from streamrecal import moved
 
 if TYPE_CHECKING:
+    from streamrecal.connectors.jobs.python import calibrate  # type: ignore[import-not-found]
     from streamrecal.core.paper.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
     from streamrecal.errors import (
         InputError,
@@ -57,11 +58,13 @@ __all__ = [
     "StreamWarning",
     "StreamrecalError",
     "TopLabel",
+    "calibrate",
     "load",
     "replay",
 ]
 
 _MODULES = {
+    "connectors.jobs.python": ["calibrate"],
     "core.paper.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
     "steps.auto": ["AutoCalibrator"],

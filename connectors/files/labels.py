@@ -24,6 +24,7 @@ from .rejects import Rejects, refuse
 from .source import InputFile
 
 NONE = -1
+_ROLES = ("id", "label", "label_time", "time", "weight")
 _LABEL, _LABEL_TIME = "its label (in --labels)", "its label time (in --labels)"
 
 
@@ -35,26 +36,33 @@ class LabelReader(EventReader):
     ) -> Batch:
         source = Followed(source, self.fields)
         batch = Batch(Hints.of_matrix([], np.empty((len(source), 0))), {}, errors)
-        for role in ("id", "label", "label_time", "weight"):
+        for role in _ROLES:
             name = getattr(self.fields, role)
             cells = source.column(name) if name in source.names else [None] * len(source)
             read = columns.READERS["name" if role == "label" else COLUMNS[role]]
-            batch.columns[role] = read(cells, name, self.spelling, errors)
+            # The scores' time is only looked for here, so it makes no row bad.
+            batch.columns[role] = read(cells, name, self.spelling, {} if role == "time" else errors)
         return batch
 
 
 class Labels:
-    """Every label of a file, by id. Its rows count against the limit on held events."""
+    """Every label of a file, by id. Its rows count against the limit on held events.
 
-    def __init__(self, source: InputFile, default: str | None) -> None:
+    With `keeps_last`, an id's later label replaces its earlier one.
+    """
+
+    def __init__(self, source: InputFile, default: str | None, keeps_last: bool) -> None:
         self.source = source
         self.name = source.name
         self.default = default
         """The label of an id that the file lacks."""
         self.ids: dict[str, int] = {}
         self.names: list[str] = []
-        self.times, self.weights = array("d"), array("d")
+        self.label_times, self.times, self.weights = array("d"), array("d"), array("d")
+        self.numbers = array("q")
+        """Each label's line, or row number."""
         self.repeats = 0
+        self._keeps_last = keeps_last
         self._unknown = NOT_KNOWN.union(map(word_of, source.opening.reader.spelling.unknown))
         self._respelled: dict[str, int] | None = None
 
@@ -67,8 +75,10 @@ class Labels:
                         f"{self.name}: there are over {limit:,} labels, which is the limit. Raise "
                         "--max-held, or join the files first."
                     )
-                for row, error in sorted(self._add(chunk.batch()).items()):
+                for row, error in sorted(self._add(chunk).items()):
                     refuse(chunk, row, error, rejects)
+        self.is_matched, self.is_earlier = np.zeros((2, len(self.names)), bool)
+        """Whether each label went to a row of the scores, or to a hint of an earlier run."""
 
     def find(self, ids: Sequence[str]) -> list[int]:
         """Each id's label, or `NONE`. An id that is not there as written may be in another form."""
@@ -86,24 +96,24 @@ class Labels:
         form = plain_id(name)
         return self._respelled.get(form, self.ids.get(form, NONE))
 
-    def _add(self, batch: Batch) -> Errors:
-        errors, roles = dict(batch.errors), ("id", "label", "label_time", "weight")
-        for row, (id_, name, time, weight) in enumerate(
-            zip(*map(batch.column, roles), strict=True)
-        ):
+    def _add(self, chunk: Chunk) -> Errors:
+        errors = dict(chunk.batch().errors)
+        kept: list[Any] = [self.names, self.label_times, self.times, self.weights, self.numbers]
+        rows = zip(*map(chunk.batch().column, _ROLES), chunk.numbers, strict=True)
+        for row, (id_, name, *rest) in enumerate(rows):
             if row in errors or not name:
                 continue
             if not id_:
                 errors[row] = InputError("the label has no id.")
             elif (k := self.ids.setdefault(id_, len(self.names))) == len(self.names):
-                self.names.append(sys.intern(name))
-                self.times.append(time)
-                self.weights.append(weight)
+                for column, cell in zip(kept, (sys.intern(name), *rest), strict=True):
+                    column.append(cell)
             elif word_of(name) in self._unknown or _meaning(name) == _meaning(self.names[k]):
                 self.repeats += 1
-            elif word_of(self.names[k]) in self._unknown:
+            elif self._keeps_last or word_of(self.names[k]) in self._unknown:
                 self.repeats += 1
-                self.names[k], self.times[k], self.weights[k] = name, time, weight
+                for column, cell in zip(kept, (name, *rest), strict=True):
+                    column[k] = cell
             else:
                 errors[row] = InputError(
                     f"the id {id_!r} has the label {shown(name)}, and on an earlier row "
@@ -131,7 +141,7 @@ class LabelledReader(EventReader):
         reader = self.with_fields(label=_LABEL, label_time=_LABEL_TIME)
         batch = EventReader.read(reader, _Extended(source, more), errors)
         if _LABEL_TIME in more:
-            batch.columns["label_time"] = _at(labels.times, found)
+            batch.columns["label_time"] = _at(labels.label_times, found)
         if "weight" in labels.source.rows.used:
             weights = _at(labels.weights, found)
             own_weights = batch.columns.get("weight", math.nan)
@@ -142,11 +152,15 @@ class LabelledReader(EventReader):
 
 
 class MatchCheck:
-    """Says how well the two files fit, and refuses them if they do not."""
+    """Says how well the two files fit, and refuses them if they do not.
 
-    def __init__(self, labels: Labels) -> None:
+    If the rows `may_wait` for a later run's labels, the files need have no id in common.
+    """
+
+    def __init__(self, labels: Labels, may_wait: bool) -> None:
         self._labels = labels
-        self._is_used = bytearray(len(labels.names))
+        self._may_wait = may_wait and labels.default is None
+        self._is_used = labels.is_matched.data
         self._respelled: dict[int, str] = {}
         self._rows = self._unlabelled = self._shared = 0
         self._example = ""
@@ -170,19 +184,20 @@ class MatchCheck:
                 )
                 continue
             self._shared += self._is_used[k]
-            self._is_used[k] = 1
+            self._is_used[k] = True
             if form:
                 self._respelled[k] = form
 
     def finish(self) -> Iterator[str]:
-        labels, unused = self._labels, self._is_used.count(0)
-        if self._rows and self._unlabelled == self._rows:
+        labels = self._labels
+        is_unused = ~(labels.is_earlier | labels.is_matched)
+        if self._rows and self._unlabelled == self._rows and not self._may_wait:
             theirs = f"ids such as {next(iter(labels.ids))!r}" if labels.ids else "no labels"
             raise InputError(
                 f"no row's id is in {labels.name}. That has {theirs}, and the scores have ids "
                 f"such as {self._example!r}. Name the columns with --id and --label-id."
             )
-        if self._unlabelled and labels.default is None:
+        if self._unlabelled and labels.default is None and not self._may_wait:
             is_list = len(set(map(_meaning, set(labels.names)))) == 1
             yield (
                 f"{self._unlabelled:,} of {self._rows:,} rows have no label in {labels.name}, "
@@ -190,11 +205,12 @@ class MatchCheck:
                 + " If it lists one outcome alone, give the other with --label-default."
                 * is_list
             )
-        if unused:
-            example = next(name for name, k in labels.ids.items() if not self._is_used[k])
+        if unused := int(is_unused.sum()):
+            example = next(name for name, k in labels.ids.items() if is_unused[k])
+            nor = " and no earlier hint waits for it" * self._may_wait
             yield (
                 f"{unused:,} of {len(labels.names):,} labels in {labels.name} were not used, as no "
-                f"row has their id, such as {example!r}."
+                f"row has their id{nor}, such as {example!r}."
             )
         if self._respelled:
             yield (

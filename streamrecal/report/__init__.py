@@ -1,4 +1,8 @@
-"""Tables and plots. `compare` gathers the evidence that the other functions take."""
+"""The calibration report.
+
+`create` makes the whole of it from a data frame. For its parts, `compare` gathers the evidence that
+the other functions take.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -8,12 +12,14 @@ from streamrecal.report.judgement import context_advice, verdict
 
 if TYPE_CHECKING:
     from streamrecal.report.page import to_html
-    from streamrecal.report.plots import plot_over_time, plot_reliability, plot_weights
+    from streamrecal.report.plots import plot_curve, plot_over_time, plot_reliability, plot_weights
 
 __all__ = [
     "Evidence",
     "compare",
     "context_advice",
+    "create",
+    "plot_curve",
     "plot_over_time",
     "plot_reliability",
     "plot_weights",
@@ -24,8 +30,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Import Matplotlib only when something is drawn."""
+    """Import Matplotlib only when something is drawn. `create` is a job, only named here."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "page" if name == "to_html" else "plots"
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    module = {"create": "connectors.jobs.python", "to_html": "report.page"}.get(
+        name, "report.plots"
+    )
+    return getattr(importlib.import_module(f"streamrecal.{module}"), name)

@@ -1,10 +1,11 @@
 """One self-contained HTML page. Every text that comes from a user's file is escaped here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from string import Template
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,6 +21,19 @@ from streamrecal.report.wording import percent
 
 MOST_SEGMENTS_SHOWN = 30
 _BETTER = "Lower is better, except for AUC and average precision. The best of a column is in bold."
+# The other classes keep a notebook from reading dollar signs in a user's text as mathematics.
+_EMBEDDED = (
+    '<div class="streamrecal-report tex2jax_ignore mathjax_ignore">'
+    "<style>.streamrecal-report {{\n$style}}</style>{}</div>"
+)
+
+
+class _Section(NamedTuple):
+    """A part of the page. Its note is plain text, and its body is HTML."""
+
+    title: str
+    note: str
+    body: str = ""
 
 
 def to_html(
@@ -31,15 +45,23 @@ def to_html(
     hint_name: str = "hint",
     facts: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    models: Any = None,
+    reword: Callable[[str], str] = str,
+    embedded: bool = False,
 ) -> str:
-    """The report. `method` names what gave "after", and `rivals` are other methods' scores."""
+    """The report. `method` names what gave "after", and `rivals` are other methods' scores.
+
+    With loaded `models`, it shows their curve. Each sentence of advice goes through `reword`. If it
+    is to be `embedded`, as in a notebook, it is one element whose style touches nothing else.
+    """
     answer = verdict(evidence, hint_name=hint_name)
-    sections = []
+    sections: list[_Section | None] = []
     if evidence.before.weight and evidence.order.leak() is not None:
         sections = [_reliability(evidence, ["before"]), _hints_alone(evidence, hint_name)]
     elif evidence.before.weight:
         sections = [
             _reliability(evidence, plots.SIDES),
+            _curve(evidence, models),
             _late_labels(evidence),
             _over_time(evidence),
             _methods(evidence, method, rivals or {}, hint_name),
@@ -50,19 +72,25 @@ def to_html(
             _weights(evidence),
         ]
     files = resources.files(__package__)
-    return Template(files.joinpath("page.html").read_text("utf-8")).substitute(
-        style=files.joinpath("page.css").read_text("utf-8"),
+    style, page = (files.joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "html"))
+    if embedded:
+        page = _EMBEDDED.format(page[page.index("<main>") : page.index("</body>")])
+    return Template(page).substitute(
+        style=style,
         title=_text(title),
         kind=answer.kind.replace(" ", "-"),
         headline=_text(answer.headline),
-        details=_paragraphs(answer.details),
+        details=_paragraphs(map(reword, answer.details)),
         warnings=_paragraphs([f"Warning: {warning}" for warning in warnings], "warning"),
-        sections="\n".join(filter(None, sections)),
-        facts=_paragraphs([*facts, f"Made by streamrecal {streamrecal.__version__}."]),
+        sections="\n".join(
+            f"<section>\n<h2>{name}</h2>\n{_paragraphs([reword(note)], 'note')}\n{body}\n</section>"
+            for name, note, body in filter(None, sections)
+        ),
+        facts=_paragraphs([*map(reword, facts), f"Made by streamrecal {streamrecal.__version__}."]),
     )
 
 
-def _reliability(evidence: Evidence, sides: Sequence[str]) -> str:
+def _reliability(evidence: Evidence, sides: Sequence[str]) -> _Section:
     note = (
         "Events are grouped by their prediction. Calibrated groups lie on the dashed line, "
         "within their band. Above the line the prediction is too low; below it, too high."
@@ -70,12 +98,31 @@ def _reliability(evidence: Evidence, sides: Sequence[str]) -> str:
     if evidence.is_rare:
         note += " Positives are rare, so the axes are logarithmic; a rate of 0 sits on the floor."
     figures = {f"reliability-{side}": plots.plot_reliability(evidence, [side]) for side in sides}
-    return _section("Reliability", note, _figures(figures))
+    return _Section("Reliability", note, _figures(figures))
 
 
-def _late_labels(evidence: Evidence) -> str:
+def _curve(evidence: Evidence, models: Any) -> _Section | None:
+    if models is None or models.edition.has_classes or not any(models.versions.values()):
+        return None
+    note = (
+        "What the model would publish for each hint, after the last row. Below the dashed line it "
+        "lowers the hint; above, it raises it."
+    )
+    if len(evidence.hints) > 1:
+        note += " Here all the hints have the same value."
+    if models.edition.context:
+        note += " Each group of the context has a correction of its own besides."
+    if len(models.versions) > plots.MOST_CURVES_DRAWN:
+        note += f" These are the {plots.MOST_CURVES_DRAWN} largest of {len(models.versions):,}."
+    seen = evidence.curve().predicted
+    hints = (seen.min() / 2, min(2 * seen.max(), 1.0)) if evidence.is_rare and seen.any() else None
+    figure = plots.plot_curve(models, log=evidence.is_rare, hints=hints)
+    return _Section("The correction", note, _figures({"learned-curve": figure}))
+
+
+def _late_labels(evidence: Evidence) -> _Section | None:
     if not evidence.late_gains or evidence.has_counts:
-        return ""
+        return None
     gains = {"at once (the best case)": evidence.gain}
     gains |= {f"{n:,} events late": gain for n, gain in evidence.late_gains.items()}
     scores = _scores(evidence.before.brier * (1 - np.array([[g.share] for g in gains.values()])))
@@ -87,12 +134,12 @@ def _late_labels(evidence: Evidence) -> str:
         "The same method, with each label held back. A gain that goes with the delay comes from "
         "following the latest outcomes. The other sections show the best case."
     )
-    return _section("If labels come late", note, _table(["", "Brier score", "Change"], cells))
+    return _Section("If labels come late", note, _table(["", "Brier score", "Change"], cells))
 
 
-def _over_time(evidence: Evidence) -> str:
+def _over_time(evidence: Evidence) -> _Section | None:
     if evidence.has_counts:
-        return ""
+        return None
     order = "a random order" if evidence.is_shuffled else "the order in which they were learned"
     note = (
         f"Each point covers {evidence.over_time().events[0]:,.0f} events, in {order}. Lower is "
@@ -101,19 +148,21 @@ def _over_time(evidence: Evidence) -> str:
     figures = {
         f"{one}-over-time": plots.plot_over_time(evidence, [one]) for one in ("brier", "ece")
     }
-    return _section("Over time", note, _figures(figures))
+    return _Section("Over time", note, _figures(figures))
 
 
-def _methods(evidence: Evidence, method: str, rivals: Mapping[str, Profile], hint_name: str) -> str:
+def _methods(
+    evidence: Evidence, method: str, rivals: Mapping[str, Profile], hint_name: str
+) -> _Section:
     hints = _hints(evidence, hint_name)
     rows = [*hints, (f"{method} (after)", evidence.after), *rivals.items()]
     note = f"Each method ran online, and predicted every event before it saw that label. {_BETTER}"
-    return _section("Methods on this data", note, _profiles(evidence, rows, marked=len(hints)))
+    return _Section("Methods on this data", note, _profiles(evidence, rows, marked=len(hints)))
 
 
-def _hints_alone(evidence: Evidence, hint_name: str) -> str:
+def _hints_alone(evidence: Evidence, hint_name: str) -> _Section:
     note = f"These do not depend on the order. Recalibrated ones do, so none is shown. {_BETTER}"
-    return _section("Scores", note, _profiles(evidence, _hints(evidence, hint_name)))
+    return _Section("Scores", note, _profiles(evidence, _hints(evidence, hint_name)))
 
 
 def _hints(evidence: Evidence, hint_name: str) -> list[tuple[str, Profile]]:
@@ -139,15 +188,15 @@ def _profiles(evidence: Evidence, rows: Sequence[tuple[str, Profile]], marked: i
     return _table(["", "Brier score", "Log loss", "ECE", "AUC", "Average precision"], cells, marked)
 
 
-def _groups(evidence: Evidence) -> str:
+def _groups(evidence: Evidence) -> _Section | None:
     title = "Where is it wrong?"
     if not evidence.context.columns:
-        return ""
+        return None
     if not evidence.is_corrected:
-        none = "None of the file's other columns has groups that are clearly out."
-        return _section(title, context_advice(evidence) or none)
+        none = "None of the other columns has groups that are clearly out."
+        return _Section(title, context_advice(evidence) or none)
     if not (groups := worst_groups(evidence)):
-        return _section(title, "No group of the context has enough events to judge.")
+        return _Section(title, "No group of the context has enough events to judge.")
     cells = [
         [
             f"{_text(group.column)} = {_text(group.value) or '<em>missing</em>'}",
@@ -164,7 +213,7 @@ def _groups(evidence: Evidence) -> str:
         "intervals hold for all those groups together, 95 times in 100, so a gap in bold is more "
         "than chance."
     )
-    return _section(title, note, _table(["", "Events", "Rate", "Gap before", "Gap after"], cells))
+    return _Section(title, note, _table(["", "Events", "Rate", "Gap before", "Gap after"], cells))
 
 
 def _gap(gap: float, margin: float) -> str:
@@ -173,9 +222,9 @@ def _gap(gap: float, margin: float) -> str:
     return f"<strong>{text}</strong>" if abs(gap) > margin else text
 
 
-def _classes(evidence: Evidence) -> str:
+def _classes(evidence: Evidence) -> _Section | None:
     if not (rows := evidence.classes.rows()):
-        return ""
+        return None
     shown = rows[:MOST_SEGMENTS_SHOWN]
     errors = _scores(np.array([row.ece for row in shown]))
     cells = [
@@ -186,23 +235,23 @@ def _classes(evidence: Evidence) -> str:
     if len(rows) > len(shown):
         note += f" These {len(shown)} were furthest out."
     header = ["", "Rate", "Predicted before", "Predicted after", "ECE before", "ECE after"]
-    return _section("Classes", note, _table(header, cells))
+    return _Section("Classes", note, _table(header, cells))
 
 
-def _segments(evidence: Evidence) -> str:
+def _segments(evidence: Evidence) -> _Section:
     names, scores = list(evidence.segment_names), evidence.segments()
     if names == [""]:
         note = "There are none. To give each group its own model, name a column with --segment."
-        return _section("Segments", note)
+        return _Section("Segments", note)
     return _models("Segments", names, scores)
 
 
-def _versions(evidence: Evidence) -> str:
+def _versions(evidence: Evidence) -> _Section | None:
     names = list(evidence.version_names)
-    return _models("Model versions", names, evidence.versions()) if any(names) else ""
+    return _models("Model versions", names, evidence.versions()) if any(names) else None
 
 
-def _models(title: str, names: list[str], scores: GroupScores) -> str:
+def _models(title: str, names: list[str], scores: GroupScores) -> _Section:
     largest = np.argsort(-scores.events, kind="stable")[:MOST_SEGMENTS_SHOWN]
     shown = sorted(largest, key=names.__getitem__)
     texts = _scores(np.hstack([scores.brier, scores.ece])[shown])
@@ -219,26 +268,22 @@ def _models(title: str, names: list[str], scores: GroupScores) -> str:
     if len(names) > len(cells):
         note += f" These are the {len(cells)} largest of {len(names):,}."
     header = ["", "Events", "Rate", "Brier before", "Brier after", "ECE before", "ECE after"]
-    return _section(title, note, _table(header, cells))
+    return _Section(title, note, _table(header, cells))
 
 
-def _weights(evidence: Evidence) -> str:
+def _weights(evidence: Evidence) -> _Section | None:
     title = "The hints' weights"
     if evidence.classes.count:
-        return ""
+        return None
     if len(evidence.hints) < 2:
         note = "There is one hint. Repeat --hint to mix several models, and see which is trusted."
-        return _section(title, note)
+        return _Section(title, note)
     if not evidence.shares:
-        return _section(title, "No weights were recorded.")
+        return _Section(title, "No weights were recorded.")
     note = "Weight moves to the hints that have lately predicted best."
     if len(evidence.segment_names) > 1:
         note += " This is the mean over the largest segments."
-    return _section(title, note, _figures({"weights-of-hints": plots.plot_weights(evidence)}))
-
-
-def _section(title: str, note: str, body: str = "") -> str:
-    return f"<section>\n<h2>{title}</h2>\n{_paragraphs([note], 'note')}\n{body}\n</section>"
+    return _Section(title, note, _figures({"weights-of-hints": plots.plot_weights(evidence)}))
 
 
 def _figures(figures: Mapping[str, Figure]) -> str:
@@ -261,7 +306,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], marked: int = -
     return f'<div class="table" tabindex="0"><table>\n{body}\n</table></div>'
 
 
-def _paragraphs(texts: Sequence[str], kind: str = "") -> str:
+def _paragraphs(texts: Iterable[str], kind: str = "") -> str:
     opening = f'<p class="{kind}">' if kind else "<p>"
     return "\n".join(f"{opening}{_text(text)}</p>" for text in texts)
 

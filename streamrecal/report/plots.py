@@ -20,6 +20,8 @@ from streamrecal.report.summary import printable, two_digits
 SIDES = ("before", "after")
 COLOURS = {"before": "#c2570c", "after": "#1667b8"}
 MOST_HINTS_DRAWN = 8
+MOST_CURVES_DRAWN = 5
+_POINTS = 81
 _MEASURES = {"brier": "Brier score", "ece": "Calibration error (ECE)"}
 _PANEL_INCHES = 4.3
 _GREY = "#667080"
@@ -60,8 +62,7 @@ def plot_reliability(
             yscale="log", ylim=(1, 3 * most), xlabel="Predicted probability", ylabel="Events"
         )
         for axis in (axes.yaxis, counts.xaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
-            axis.set_minor_formatter(NullFormatter())
+            _as_percent(axis)
         counts.set_yticks([1, 10 ** np.floor(np.log10(3 * most))])
         counts.yaxis.set_major_formatter(EngFormatter(sep=""))
         counts.tick_params(axis="y", which="minor", left=False, labelleft=False)
@@ -97,6 +98,41 @@ def plot_over_time(evidence: Evidence, measures: Sequence[str] = ("brier", "ece"
     return figure
 
 
+def plot_curve(
+    models: Any,
+    segments: Sequence[Any] | None = None,
+    *,
+    log: bool = False,
+    hints: tuple[float, float] | None = None,
+) -> Figure:
+    """What loaded `models` now publish for each hint, between the two `hints` if they are given.
+
+    There is a line for each version of each of `segments`. By default, those have learned the most.
+    """
+    learned = models.versions
+    names = sorted((name for name in learned if learned[name]), key=lambda name: -learned[name])
+    if segments is not None:
+        names = [name for one in map(str, segments) for name in names if name[0] == one]
+    if not names:
+        raise InputError("There is no curve to plot: no such segment has learned a label.")
+    low, high = hints or ((1e-4, 1.0) if log else (0.0, 1.0))
+    x = np.geomspace(max(low, 1e-9), high, _POINTS) if log else np.linspace(low, high, _POINTS)
+    shown = names[:MOST_CURVES_DRAWN] if segments is None else names
+    figure = Plot(figsize=(_PANEL_INCHES, 3.9 + 0.12 * len(shown)), layout="constrained")
+    axes = figure.subplots()
+    lines = axes.plot(x[[0, -1]], x[[0, -1]], "--", color=_GREY, linewidth=1)
+    for segment, version in shown:
+        lines += axes.plot(x, models.curve(x.tolist(), segment=segment, model_version=version))
+    scale = "log" if log else "linear"
+    axes.set(xscale=scale, yscale=scale, xlabel="Hint", ylabel="Calibrated probability")
+    for axis in (axes.xaxis, axes.yaxis):
+        _as_percent(axis)
+    labels = [_short(", ".join(filter(None, name))) or "calibrated" for name in shown]
+    _legend(figure, lines, ["unchanged", *labels])
+    _dress(axes, "The learned curve")
+    return figure
+
+
 def plot_weights(evidence: Evidence) -> Figure:
     """Each hint's share in the mix over time, from what `Evidence.add_shares` was given."""
     if not evidence.shares:
@@ -117,12 +153,7 @@ def plot_weights(evidence: Evidence) -> Figure:
     areas = axes.stackplot(events, layers, colors=colours, alpha=0.85)
     axes.set(xlim=(0, max(events[-1], 1)), ylim=(0, 1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
-    legend = figure.legend(
-        areas, ["."] * len(areas), loc="outside lower center", ncols=2, frameon=False, fontsize=9
-    )
-    # Set afterwards, a name is neither read as TeX nor hidden for starting with an underscore.
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+    _legend(figure, areas, labels)
     _count_events(axes)
     _dress(axes, "Share in the mix")
     return figure
@@ -161,6 +192,20 @@ def _log_limits(curves: list[Reliability]) -> tuple[float, float]:
 def _short(name: str) -> str:
     name = printable(name)
     return name if len(name) <= 22 else f"{name[:11]}…{name[-10:]}"
+
+
+def _legend(figure: Figure, marks: Sequence[Any], labels: Sequence[str]) -> None:
+    legend = figure.legend(
+        marks, ["."] * len(marks), loc="outside lower center", ncols=2, frameon=False, fontsize=9
+    )
+    # Set afterwards, a name is neither read as TeX nor hidden for starting with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def _as_percent(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _count_events(axes: Axes) -> None:

@@ -1,5 +1,6 @@
 """Read a caller's values as the engine reads a record's, so that both name the same things."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 from uuid import UUID
@@ -8,6 +9,8 @@ import numpy as np
 
 from streamrecal.core.paper import toplabel
 from streamrecal.errors import InputError
+from streamrecal.formats import headers
+from streamrecal.formats.paths import ABSENT, path_of
 from streamrecal.formats.scales import ROUNDING
 from streamrecal.formats.values import MAX_NAME_BYTES, read_name
 from streamrecal.inputs import checks
@@ -38,6 +41,28 @@ def hint_of(value: Any, name: Any = None) -> float:
     if isinstance(value, (float, np.floating)) and -ROUNDING <= value <= 1 + ROUNDING:
         value = min(max(value, 0.0), 1.0)
     return checks.probability(value, "hint", name)
+
+
+def as_learned(record: Mapping[Any, Any], fields: tuple[str, ...]) -> Mapping[Any, Any]:
+    """If a dict has the `fields` that held the hints, those hints by the names that models know.
+
+    >>> as_learned({"id": 7, "Score": 0.6}, ("score",)), as_learned({"a": 0.6}, ("score",))
+    ({'hint': 0.6}, {'a': 0.6})
+    """
+    found = {}
+    for name in fields:
+        value = path_of(name).find(record)
+        if value is ABSENT:
+            alike = (one for key, one in record.items() if _column(key) == _column(name))
+            if (value := next(alike, ABSENT)) is ABSENT:
+                return record
+        found["hint" if len(fields) == 1 else name] = value
+    return found or record
+
+
+@functools.lru_cache(1024)
+def _column(name: Any) -> str:
+    return headers.plain(str(name))
 
 
 def named_hints(named: Mapping[Any, Any], columns: tuple[str, ...]) -> dict[str, Any]:

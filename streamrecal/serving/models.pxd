@@ -21,7 +21,8 @@ cdef class Edition:
     cdef readonly list shards
     cdef dict found
     cdef readonly frozenset hints
-    cdef readonly tuple context, bare
+    cdef readonly tuple context, bare, hint_fields
+    cdef readonly object reader
     cdef readonly bint has_classes
     cpdef tuple find(self, str name)
 

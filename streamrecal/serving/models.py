@@ -7,16 +7,22 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from streamrecal.core.model import Inputs
 from streamrecal.engine import ids
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
-from streamrecal.serving import arguments
+from streamrecal.formats.events import EventReader
+from streamrecal.formats.keywords import python_terms
+from streamrecal.serving import arguments, many
 
 log = logging.getLogger("streamrecal.serving")
 
 _BARE = ("hint",)
 _SHOWN_SEGMENTS = 5
+_DRAWS = 64
+"""Chosen: the mean of so many draws is within about 0.002 of the true one."""
 # A model predicts in scratch space, which this guards. Compiled code keeps the GIL while it has the
 # lock, so threads seldom meet there. A fork must not copy the lock while it is taken.
 _lock = threading.Lock()
@@ -45,12 +51,20 @@ class Served:
     def predict(self, x: Inputs) -> float:
         return self.correction.apply(self.model, x, self.model.predict(x))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _served, (self.model, self.correction.numbers, self.traffic)
+
+
+def _served(model: Any, numbers: Any, traffic: int) -> Served:
+    return Served(model, Correction(*numbers), traffic)
+
 
 class Edition:
     """All that a prediction reads. It never changes: a newer one takes its place.
 
     Each of `shards` has its models by segment, and is asked for one only when that is first used.
     They read the `context` columns and the `hints`, and know a bare hint by the name in `bare`.
+    `reader` is how the input was read while they learned.
     """
 
     def __init__(
@@ -59,7 +73,10 @@ class Edition:
         context: tuple[str, ...] = (),
         has_classes: bool = False,
         hints: Iterable[Any] | None = None,
+        reader: EventReader | None = None,
     ) -> None:
+        self.reader = reader or EventReader().with_fields(context=context)
+        self.hint_fields = self.reader.fields.hint
         self.shards = list(shards)
         if hints is None:
             hints = [name for shard in self.shards for one in shard.values() for name in one.hints]
@@ -68,6 +85,10 @@ class Edition:
         self.context = context
         self.has_classes = has_classes
         self.found: dict[str, tuple[Served, ...]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        shards = list(map(dict, self.shards))
+        return Edition, (shards, self.context, self.has_classes, self.hints, self.reader)
 
     def names(self) -> list[str]:
         return sorted({name for shard in self.shards for name in shard})
@@ -101,6 +122,14 @@ class Models:
         self.fallbacks = 0
         self.x = Inputs()
         self.warned: set[str] = set()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if type(self) is not Models:
+            raise TypeError(
+                f"A copy of a {type(self).__name__} would not stay fresh, so it cannot be pickled. "
+                "Make one in each process."
+            )
+        return Models, (self.edition,)
 
     @property
     def segments(self) -> dict[str, int]:
@@ -149,6 +178,8 @@ class Models:
             if hint is not None:
                 raise InputError("There is both a hint and probs. Give only one of them.")
             return self.predict_classes(shards, probs, texts, salt)
+        if is_named and edition.hint_fields:
+            hint = arguments.as_learned(hint, edition.hint_fields)
         if is_named and edition.has_classes and edition.hints.isdisjoint(hint):
             return self.predict_classes(shards, hint, texts, salt)
         if is_named:
@@ -168,6 +199,32 @@ class Models:
             return self.combine(shards)
         finally:
             _unlock()
+
+    def predict_many(self, data: Any, **given: Any) -> Any:
+        """`predict` for each row of a pandas, Polars or Arrow frame, or for each of some hints.
+
+        A frame is read as the input was while the models learned, and keywords such as
+        `hint="score"` name other columns. It gets a series back, or with a column for each class, a
+        frame. Beside a series, an array or a list of hints, keywords are those of `predict`.
+
+        >>> Models(Edition()).predict_many([0.25, None], segment="DE").tolist()
+        [0.25, nan]
+        """
+        with python_terms():
+            return many.predict_many(self.predict, self.edition.reader, data, given)
+
+    def curve(self, hints: Iterable[float], **given: Any) -> np.ndarray:
+        """The mean prediction at each of these hints. Keywords are those of `predict`.
+
+        Where the models mix several hints, all have that value.
+        """
+        edition = self.edition
+        if edition.has_classes:
+            raise InputError("These models have learned classes, so they have no single curve.")
+        given.setdefault("context", dict.fromkeys(edition.context))
+        events = [dict.fromkeys(edition.hints or _BARE, hint) for hint in hints]
+        draws = [[self.predict(one, id=k, **given) for one in events] for k in range(_DRAWS)]
+        return np.mean(draws, axis=0)
 
     def find(self, edition: Edition, segment: Any, is_checked: bool) -> Any:
         """The segment's models, or None."""

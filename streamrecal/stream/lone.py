@@ -33,6 +33,7 @@ class LoneEvents:
     def __init__(self, engine: Engine, reader: EventReader, checks: Checks) -> None:
         self._engine, self._checks = engine, checks
         self._spelling, self._context = reader.spelling, reader.fields.context
+        self._hint_fields = reader.fields.hint
         self._reader = EventReader(None, reader.limits, reader.spelling)
         self._takes_floats = reader.spelling.scale == "probability"
         self._start(_ROWS)
@@ -139,6 +140,7 @@ class LoneEvents:
             self._spelling = self._reader.spelling_beside(names)
             self._labels.clear()
         elif isinstance(hint, Mapping):
+            hint = arguments.as_learned(hint, self._hint_fields)
             record = {"hints": arguments.named_hints(hint, self._context)}
         else:
             record = {"hint": arguments.plain(hint)}

@@ -1,4 +1,4 @@
-"""What becomes of a data frame's rows that are no events."""
+"""How `Stream.process` finds a frame's events, and what becomes of the rows that are none."""
 
 import warnings
 
@@ -9,8 +9,30 @@ from streamrecal.engine.engine import Engine
 from streamrecal.engine.messages import NO_TIME, not_binary
 from streamrecal.engine.settings import check_choice
 from streamrecal.errors import InputError
-from streamrecal.formats.events import NoHintError
-from streamrecal.stream.warning import in_python
+from streamrecal.formats import headers
+from streamrecal.formats.events import EventReader, NoHintError
+from streamrecal.formats.fields import COLUMNS
+from streamrecal.formats.keywords import in_python
+
+
+def locate(header: list[str], reader: EventReader) -> tuple[EventReader, dict[str, int]]:
+    """The reader and the columns for a frame of hints, of labels with their ids, or of both."""
+    fields = headers.with_pattern_as_spelled(reader.fields, header)
+    has_ids = bool(headers.find_root(header, fields.id))
+    has_hints = headers.find_hints(header, fields) or headers.find_containers(header, fields)
+    reader = reader.with_fields(probs=fields.probs)
+    if has_ids and not has_hints and headers.find_root(header, fields.label):
+        reader = reader_of_labels(reader, bool(headers.find_root(header, fields.time)))
+        wanted = headers.Wanted(reader, ("id", "label"), tuple(COLUMNS))
+    else:  # With ids, the labels may come in another frame.
+        wanted = headers.Wanted(reader, ("hint",), ("label", "label_time", "weight") * has_ids)
+    return reader, headers.locate(header, reader.fields, wanted)
+
+
+def reader_of_labels(reader: EventReader, has_time: bool = True) -> EventReader:
+    """For a table of labels alone. If it has no `time`, its `label_time` is each row's time."""
+    times = {} if has_time else {"time": reader.fields.label_time, "label_time": ""}
+    return reader.with_fields(context=(), **times)
 
 
 def check(batch: Batch, engine: Engine, on_error: str) -> None:

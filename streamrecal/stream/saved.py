@@ -26,4 +26,5 @@ def open_state(state: Iterable[Record], step: Any = None) -> Stream:
 def edition_of(shards: Sequence[Stream]) -> Edition:
     """All that the shards of one group would publish next. They must learn no more."""
     has_classes = any(shard.has_classes for shard in shards)
-    return Edition([shard.served() for shard in shards], shards[0].recipe.context, has_classes)
+    served, first = [shard.served() for shard in shards], shards[0]
+    return Edition(served, first.recipe.context, has_classes, None, first.settings.reader())

@@ -11,23 +11,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamrecal.core.model import Model
+from streamrecal.engine import ids
 from streamrecal.engine.batch import Batch, Outcomes, Results
 from streamrecal.engine.counts import Status
 from streamrecal.engine.engine import Engine, Source
+from streamrecal.engine.layouts import held
 from streamrecal.engine.saved import journal, migrations, records
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.saved.store import Store
 from streamrecal.errors import InputError, SettingError, StateError
+from streamrecal.formats.keywords import in_python, python_terms
+from streamrecal.serving.frames import Frame
 from streamrecal.serving.models import Edition, Models, Served
 from streamrecal.steps.rebuilding import step_from
 from streamrecal.stream import files, rows
 from streamrecal.stream.checks import Checks
 from streamrecal.stream.diagnosis import diagnose
-from streamrecal.stream.frames import Frame
 from streamrecal.stream.lone import LoneEvents
 from streamrecal.stream.settings import OF_THE_MODEL, StreamSettings
-from streamrecal.stream.warning import StreamWarning, in_python, python_terms
+from streamrecal.stream.warning import StreamWarning
+
+_SETTLED = held.REPORTED | held.SEEN | held.EARLY
 
 
 class Stream:
@@ -86,6 +91,7 @@ class Stream:
             }
             self._reader = base.reader().with_fields(label_time="" if delay else base.label_time)
             self._checks = Checks(base.spelling())
+            self._editions: dict[str, bytes] = {}
             self._adopt(self._new_store())
 
     @classmethod
@@ -94,11 +100,13 @@ class Stream:
 
         If the model has a step or a loss of your own, give it as `step`.
         """
-        state = files.read_state(path)
+        state, edition = files.read_edition(path)
         try:
-            return cls.of_state(state, step, **settings)
+            stream = cls.of_state(state, step, **settings)
         except StateError as error:
             raise StateError(f"{path}: {error}") from None
+        stream._editions[os.path.realpath(path)] = edition
+        return stream
 
     @classmethod
     def of_state(cls, state: Iterable[Record], step: Any = None, **settings: Any) -> Self:
@@ -116,8 +124,12 @@ class Stream:
         return stream
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a state file, whole or not at all. The command line and the worker can read it."""
-        files.write_state(path, self.snapshot())
+        """Write a state file, whole or not at all. The command line and the worker can read it.
+
+        It refuses to undo what another run has saved there since this stream opened or saved it.
+        """
+        real = os.path.realpath(path)
+        self._editions[real] = files.write_state(path, self.snapshot(), self._editions.get(real))
 
     def predict(
         self,
@@ -178,12 +190,13 @@ class Stream:
         an error before any row is taken, or with `on_error="skip"` is passed over with a warning.
         """
         with python_terms():
-            table = Frame(frame, self._reader)
-            batch = table.batch()
+            table = Frame(frame)
+            reader, positions = rows.locate(table.header, self._reader)
+            batch = table.batch(reader, positions)
             rows.check(batch, self._engine, on_error)
         results = self.take(batch)
         rows.warn_of_skipped(results)
-        return table.with_predictions(results)
+        return table.with_predictions(results, reader.fields, positions)
 
     def advance(self, time: Any) -> None:
         """Say that this time has come, so that windows close though no event does."""
@@ -206,7 +219,8 @@ class Stream:
             )
             for name, s in self.served().items()
         }
-        return Models(Edition([served], self.recipe.context, self.has_classes))
+        reader = self.settings.reader()
+        return Models(Edition([served], self.recipe.context, self.has_classes, None, reader))
 
     @property
     def status(self) -> Status:
@@ -273,6 +287,22 @@ class Stream:
     def has_classes(self) -> bool:
         """Whether any event has had class probabilities."""
         return self._engine.matching.has_classes
+
+    @property
+    def time(self) -> float:
+        """The input's time so far, in milliseconds as a batch has it. NaN before it has one."""
+        time = self._engine.clock.memory[2]  # the input's TIME, which is far below any until set
+        return time if time > -1e299 else math.nan
+
+    def awaits(self, names: Sequence[str]) -> np.ndarray:
+        """For each id, whether a hint with it is held, or is remembered to have had no label."""
+        floats, marks, _ = self._engine.rows.tables()
+        status = marks["status"]
+        is_open = (status & held.WAITING > 0) | (status & _SETTLED == 0)
+        keys = floats["key"][is_open & (status & held.NAMED > 0)]
+        forms = (names, map(ids.plain_id, names))  # Format 2 knew an id only as it was written.
+        written, plain = ([ids.hash_of(name.encode(), 1) for name in form] for form in forms)
+        return np.isin(written, keys) | np.isin(plain, keys)
 
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrecal.connectors.cli.main import main
+from streamrecal.connectors.jobs import repeats
+from streamrecal.stream.files import read_state
 
 PROGRAM = [sys.executable, "-m", "streamrecal.connectors.cli.main"]
 
@@ -47,6 +49,11 @@ def calibrate(content, *args, name="scores.csv"):
     """Write `content` to a file in the working directory, and calibrate it."""
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     return run("calibrate", name, *args)
+
+
+def learning_in(path):
+    """A state file's records, but for its notes on the runs that made it."""
+    return [record for record in read_state(path) if record[0] != repeats.KEY]
 
 
 def scores(n=200, seed=0):

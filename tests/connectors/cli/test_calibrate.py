@@ -13,7 +13,7 @@ from streamrecal.steps.methods import METHODS, build_method
 from streamrecal.stream.stream import Stream
 from tests.engine.streams import published
 
-from ..command import as_csv, as_json_lines, calibrate, run, scores
+from ..command import as_csv, as_json_lines, calibrate, learning_in, run, scores
 
 
 def joined_rows(n=150):
@@ -126,7 +126,7 @@ def test_state_resumes_exactly(rows, options):
     for part in (lines[:10], lines[10:101], [], lines[101:]):
         in_parts += calibrate(header + "".join(part), "--state", "parts", *options).calibrated
     assert in_parts == whole
-    assert Path("parts").read_bytes() == Path("whole").read_bytes()
+    assert learning_in("parts") == learning_in("whole")
 
 
 @pytest.mark.parametrize("missing", ["", "n/a"])

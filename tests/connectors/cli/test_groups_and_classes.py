@@ -94,7 +94,7 @@ def test_the_report_names_a_column_worth_trying_and_then_its_groups(write):
 def test_the_report_names_no_column_of_noise():
     rows = [{name: row[name] for name in ("hint", "label", "shop")} for row in by_country()]
     Path("scores.csv").write_text(as_csv(rows))
-    assert "None of the file&#x27;s other columns" in run("report", "scores.csv", "-o", "-").out
+    assert "None of the other columns" in run("report", "scores.csv", "-o", "-").out
 
 
 def class_matrix(rows, prefix):

@@ -1,7 +1,6 @@
 """What the file commands do and say when labels come at their own times."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import streamrecal as sr
 from streamrecal.steps.methods import METHODS, build_method
 from tests.engine.feeds import EPOCH, export, on_separate_rows, positives_alone
 
-from ..command import as_csv, as_json_lines, calibrate, run
+from ..command import as_csv, as_json_lines, calibrate, learning_in, run
 
 
 def columns(rows, *names):
@@ -94,7 +93,7 @@ def test_labels_still_to_come_are_saved_and_scored():
     whole = calibrate(as_csv(export()), "--state", "whole")
     parts = [calibrate(as_csv(r), "--state", "parts") for r in (export()[:700], export()[700:])]
     assert parts[0].calibrated + parts[1].calibrated == whole.calibrated
-    assert Path("parts").read_bytes() == Path("whole").read_bytes()
+    assert learning_in("parts") == learning_in("whole")
     assert "labels are still delayed" in whole.err
     assert re.search(r"after \(calibrated\) +1,500 ", whole.err)
 

@@ -90,13 +90,13 @@ def test_the_page_in_a_browser(browser):
 
         assert (requests, complaints) == ([address], [])
         assert page.locator("h1").bounding_box()["y"] < 150
-        assert page.locator("h2").count() == 6
+        assert page.locator("h2").count() == 7
         assert page.locator("img, script, i").count() == 0
         assert {MARKUP, f"{MARKUP} (raw)"} <= set(page.locator("th").all_inner_texts())
         assert "<i>a</i>" in page.locator("#weights-of-hints text").all_text_contents()
         assert page.evaluate("document.documentElement.scrollWidth") == width
         boxes = [svg.bounding_box() for svg in page.locator("figure > svg").all()]
-        assert len(boxes) == 5
+        assert len(boxes) == 6
         assert all(300 < box["width"] <= width and box["height"] > 200 for box in boxes)
         assert (boxes[0]["y"] == boxes[1]["y"]) == (width > 800)
         ids = page.evaluate("[...document.querySelectorAll('[id]')].map(node => node.id)")

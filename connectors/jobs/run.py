@@ -1,17 +1,23 @@
-"""Drive streams over a file."""
+"""Drive streams over a job's input."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from streamrecal.engine.batch import Batch, Prediction, Results
+from streamrecal.engine.engine import Source
 from streamrecal.errors import InputError
 from streamrecal.report.scored import Scored
 from streamrecal.stream.stream import Stream
 
-from .chunk import Chunk
-from .rejects import Rejects, settle
-from .shuffle import Shuffled
-from .source import InputFile
+from ..files.chunk import Chunk
+from ..files.rejects import settle
+from ..files.shuffle import Shuffled
+from .earlier_labels import EarlierLabels
+from .input import JobInput
+from .repeats import Repeats
 
 _LARGEST_PART = 1 << 17
 _MOST_COMPARED_BYTES = 100_000_000
@@ -30,16 +36,21 @@ class Processed(NamedTuple):
 class Run:
     """The first stream's predictions are the output. The others, for comparison, see the same.
 
-    A bad row goes to `rejects`. With none, it ends the run.
+    A bad row goes to the input's rejects. With none, it ends the run.
     """
 
     def __init__(
-        self, source: InputFile, streams: Sequence[Stream], rejects: Rejects | None
+        self, tables: JobInput, streams: Sequence[Stream], repeats: Repeats | None = None
     ) -> None:
         self.rows = 0
-        self._source = source
+        self.longest_delay = 0.0
+        """In seconds, from a row's time to its label's."""
+        self._source, self._rejects = tables.source, tables.rejects
         self.streams = list(streams)
-        self._rejects = rejects
+        self._repeats = repeats
+        self._earlier = None
+        if tables.labels is not None and streams[0].status.counts.predicted:
+            self._earlier = EarlierLabels(tables.labels, streams[0], tables.source)
         self._share = 0.0
         for stream in streams:
             stream.take_outcomes()
@@ -52,7 +63,7 @@ class Run:
             for start, stop in self._parts(len(batch), small):
                 results = self._process(batch.part(start, stop))
                 yield Processed(chunk, *settle(chunk, start, results, self._rejects))
-        self._check_some_good()
+        self._finish()
 
     def shuffled_steps(self, seed: int, limit: int, small: bool) -> Iterator[Processed | None]:
         """None for each step of learning in a random order. Then each chunk, in the input's."""
@@ -65,7 +76,7 @@ class Run:
         for chunk, results in rows.in_place():
             self.rows += len(chunk.numbers)
             yield Processed(chunk, *settle(chunk, 0, results, self._rejects))
-        self._check_some_good()
+        self._finish()
 
     def share_done(self) -> float | None:
         return self._share or self._source.share_read()
@@ -82,7 +93,10 @@ class Run:
             start += size
 
     def _process(self, batch: Batch) -> Results:
-        results, *_ = [stream.take(batch) for stream in self.streams]
+        results = self._take(batch)
+        if self._repeats is not None:
+            results = self._repeats.see(batch, results)
+        self.longest_delay = max(self.longest_delay, longest_delay(batch))
         self.rows += len(batch)
         if self.streams[0].status.model_bytes * len(self.streams) > _MOST_COMPARED_BYTES:
             for rival in self.streams[1:]:
@@ -90,7 +104,47 @@ class Run:
             del self.streams[1:]
         return results
 
-    def _check_some_good(self) -> None:
+    def _take(self, rows: Batch | None) -> Results:
+        """With the earlier hints' labels that are due among them. None takes all that are left."""
+        labels, places = Batch.empty(), np.zeros(0, np.int64)
+        if self._earlier is not None:
+            labels, places = self._earlier.among(rows)
+        batches = [Batch.empty() if rows is None else rows, labels]
+        if self.streams[0].settings.on_timeout == "negative":
+            batches = [_with_timed_labels(batch, self.streams[0].time) for batch in batches]
+        order = np.insert(np.zeros(len(batches[0]), np.int64), places, 1)
+        merged = [(Source.INPUT, batch) for batch in batches]
+        (results, of_labels), *_ = [one.take_merged(merged, order) for one in self.streams]
+        if self._earlier is not None:
+            self._earlier.refuse(of_labels.errors, self._rejects)
+        return results
+
+    def _finish(self) -> None:
+        if self._earlier is not None:
+            self._take(None)
         source, rejects = self._source, self._rejects
         if rejects is not None and 0 < self.rows == rejects.count:
             raise InputError(f"{source.name}: every row is bad; {source.rows.unit} {rejects.first}")
+
+
+def longest_delay(batch: Batch) -> float:
+    """The most seconds from a row's time to its `label_time`."""
+    if not {"time", "label_time", "label"} <= batch.columns.keys():
+        return 0.0
+    delays = batch.column("label_time") - batch.column("time")
+    return float(np.fmax.reduce(delays[~np.isnan(batch.column("label"))], initial=0.0)) / 1000
+
+
+def _with_timed_labels(batch: Batch, now: float) -> Batch:
+    """A label with no time is as old as the row before it, or at the very start, as the next."""
+    is_label = batch.hints.codes < 0
+    if not is_label.any():
+        return batch
+    own = batch.column("time")
+    times = np.append(now, np.full(len(batch), np.nan) if own is None else own)
+    known = np.flatnonzero(~np.isnan(times))
+    if not len(known):
+        return batch
+    before = known[np.maximum(np.searchsorted(known, np.arange(1, len(times)), "right") - 1, 0)]
+    times = np.where(is_label, times[before], times[1:])
+    return dataclasses.replace(batch, columns=batch.columns | {"time": times})

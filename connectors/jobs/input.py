@@ -1,7 +1,8 @@
-"""What a file command reads: the open file, its labels, and what looked wrong in them."""
+"""What a job reads: the open scores, their labels, and what looked wrong in them."""
 
 import contextlib
 import dataclasses
+import functools
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from streamrecal.errors import SettingError
 from streamrecal.formats import headers
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.fields import Fields
+from streamrecal.serving.frames import Frame
 
 from ..files.backwards import OrderCheck
 from ..files.blanks import BlankCheck
@@ -16,14 +18,16 @@ from ..files.labels import LabelledReader, LabelReader, Labels, MatchCheck
 from ..files.opening import Opening
 from ..files.rejects import Rejects
 from ..files.source import InputFile
-from .file_settings import FileSettings
+from .days import open_day
+from .frame_input import InputFrame
+from .settings import JobSettings, Table
 
 
-class FileInput:
-    """The files of one run. With `guesses_context`, columns with no role are read as context."""
+class JobInput:
+    """The tables of one run. With `guesses_context`, columns with no role are read as context."""
 
     def __init__(
-        self, settings: FileSettings, closer: contextlib.ExitStack, guesses_context: bool = False
+        self, settings: JobSettings, closer: contextlib.ExitStack, guesses_context: bool = False
     ) -> None:
         self._settings = settings
         self._closer = closer
@@ -33,36 +37,41 @@ class FileInput:
         opening = Opening(
             reader, encoding=settings.encoding, sheet=settings.sheet, no_header=settings.no_header
         )
-        self._labels = labels = None
+        open_scores = functools.partial(_input_of, settings.file, "the frame")
+        self.labels = labels = None
         if settings.labels:
-            labels = InputFile(settings.labels, _opening_of_labels(settings, reader))
-            self._labels = Labels(labels, settings.label_default)
-            opening = dataclasses.replace(
-                opening,
-                reader=LabelledReader(reader, self._labels),
-                needs=("hint", "id"),
-                elsewhere=("weight",),
+            theirs = _opening_of_labels(settings, reader)
+            labels = _input_of(settings.labels, "the frame of labels", theirs)
+            self.labels = Labels(labels, settings.label_default, settings.on_duplicate == "last")
+            reader = LabelledReader(reader, self.labels)
+            self.source = open_scores(
+                dataclasses.replace(
+                    opening, reader=reader, needs=("hint", "id"), elsewhere=("weight",)
+                )
             )
-        self.source = InputFile(settings.file, opening)
+        else:
+            self.source = open_day(open_scores, opening) if settings.state else open_scores(opening)
         _check_distinct(settings, self.source, labels, self.rejects)
 
-    def open(self) -> InputFile:
-        source = self._closer.enter_context(self.source)
+    @property
+    def has_only_labels(self) -> bool:
+        return "hint" not in self.source.opening.needs
+
+    def open(self) -> None:
+        settings, source = self._settings, self._closer.enter_context(self.source)
         if self.rejects is not None:
-            self.rejects.names_files = source.is_several or self._labels is not None
-        if self._labels is not None:
-            self._load(self._labels)
-        named = {self._settings.label_time, self._settings.label_columns[1]} - {"", "label_time"}
-        if named and "time" not in source.rows.used:
+            self.rejects.names_files = source.is_several or self.labels is not None
+        if self.labels is not None:
+            self._load(self.labels)
+        named = {settings.label_time, settings.label_columns[1]} - {"", "label_time"}
+        if named and "time" not in source.rows.used and not self.has_only_labels:
             raise SettingError("--label-time needs each event's time too. Name it with --time.")
-        is_all = not self._settings.state
-        source.checks += [BlankCheck(source, is_all), OrderCheck(source.opening.reader)]
-        return source
+        source.checks += [BlankCheck(source, not settings.state), OrderCheck(source.opening.reader)]
 
     def _load(self, labels: Labels) -> None:
         settings, source, file = self._settings, self.source, labels.source
         labels.load(self.rejects)
-        source.checks.append(MatchCheck(labels))
+        source.checks.append(MatchCheck(labels, bool(settings.state)))
         source.warnings += [f"{file.name}: {warning}" for warning in file.warnings]
         used, theirs = source.rows.used, file.rows.used
         for role in ("label", "label_time", "weight"):
@@ -75,33 +84,36 @@ class FileInput:
                 f"the column {theirs['label'][0]!r} of {source.name} was not read. "
                 f"All labels are from {file.name}."
             )
-        if (
-            "time" in theirs
-            and "time" in used
-            and "label_time" not in theirs
-            and not settings.delay
-        ):
-            source.warnings.append(
-                f"each label was learned right after its prediction. If {file.name} says when it "
-                f"became known, add --label-time {theirs['time'][0]}."
-            )
 
     def warnings(self) -> list[str]:
         found, rows, rejects = list(self.source.warnings), self.source.rows, self.rejects
+        if (labels := self.labels) is not None and labels.is_matched.any():
+            theirs = labels.source.rows.used
+            is_timed = "time" in theirs and "time" in rows.used
+            if is_timed and "label_time" not in theirs and not self._settings.delay:
+                found.append(
+                    f"each label was learned right after its prediction. If {labels.name} says "
+                    f"when it became known, add --label-time {theirs['time'][0]}."
+                )
         if "label_time" in rows.used and "time" not in rows.used:
             found.append(
                 "label_time was ignored, because there is no time column. Name it with --time."
             )
         if rejects is not None and rejects.count:
             count = "1 bad row was" if rejects.count == 1 else f"{rejects.count:,} bad rows were"
-            found.append(
-                f"{count} skipped, and kept in {rejects.path}. "
-                f"The first is {rows.unit} {rejects.first}"
-            )
+            kept = f", and kept in {rejects.path}" * (rejects.path != os.devnull)
+            found.append(f"{count} skipped{kept}. The first is {rows.unit} {rejects.first}")
         return found
 
 
-def _opening_of_labels(settings: FileSettings, scores: EventReader) -> Opening:
+def _input_of(table: Table, name: str, opening: Opening) -> InputFile:
+    """`name` is what messages call a data frame."""
+    if isinstance(table, Frame):
+        return InputFrame(table, opening, name)
+    return InputFile(table, opening)
+
+
+def _opening_of_labels(settings: JobSettings, scores: EventReader) -> Opening:
     """The scores' weight and time are looked for here too, but not by their numbers."""
     theirs = scores.fields
     label, label_time = settings.label_columns
@@ -120,10 +132,10 @@ def _opening_of_labels(settings: FileSettings, scores: EventReader) -> Opening:
 
 
 def _check_distinct(
-    settings: FileSettings, scores: InputFile, labels: InputFile | None, rejects: Rejects | None
+    settings: JobSettings, scores: InputFile, labels: InputFile | None, rejects: Rejects | None
 ) -> None:
     """The scores and the labels may share a file, as two sheets of a workbook do."""
-    if [*settings.file, *settings.labels].count("-") > 1:
+    if settings.paths.count("-") > 1:
         raise SettingError("Standard input can be read only once. Give the others by name.")
     written = [("the output", settings.output), ("the state", settings.state)]
     written.append(("the rejects", rejects.path if rejects else None))

@@ -1,67 +1,83 @@
-"""What `calibrate` and `report` share: the run over the file, and its summary."""
+"""What `calibrate` and `report` share: the run over the input, and its summary."""
 
 import contextlib
-import signal
+import math
 import sys
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from streamrecal.engine.counts import NAMES
 from streamrecal.engine.layouts import count
+from streamrecal.engine.saved import migrations, records
+from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import InputError, SettingError, StateError
+from streamrecal.formats.fields import flag_of
 from streamrecal.report.order import Order
 from streamrecal.report.scored import Scored
 from streamrecal.report.summary import Summary, counted, printable
+from streamrecal.serving.frames import Frame
 from streamrecal.stream import diagnosis
+from streamrecal.stream.settings import DECLARED, JOIN
 from streamrecal.stream.stream import Stream
 
-from ..files.run import Processed, Run
 from ..files.sequence import SequenceCheck
-from .file_input import FileInput
-from .file_settings import FileSettings
-from .progress import Progress
+from .input import JobInput
+from .repeats import Repeats
+from .run import Processed, Run
+from .settings import JobSettings
+
+Watcher = Callable[[int, float | None], None]
+"""Is told now and then how many rows are done, and what share of the input if that is known."""
 
 _FEWEST_SCORED = 30
 _HEAVY_ROW = 10
+_OF_THE_JOIN = [name for name, one in DECLARED.items() if one.metadata.get("group") == JOIN]
 
 
-class FileJob:
-    """One pass over a file. Files opened on `closer` appear only if the whole job succeeds."""
+class Job:
+    """One pass over a table. Files opened on `closer` appear only if the whole job succeeds."""
 
     def __init__(
-        self, settings: FileSettings, closer: contextlib.ExitStack, guesses_context: bool = False
+        self,
+        settings: JobSettings,
+        closer: contextlib.ExitStack,
+        watcher: Watcher | None = None,
+        guesses_context: bool = False,
     ) -> None:
         self.summary = Summary()
         self.rows = 0
         self.is_in_time_order = False
-        self._settings = settings
-        self._closer = closer
+        self.repeats: Repeats | None = None
+        self.settings = settings = settings.changed(
+            context=settings.blueprint(settings.step).context
+        )
+        self._watcher = watcher
+        self._saved: dict[str, Any] = {}
         self.order = Order(settings.context, settings.delay, is_trusted=settings.keep_order)
-        self.input = FileInput(settings, closer, guesses_context)
-        self.stream = Stream(base=settings, delay=settings.delay)
-        closer.enter_context(_ending_cleanly())
+        self.input = JobInput(settings, closer, guesses_context and not settings.context)
 
-    def restore(self, records: list[Record]) -> None:
+    def start(self, state: list[Record] | None) -> None:
+        """Make the stream, from this state if there is one."""
         try:
-            self.stream.restore(records)
+            if state is not None:
+                self._saved = read_head(migrations.upgrade(records.latest(state))).settings
+            if self.input.has_only_labels:  # They are no reason to change how the hints are held.
+                kept = (self._saved.keys() & DECLARED.keys()) - self.settings.chosen
+                self.settings = self.settings.changed(**{name: self._saved[name] for name in kept})
+            self.stream = Stream(self.settings.step, base=self.settings, delay=self.settings.delay)
+            self.stream.restore(state or ())
         except StateError as error:
-            raise StateError(f"{self._settings.state}: {error}") from None
+            raise StateError(f"{self.settings.state}: {error}") from None
 
     def steps(
-        self,
-        rivals: Sequence[Stream] = (),
-        *,
-        small_steps: bool = False,
-        show_progress: bool = True,
+        self, rivals: Sequence[Stream] = (), *, small_steps: bool = False
     ) -> Iterator[tuple[Processed | None, list[Scored]]]:
         """Each step's rows to write and, for the stream and each rival, what can now be scored."""
-        progress = Progress(show_progress)
-        self._closer.callback(progress.clear)
-        settings, source = self._settings, self.input.source
+        settings, source = self.settings, self.input.source
         self._sequence = SequenceCheck(self.order, source.rows)
         source.checks.append(self._sequence)
-        self._run = run = Run(source, [self.stream, *rivals], self.input.rejects)
+        self._run = run = Run(self.input, [self.stream, *rivals], self.repeats)
         steps: Iterator[Processed | None] = run.steps(small_steps)
         if settings.shuffle:
             if {"time", "label_time"} <= source.rows.used.keys():
@@ -69,10 +85,13 @@ class FileJob:
                     "The rows say when their labels became known, so --shuffle does not fit. "
                     "Sort them by time, or add --label-time ''."
                 )
-            steps = run.shuffled_steps(settings.seed, settings.max_held, small_steps)
+            # The limit is on memory, and a frame is in memory already.
+            limit = sys.maxsize if isinstance(settings.file, Frame) else settings.max_held
+            steps = run.shuffled_steps(settings.seed, limit, small_steps)
         for step in steps:
             self.rows = run.rows
-            progress.show(self.rows, run.share_done())
+            if self._watcher is not None:
+                self._watcher(self.rows, run.share_done())
             yield step, self._take_scored()
         for warning in self.stream.input_warnings():
             if warning.code == "misnamed_classes":
@@ -95,19 +114,7 @@ class FileJob:
         self.is_in_time_order = self._sequence.is_in_time_order()
         if self.has_late_labels and self.is_in_time_order:
             self.order.delay = sys.float_info.max  # Each label came when it really did.
-        if keeps_state:
-            self._check_state()
         return scored
-
-    def _check_state(self) -> None:
-        """Sorted rows ruin a model. Repeats only sway it, and rising times show a real order."""
-        leak = self.order.leak()
-        if not (leak is None or leak.are_copies or self.is_in_time_order):
-            raise InputError(
-                f"{self.input.source.name}: the order of the rows gives the labels away: "
-                f"{leak.finding} That would ruin the model, so the state was not saved. "
-                f"{leak.advice} If events really come like this, add --keep-order."
-            )
 
     def _take_scored(self) -> list[Scored]:
         scored = self._run.take_scored()
@@ -119,7 +126,7 @@ class FileJob:
     def _has_one_outcome(self) -> bool:
         """Whether the labels are so one-sided that no score means anything."""
         codes = {warning.code for warning in self._found}
-        return "one_outcome" in codes and self._settings.on_timeout == "drop"
+        return "one_outcome" in codes and self.settings.on_timeout == "drop"
 
     @property
     def can_be_scored(self) -> bool:
@@ -158,8 +165,8 @@ class FileJob:
         if result.delayed:
             first += f"; {result.delayed:,} labels are still delayed"
         facts = [f"{first}."]
-        if self._settings.shuffle:
-            facts.append(f"They were learned in a random order, from seed {self._settings.seed}.")
+        if self.settings.shuffle:
+            facts.append(f"They were learned in a random order, from seed {self.settings.seed}.")
         if used:
             roles = (f"{role} = {_listed(used[role])}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
@@ -170,7 +177,7 @@ class FileJob:
         counts = zip(count.words, map(result.counts.__getitem__, NAMES), strict=True)
         joins = [f"{text}: {number:,}" for text, number in counts if text and number]
         if not (
-            result.counts.labels or self._settings.state or self._settings.on_timeout == "negative"
+            result.counts.labels or self.settings.state or self.settings.on_timeout == "negative"
         ):
             return []  # No label came apart from its hint, and none will.
         if not (joins or result.held):
@@ -192,18 +199,41 @@ class FileJob:
         return facts
 
     def warnings(self) -> list[str]:
-        found = [*self.input.warnings(), *(warning.with_flags for warning in self._found)]
+        found = [*self.input.warnings(), self._settings_warning()]
+        for warning in self._found:
+            is_cut_off = warning.code in ("labels_cut_off", "late_labels")
+            found.append(warning.with_flags + (self._timeout_advice() if is_cut_off else ""))
         return list(filter(None, [*found, self._label_warning(), self._totals_warning()]))
 
-    def print_summary(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
-        lines = self.facts()
-        if self.summary.published.weight > 0 and self.can_be_scored:
-            table = self.summary.table(
-                self.hint_name, with_after=self.order.leak() is None and not self.declines
-            )
-            lines += ["", table, *notes]
-        lines += [f"streamrecal: warning: {one}" for one in [*self.warnings(), *warnings]]
-        print("\n".join(lines), file=sys.stderr)
+    def table(self) -> list[str]:
+        """The scores before and after, as the lines that follow the facts, if there are any."""
+        if not (self.summary.published.weight > 0 and self.can_be_scored):
+            return []
+        is_fair = self.order.leak() is None and not self.declines
+        return ["", self.summary.table(self.hint_name, with_after=is_fair)]
+
+    def _timeout_advice(self) -> str:
+        times = self._result.times
+        # Where labels come apart from their rows, their delays are known only to within a tenth.
+        joined = (1.1 * times.seconds(k, 1.0) for k in (0, 1) if times.count(k))
+        longest = self._run.longest_delay or max(joined, default=0.0)
+        if longest <= self.settings.label_timeout:
+            return ""
+        return f" The longest delay here fits in --label-timeout {duration_text(longest)}."
+
+    def _settings_warning(self) -> str | None:
+        left_out = [
+            flag_of(name)
+            for name in _OF_THE_JOIN
+            if name not in self.settings.chosen
+            and self._saved.get(name) not in (None, getattr(self.settings, name))
+        ]
+        if not left_out:
+            return None
+        return (
+            f"the state was saved by a run with {' and '.join(left_out)}, and this run went by the "
+            "default instead. Give each run the same settings."
+        )
 
     def _totals_warning(self) -> str | None:
         after, hints = self.summary.published, self.summary.hints.values()
@@ -216,16 +246,19 @@ class FileJob:
         )
 
     def _label_warning(self) -> str | None:
-        tally, positive = self.summary.published, self._settings.positive
+        tally, positive = self.summary.published, self.settings.positive
         if not self.rows:
-            return "the file has no rows."
-        if not (tally.count and self.can_be_scored):
-            is_off = not (self._settings.label or self._settings.labels)
-            may_come = (
-                self._settings.state
-                or self.has_late_labels
-                or self._settings.on_timeout == "negative"
+            return (
+                f"the {'frame' if isinstance(self.settings.file, Frame) else 'file'} has no rows."
             )
+        if not (tally.count and self.can_be_scored):
+            is_off = not (self.settings.label or self.settings.labels)
+            may_come = (
+                self.settings.state
+                or self.has_late_labels
+                or self.settings.on_timeout == "negative"
+            )
+            is_off |= self.input.has_only_labels
             if is_off or (self._result.held and may_come) or self._result.counts.joined:
                 return None
             return "no prediction has a label, so there is nothing to score."
@@ -246,14 +279,12 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(printable, names[:12])) + more
 
 
-@contextlib.contextmanager
-def _ending_cleanly() -> Iterator[None]:
-    """Make SIGTERM unwind as Ctrl-C does, so that no half-written file is left behind."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+def duration_text(seconds: float) -> str:
+    """A duration for --label-timeout, rounded up.
+
+    >>> duration_text(200_000), duration_text(100)
+    ('3d', '100s')
+    """
+    units = (("d", 86_400), ("h", 3600), ("m", 60))
+    unit, size = next((pair for pair in units if seconds >= 2 * pair[1]), ("s", 1))
+    return f"{math.ceil(seconds / size)}{unit}"
