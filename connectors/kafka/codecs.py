@@ -1,7 +1,6 @@
 """Kafka records to events, and back with their predictions, whatever format each is in."""
 
 from collections.abc import Sequence
-from functools import reduce
 from itertools import product, repeat
 from typing import Any, NamedTuple
 
@@ -121,8 +120,7 @@ class Codecs:
                 unsure.update(rows)
                 continue
             for row, path in product(rows, paths):
-                *outer, last = path.steps
-                reduce(lambda one, step: one.get(step) or {}, outer, objects[row]).pop(last, None)
+                _remove(objects[row], path.steps)
         return unsure
 
     def _parse(self, part: Part, records: Records, errors: Errors) -> list[dict[str, Any]]:
@@ -167,6 +165,13 @@ def _looks_like(guess: str | None, error: InputError) -> InputError:
 def _add(objects: list[dict[str, Any]], name: str, cells: Sequence[Any]) -> None:
     """A field that is really called so wins."""
     list(map(dict.setdefault, objects, repeat(name), cells))
+
+
+def _remove(value: Any, steps: Sequence[str]) -> None:
+    if isinstance(value, dict) and len(steps) > 1:
+        _remove(value.get(steps[0]), steps[1:])
+    elif isinstance(value, dict):
+        value.pop(steps[0], None)
 
 
 def _only(cells: Sequence[Any], rows: Sequence[int]) -> Sequence[Any]:

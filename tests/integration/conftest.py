@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient
 
 from streamrecal.connectors.kafka.connection import CLIENTS
 
@@ -28,12 +29,13 @@ def broker():
 
 @pytest.fixture(scope="session")
 def registry():
-    """Its URL."""
+    """Its URL. Its compatibility is Confluent's default, where its own is to check nothing."""
     try:
         server = any_registry()
     except NoRegistry as error:
         without_broker(str(error))
     with server:
+        SchemaRegistryClient({"url": server.url}).set_compatibility(level="BACKWARD")
         yield server.url
 
 

@@ -51,6 +51,9 @@ class Answer(NamedTuple):
         return f"HTTP {self.status}: {reason[:500]}"
 
 
+_Test = Callable[[Answer], bool]
+
+
 class Registry:
     """Raises `Interrupted` in an outage, and `InputError` only for a schema that is not there.
 
@@ -154,9 +157,9 @@ class Registry:
         document = _bare(answer)._replace(references=references)
         if document.kind == "PROTOBUF":
             # A descriptor needs no protoc. Several registries answer this with a 500, for good.
-            with suppress(Interrupted):
-                text = self._optional(_with(path, query | {"format": "serialized"})).get("schema")
-                return document._replace(text=text) if isinstance(text, str) else document
+            described = _with(path, query | {"format": "serialized"})
+            text = self._optional(described, lambda answer: answer.status >= 500).get("schema")
+            return document._replace(text=text) if isinstance(text, str) else document
         return document
 
     def _reference(self, entry: dict[str, Any], home: str, depth: int) -> Reference:
@@ -186,17 +189,15 @@ class Registry:
             "which /subjects is found; for Apicurio, that ends in /apis/ccompat/v7 or v6."
         )
 
-    def _optional(self, path: str) -> Answer:
+    def _optional(self, path: str, is_final: _Test | None = None) -> Answer:
         """For what the worker can do without: a registry may lack it, or refuse this login."""
         with suppress(RegistryError):
-            if (answer := self._call(path)).status == 200:
+            if (answer := self._call(path, None, is_final)).status == 200:
                 return answer
         return Answer(404, None)
 
-    def _call(
-        self, path: str, body: Any = None, is_final: Callable[[Answer], bool] = lambda _: False
-    ) -> Answer:
-        """The answer of the first URL that is in service."""
+    def _call(self, path: str, body: Any = None, is_final: _Test | None = None) -> Answer:
+        """The answer of the first URL that is in service. One that `is_final` is no outage."""
         if self._tokens:
             self._headers["Authorization"] = f"Bearer {self._tokens.current().value}"
         for url in list(self._urls):
@@ -216,7 +217,8 @@ class Registry:
                         f"{self._name} refused access to {path} ({answer}). "
                         f"Check {login} and its rights."
                     )
-                if is_final(answer) or (answer.status < 500 and answer.status not in _BUSY):
+                is_outage = answer.status >= 500 or answer.status in _BUSY
+                if not is_outage or (is_final and is_final(answer)):
                     return answer
                 cause = str(answer)
             self._urls.append(self._urls.pop(0))

@@ -118,7 +118,7 @@ class ProtobufSchema:
         kind, field = self._kind, None
         for step in steps:
             field = kind and kind.fields_by_name.get(step)
-            kind = field and field.message_type
+            kind = field.message_type if field and not field.is_repeated else None
         return field
 
     def _defaulted_hints(self, fields: Fields) -> list[Path]:
@@ -135,7 +135,7 @@ class ProtobufSchema:
             names = list(fields.hint or usual)
         found = {path: self._field_at(path.steps) for path in map(path_of, names)}
         if any(field and not (field.has_presence or field.is_repeated) for field in found.values()):
-            return [path for path, field in found.items() if field or fields.hint]
+            return [path for path, field in found.items() if field]
         return []
 
     def _zero_is_unset(self, field: FieldDescriptor) -> bool:

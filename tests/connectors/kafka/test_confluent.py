@@ -281,3 +281,13 @@ def test_a_bearer_token_whatever_the_brokers_login(confluent, brokers):
 def test_oauth_settings_that_cannot_work(changes, message):
     with Issuer() as issuer, pytest.raises(SettingError, match=message):
         Passage(**oauth(issuer) | {"schema_registry": "https://127.0.0.1:1"} | changes)
+
+
+@pytest.mark.parametrize("output_format", ["input", "json"])
+def test_a_nested_hint_of_0_on_the_labels_topic_is_none(confluent, output_format):
+    text = PROTO + "message E { M m = 1; string id = 2; optional int32 label = 3; }"
+    framing = add(confluent, "late-value", text + "message M { double p = 1; }", "PROTOBUF")
+    settings = {"labels": "late", "hint": "m.p", "output_format": output_format}
+    values = [framing + m + b"\x12\x01a\x18\x01" for m in (b"\x0a\0", b"\x0a\x09\x09" + doubles(1))]
+    batch = Passage(schema_registry=confluent.url, **settings).decode(values, source=Source.LABELS)
+    assert (batch.errors, batch.hints.codes.tolist()) == ({}, [-1, 0])

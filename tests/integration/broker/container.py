@@ -68,7 +68,7 @@ class ContainerBroker:
 
     def stop(self):
         """Shut down, keeping the data for the next `start`."""
-        self._container.get_wrapped_container().stop(timeout=120)
+        self._container.get_wrapped_container().stop(timeout=30)
 
     def _check_alive(self):
         container = self._container.get_wrapped_container()

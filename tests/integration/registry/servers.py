@@ -7,8 +7,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from confluent_kafka.schema_registry import SchemaRegistryClient
-
 from ..broker import free_port
 from ..broker.jars import CACHE, download_folder, run
 from ..rig import fetch
@@ -53,8 +51,6 @@ class _Registry(contextlib.ExitStack):
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"The registry at {self.url} did not start.")
                 time.sleep(0.2)
-            # Confluent's default. This registry's own is to check nothing.
-            SchemaRegistryClient({"url": self.url}).set_compatibility(level="BACKWARD")
         except BaseException:
             self.close()
             raise
