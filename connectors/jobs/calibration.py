@@ -83,7 +83,7 @@ class Calibration(Job):
 
     def warnings(self) -> list[str]:
         if self.is_repeat:
-            return [*self.input.warnings(), *self._repeat_warnings()]
+            return [*self.input.skipped(), *self._repeat_warnings()]
         found = [*super().warnings(), *self._repeat_warnings()]
         if leak := self.order.leak():
             state = " The state was saved, and has learned that echo too." * bool(self._state)

@@ -86,7 +86,7 @@ class JobInput:
             )
 
     def warnings(self) -> list[str]:
-        found, rows, rejects = list(self.source.warnings), self.source.rows, self.rejects
+        found, rows = list(self.source.warnings), self.source.rows
         if (labels := self.labels) is not None and labels.is_matched.any():
             theirs = labels.source.rows.used
             is_timed = "time" in theirs and "time" in rows.used
@@ -99,11 +99,15 @@ class JobInput:
             found.append(
                 "label_time was ignored, because there is no time column. Name it with --time."
             )
-        if rejects is not None and rejects.count:
-            count = "1 bad row was" if rejects.count == 1 else f"{rejects.count:,} bad rows were"
-            kept = f", and kept in {rejects.path}" * (rejects.path != os.devnull)
-            found.append(f"{count} skipped{kept}. The first is {rows.unit} {rejects.first}")
-        return found
+        return found + self.skipped()
+
+    def skipped(self) -> list[str]:
+        """The warning about bad rows, if there were any."""
+        if (rejects := self.rejects) is None or not rejects.count:
+            return []
+        count = "1 bad row was" if rejects.count == 1 else f"{rejects.count:,} bad rows were"
+        kept = f", and kept in {rejects.path}" * (rejects.path != os.devnull)
+        return [f"{count} skipped{kept}. The first is {self.source.rows.unit} {rejects.first}"]
 
 
 def _input_of(table: Table, name: str, opening: Opening) -> InputFile:

@@ -170,7 +170,7 @@ class Job:
         if used:
             roles = (f"{role} = {_listed(used[role])}" for role in used)
             facts.append(f"Columns: {'; '.join(roles)}.")
-        return facts + self._join_facts("time" in used)
+        return facts + self._join_facts("time" in used or self.stream.time > 0)
 
     def _join_facts(self, timed: bool) -> list[str]:
         result = self._result
@@ -200,9 +200,10 @@ class Job:
 
     def warnings(self) -> list[str]:
         found = [*self.input.warnings(), self._settings_warning()]
+        late = [one for one in self._found if one.code in ("labels_cut_off", "late_labels")]
         for warning in self._found:
-            is_cut_off = warning.code in ("labels_cut_off", "late_labels")
-            found.append(warning.with_flags + (self._timeout_advice() if is_cut_off else ""))
+            advice = self._timeout_advice() if warning in late[-1:] else ""
+            found.append(warning.with_flags + advice)
         return list(filter(None, [*found, self._label_warning(), self._totals_warning()]))
 
     def table(self) -> list[str]:

@@ -56,7 +56,7 @@ def to_html(
     """
     answer = verdict(evidence, hint_name=hint_name)
     sections: list[_Section | None] = []
-    if evidence.before.weight and evidence.order.leak() is not None:
+    if evidence.before.weight and (evidence.declines or evidence.order.leak() is not None):
         sections = [_reliability(evidence, ["before"]), _hints_alone(evidence, hint_name)]
     elif evidence.before.weight:
         sections = [
@@ -162,6 +162,8 @@ def _methods(
 
 def _hints_alone(evidence: Evidence, hint_name: str) -> _Section:
     note = f"These do not depend on the order. Recalibrated ones do, so none is shown. {_BETTER}"
+    if evidence.declines:
+        note = "These take the hidden labels for negatives. No recalibrated score is shown."
     return _Section("Scores", note, _profiles(evidence, _hints(evidence, hint_name)))
 
 
