@@ -11,36 +11,21 @@ from typing import IO, Any
 import msgspec
 
 from streamrecal.engine.batch import Batch
-from streamrecal.errors import InputError, SettingError
+from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.headers import MissingColumnError, distinct
-from streamrecal.formats.suggestions import advice
 
+from .arrow_types import as_type, load_pyarrow, plain_type, values
 from .cells import Table, TableChunk
 from .chunk import OpenFile
 from .opening import Opening
+from .parquet import BATCH_ROWS, read_batches
 
-_BATCH_ROWS = 16_384
 _to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
 
 
-def load_pyarrow() -> Any:
-    try:
-        import pyarrow
-        import pyarrow.feather
-        import pyarrow.parquet
-    except ImportError:
-        raise SettingError(
-            "Parquet and Feather need pyarrow. In a clone of streamrecal, run: "
-            'pip install ".[parquet]"'
-        ) from None
-    return pyarrow
-
-
 def open_parquet(stream: IO[bytes], opening: Opening) -> OpenFile:
-    arrow = load_pyarrow()
     with _naming_damage("Parquet"):
-        file = arrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-        return _open(file.schema_arrow, file.iter_batches(_BATCH_ROWS), "Parquet", opening)
+        return _open(*read_batches(stream), "Parquet", opening)
 
 
 def open_feather(stream: IO[bytes], start: bytes, opening: Opening) -> OpenFile:
@@ -59,23 +44,26 @@ def open_feather(stream: IO[bytes], start: bytes, opening: Opening) -> OpenFile:
 
 def _open(schema: Any, batches: Iterable[Any], kind: str, opening: Opening) -> OpenFile:
     arrow = load_pyarrow()
+    types = list(map(plain_type, schema.types))
+    schema = arrow.schema(map(arrow.Field.with_type, schema, types), schema.metadata)
     try:
         table = Table(schema.names, opening)
     except MissingColumnError as error:
-        sample = chain.from_iterable(one.slice(0, 20).to_pylist() for one in batches)
-        raise InputError(f"{error}{advice(sample, error.role, error.name)}") from None
+        columns = (map(values, one.slice(0, 20).columns) for one in batches)
+        rows = chain.from_iterable(zip(*some, strict=True) for some in columns)
+        raise error.advised(dict(zip(schema.names, row, strict=True)) for row in rows) from None
     if not table.is_as_written:
-        types = [schema.types[k] for k in table.order] + [arrow.string()] * len(table.constants)
-        schema = arrow.schema(zip(table.header, types, strict=True))
+        ordered = [types[k] for k in table.order] + [arrow.string()] * len(table.constants)
+        schema = arrow.schema(zip(table.header, ordered, strict=True))
 
     def chunks() -> Iterator[ArrowChunk]:
         row = 1
         with _naming_damage(kind):
             for batch in batches:
                 batch.validate(full=kind == "Feather")  # Its offsets are as the file has them.
-                for start in range(0, batch.num_rows, _BATCH_ROWS):
-                    part = batch.slice(start, _BATCH_ROWS)
-                    cells = [part.column(k) for k in table.order]
+                for start in range(0, batch.num_rows, BATCH_ROWS):
+                    part = batch.slice(start, BATCH_ROWS)
+                    cells = [as_type(part.column(k), types[k]) for k in table.order]
                     cells += [arrow.repeat(text, part.num_rows) for text in table.constants]
                     yield ArrowChunk(arrow.record_batch(cells, names=table.header), table, row)
                     row += part.num_rows
@@ -98,7 +86,7 @@ class ArrowChunk(TableChunk):
         return self.json_lines([index])[0].decode()
 
     def record(self, index: int) -> dict[str, Any]:
-        cells = (_values(column)[0] for column in self.table.slice(index, 1).columns)
+        cells = (values(column)[0] for column in self.table.slice(index, 1).columns)
         return dict(zip(self.table.schema.names, cells, strict=True))
 
     def columns(self, keep: Sequence[int]) -> list[list[str]]:
@@ -110,22 +98,14 @@ class ArrowChunk(TableChunk):
         return [_to_json(dict(zip(keys, self._rows[index], strict=True))) for index in keep]
 
     def column(self, position: int) -> list[Any]:
-        cells = _values(self.table.column(position))
+        cells = values(self.table.column(position))
         if load_pyarrow().types.is_decimal(self.table.schema.types[position]):
             return [None if cell is None else str(cell) for cell in cells]
         return cells
 
     @functools.cached_property
     def _rows(self) -> list[tuple[Any, ...]]:
-        return list(zip(*map(_values, self.table.columns), strict=True))
-
-
-def _values(column: Any) -> list[Any]:
-    arrow = load_pyarrow()
-    if arrow.types.is_temporal(column.type):
-        # As text they keep their nanoseconds, which Python's own times cannot hold.
-        column = column.cast(arrow.string())
-    return column.to_pylist(maps_as_pydicts="lossy" if "map<" in str(column.type) else None)
+        return list(zip(*map(values, self.table.columns), strict=True))
 
 
 def _cell(value: object) -> str:
@@ -138,8 +118,16 @@ def _cell(value: object) -> str:
 
 @contextlib.contextmanager
 def _naming_damage(kind: str) -> Iterator[None]:
+    arrow = load_pyarrow()
     try:
         yield
-    except (load_pyarrow().ArrowException, OSError) as error:
+    except (arrow.ArrowException, OSError, MemoryError) as error:
         cause = str(error).partition("\n")[0]
+        if isinstance(error, MemoryError | arrow.ArrowCapacityError) or "size limit" in cause:
+            raise LimitError(
+                f"the {kind} file has cells too large to unpack ({cause or 'out of memory'}). "
+                "Write it without the columns that hold them."
+            ) from None
+        if isinstance(error, arrow.ArrowNotImplementedError):
+            raise InputError(f"pyarrow cannot read this {kind} file ({cause}).") from None
         raise InputError(f"the {kind} file is damaged or cut short ({cause}).") from None

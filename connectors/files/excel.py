@@ -46,6 +46,10 @@ def _choose_sheet(
             sheets = headers.listed(book.names)
             raise InputError(f"there is no sheet {opening.sheet!r}. The sheets are {sheets}.")
         names = [book.names[position]]
+    if not names:
+        hidden = f"{headers.listed(book.names)} is hidden. Name one with {flag}."
+        cause = f"each of {hidden}" if book.names else "it has none. Save it again as .xlsx or CSV."
+        raise InputError(f"no sheet of cells was found in the workbook: {cause}")
     fits, seen = [], []
     for name in names:
         rows = book.rows(name)

@@ -18,7 +18,8 @@ from streamrecal.formats.events import EventReader
 from streamrecal.formats.fields import Fields
 from streamrecal.formats.json_codec import JsonCodec
 
-from .arrow import ArrowChunk, load_pyarrow
+from .arrow import ArrowChunk
+from .arrow_types import load_pyarrow
 from .chunk import Chunk, OpenFile
 
 FORMATS = {
@@ -243,7 +244,12 @@ class _Parquet(contextlib.AbstractContextManager["_Parquet"]):
         schema = self._schema
         for name in self._added.names:
             schema = schema.append(arrow.field(name, self._type))
-        self._writer = arrow.parquet.ParquetWriter(self._stream, schema)
+        try:
+            self._writer = arrow.parquet.ParquetWriter(self._stream, schema)
+        except arrow.ArrowException as error:
+            raise SettingError(
+                f"Parquet cannot hold one of the columns ({error}). Write .csv or .jsonl."
+            ) from None
         while self._waiting:
             table = self._waiting.pop(0)
             self._write(table, [None] * table.num_rows)

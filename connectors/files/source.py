@@ -5,6 +5,7 @@ import dataclasses
 import os
 import stat
 import zipfile
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from types import TracebackType
 from typing import Any, Protocol, Self
@@ -137,12 +138,21 @@ class InputFile:
         self, archive: zipfile.ZipFile, constants: dict[str, str]
     ) -> Iterator[OpenFile]:
         place = self._place
-        members = folders.data_files(name for name in archive.namelist() if name[-1:] != "/")
-        self.is_several |= len(members) > 1
-        for name, more in members:
+        namesakes = defaultdict(list)
+        for member in archive.infolist():
+            namesakes[member.filename].append(member)
+        files = folders.data_files(name for name in namesakes if name[-1:] != "/")
+        self.is_several |= sum(len(namesakes[name]) for name, _ in files) > 1
+        for name, more in files:
             self._place = f"{place}/{name}"
-            with _member(archive, name) as stream:
-                yield from self._open(stream, constants | more, is_member=True)
+            if len(namesakes[name]) > 1:
+                self._warn(
+                    "the archive has several files of this name, and all were read. If the last "
+                    "was to replace the others, unpack it."
+                )
+            for member in namesakes[name]:
+                with _member(archive, member) as stream:
+                    yield from self._open(stream, constants | more, is_member=True)
 
     def _warn(self, warning: str) -> None:
         """Once, however many files it holds for."""
@@ -186,8 +196,8 @@ def _archive(stream: Any) -> zipfile.ZipFile:
     return archive
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> Any:
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
     try:
-        return archive.open(name)
+        return archive.open(member)
     except RuntimeError:
         raise InputError("it has a password, or is packed in a rare way. Unpack it.") from None

@@ -1,6 +1,7 @@
 """A workbook's rows as text, within limits that are checked before it is unpacked."""
 
 import contextlib
+import io
 import re
 import warnings
 import zipfile
@@ -28,6 +29,9 @@ _MAX_OTHER_BYTES = 16 << 20
 # A real sheet packs to a tenth or a twentieth.
 _MAX_RATIO = 200
 _MERGED = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
+_MAIN_PART = "xl/workbook.xml"
+_STRICT = re.compile(rb"""(=["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
+_TRANSITIONAL = rb"\1http://schemas.openxmlformats.org/\2/2006/"
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 _NO_VALUE = (
     "is a formula with no saved value. Open the workbook in a spreadsheet, and save it again."
@@ -54,10 +58,14 @@ class Workbook:
     """
 
     def __init__(self, stream: IO[bytes], as_percent: bool) -> None:
-        self._stream = stream
         self._as_percent = as_percent
         self._archive = zipfile.ZipFile(stream)
         _check_size(self._archive)
+        with _naming_damage():
+            if _STRICT.search(self._archive.read(_MAIN_PART)):
+                stream = _transitional(self._archive)
+                self._archive = zipfile.ZipFile(stream)
+        self._stream = stream
         # Only as formulas can those with no saved value be told from empty cells.
         self._formulas = _load(stream, data_only=False)
         self._values: Any = None
@@ -158,7 +166,16 @@ class Workbook:
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return "xl/workbook.xml" in archive.namelist()
+    return _MAIN_PART in archive.namelist()
+
+
+def _transitional(strict: zipfile.ZipFile) -> IO[bytes]:
+    """A Strict Open XML workbook with the usual names for its namespaces, which openpyxl needs."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name in dict.fromkeys(strict.namelist()):
+            archive.writestr(name, _STRICT.sub(_TRANSITIONAL, strict.read(name)))
+    return copy
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:

@@ -3,6 +3,7 @@
 import numbers
 import re
 from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -69,8 +70,8 @@ def read_time(
     try:
         if in_days and _NUMBER.fullmatch(text := str(value).strip().lower()):
             return _from_days(float(text.replace(",", ".")))
-        if isinstance(value, str):
-            return _from_text(value.strip(), date_order)
+        if isinstance(value, str | Decimal):
+            return _from_text(str(value).strip(), date_order)
         if isinstance(value, int | float) and not isinstance(value, bool):
             if date_order == "ymd" and 10_000_101 <= value <= 99_991_231:
                 return _from_text(str(int(value)), date_order)

@@ -4,17 +4,34 @@ import numbers
 import re
 import reprlib
 from collections.abc import Hashable
+from datetime import date
 from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
 from streamrecal.errors import InputError
 
 _WHOLE = re.compile(r"-?[0-9]+\.0")
+_WHOLE_BAND = re.compile(r"^(.-?[0-9]+)\.0(, -?[0-9]+)\.0(.)$")
 _BOOLEANS = {"True": "true", "False": "false"}
 # pandas' missing values. They are known by name, as the core does not import it.
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType")
+
+
+def name_of_object(value: Any) -> str | None:
+    """The text for a value that names something, but is neither text nor a number. Else None.
+
+    That is a UUID, a day, or a band or a period from pandas, as a CSV file would have it.
+    """
+    kind = type(value).__name__
+    if kind == "Interval":
+        # pandas turns whole ends into floats in a column that has a missing value.
+        return _WHOLE_BAND.sub(r"\1\2\3", str(value))
+    return (
+        str(value) if isinstance(value, UUID) or type(value) is date or kind == "Period" else None
+    )
 
 
 def context_text(value: Any, column: Hashable) -> str:
@@ -32,6 +49,8 @@ def context_text(value: Any, column: Hashable) -> str:
         return ""
     shown = value.item() if isinstance(value, np.generic) else value
     if not isinstance(value, (numbers.Real, Decimal)):
+        if (name := name_of_object(shown)) is not None:
+            return name
         raise InputError(
             f"context {column!r} is {reprlib.repr(shown)}. "
             "Give text, a whole number, a boolean or None."

@@ -24,7 +24,8 @@ UNLISTED = -1
 """In place of an index: the label is none of the event's classes."""
 
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)([.,]0*)?", re.ASCII)
-_WHOLE_IN_E = re.compile(r"[-+]?\d(\.\d+)?e\+0\d", re.ASCII)  # as numpy.savetxt writes 1
+# As numpy.savetxt writes 1, and as a decimal column of Spark or BigQuery writes 0.
+_WHOLE_IN_E = re.compile(r"[-+]?\d(\.\d+)?e\+0\d|0e-\d+", re.ASCII)
 _AS_NUMBER = {"true": "1", "false": "0"}
 # Those of pandas are known by name, as the core does not import it.
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
