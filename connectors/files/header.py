@@ -124,10 +124,15 @@ def left_out(found: Header, unit: str) -> str:
 
 
 def not_found(rows: Sequence[Row], opening: Opening) -> InputError:
-    cells = max(rows, key=lambda row: len(row.cells)).cells
+    top = max(rows, key=lambda row: len(row.cells))
+    cells = top.cells
     is_counted = cells == [str(k) for k in range(len(cells))]
     if is_counted or not (any(map(is_fraction, cells)) or all(map(_NUMBER.fullmatch, cells))):
-        return headers.missing_hint(cells, opening)
+        below = (row for row in rows if row.first_line > top.last_line)
+        records = (
+            dict(zip(cells, r.cells, strict=True)) for r in below if len(r.cells) == len(cells)
+        )
+        return headers.missing_hint(cells, opening).advised(records)
     flags = " ".join(f"{opening.flag_for(role)} N" for role in opening.needed)
     return InputError(
         f"there is no header, and the rows are like {headers.listed(cells)}. "

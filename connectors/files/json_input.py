@@ -12,7 +12,6 @@ from streamrecal.formats import headers
 from streamrecal.formats.fields import COLUMNS, Fields
 from streamrecal.formats.json_codec import JsonCodec
 from streamrecal.formats.paths import ABSENT, path_of
-from streamrecal.formats.suggestions import advice
 
 from .chunk import Chunk, OpenFile
 from .opening import Opening
@@ -99,9 +98,7 @@ def open_json_lines(first: Block, blocks: Iterator[Block], opening: Opening, uni
     # A file of labels has no hints. But where a path's start is there, its end is mistyped.
     wanted |= {n: "hint" for n in fields.hint if n not in seen and path_of(n).root_in(keys)}
     unseen = {
-        name: InputError(
-            f"{headers.missing(name, role, [*keys], opening)}{advice(sample, role, name)}"
-        )
+        name: headers.missing(name, role, [*keys], opening).advised(sample)
         for name, role in wanted.items()
     }
     members = json.dumps(constants, ensure_ascii=False).encode(errors="replace")[1:-1]

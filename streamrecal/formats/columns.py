@@ -19,7 +19,6 @@ from streamrecal.core.model import context_text
 from streamrecal.engine.batch import CENSORED, CLASS_NAME
 from streamrecal.errors import InputError
 from streamrecal.formats import values
-from streamrecal.formats.scales import scale_advice
 from streamrecal.formats.spelling import Spelling
 from streamrecal.formats.times import read_time
 
@@ -30,13 +29,16 @@ _parse_numbers = msgspec.json.Decoder(list[float | None]).decode
 _NONE = type(None)
 
 
-def hints(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.ndarray:
+def hints(
+    cells: Cells, field: str, spelling: Spelling, errors: Errors, labels: Callable[[], Cells] = list
+) -> np.ndarray:
+    """`labels` gives the rows' labels, which help to tell what bad hints are."""
     if spelling.scale == "probability":
         numbers = _plain_numbers(cells, decimal_commas=True)
         if numbers is not None and not ((numbers < 0) | (numbers > 1)).any():
             return np.abs(numbers)
 
-    advice = functools.cache(lambda: scale_advice(values.numbers_among(cells)))
+    advice = functools.cache(lambda: values.advice_on(cells, field, labels()))
 
     def read(cell: object) -> float | None:
         return None if values.is_blank(cell) else values.read_hint(cell, field, spelling, advice)
@@ -106,7 +108,8 @@ def times(cells: Cells, field: str, spelling: Spelling, errors: Errors) -> np.nd
 
 def context(cells: Cells, field: str, errors: Errors) -> list[str]:
     def read(cell: object) -> str:
-        text = context_text(values.read_name(cell, field) if isinstance(cell, str) else cell, field)
+        is_text = isinstance(cell, str | bytes)
+        text = context_text(values.read_name(cell, field) if is_text else cell, field)
         values.check_name(text, field)
         return text
 

@@ -5,12 +5,13 @@ import functools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from streamrecal.engine.messages import already_there
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats import suggestions
 from streamrecal.formats.events import EventReader
 from streamrecal.formats.fields import COLUMNS, HINT_PREFIX, Fields, flag_of
 from streamrecal.formats.paths import path_of
@@ -26,7 +27,12 @@ _CLASS_WORDS = {"neg": False, "negative": False, "pos": True, "positive": True}
 class MissingColumnError(InputError):
     """A table lacks the column of this name, which was to play this role."""
 
-    role = name = ""
+    role = name = fact = ""
+
+    def advised(self, records: Iterable[Mapping[str, Any]]) -> InputError:
+        """The same, with advice by what these records hold, where that gives any."""
+        advice = self.fact and suggestions.advice(records, self.role, self.name)
+        return InputError(self.fact + advice) if advice else self
 
 
 @dataclass(frozen=True)
@@ -234,11 +240,14 @@ def missing(name: str, role: str, header: Sequence[str], asked: Wanted) -> Missi
         advice = ", or a column for each class with a pattern, such as 'p_*'"
     elif name == "0":
         advice = ". Columns are numbered from 1"
-    error = MissingColumnError(
+    fact = (
         f"there is no column {name!r}. The columns are {listed(header)}. "
         f"Name the {role} column with {asked.flag_for(role)}{advice}."
     )
-    error.role, error.name = role, name
+    if role == "hint" and advice:  # Other suggestions would only dilute this one.
+        return MissingColumnError(fact)
+    error = MissingColumnError(fact + suggestions.advice_by_name(header, role))
+    error.role, error.name, error.fact = role, name, fact
     return error
 
 

@@ -1,5 +1,6 @@
 """Find each record's hints: in one field, in several, or in an object of hints or of classes."""
 
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,6 +12,7 @@ from streamrecal.engine.messages import shown
 from streamrecal.engine.settings import Limits
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats import columns, values
+from streamrecal.formats.class_lists import named_shares
 from streamrecal.formats.columns import Cells, Errors
 from streamrecal.formats.fields import COLUMNS, HINT_PREFIX, Fields
 from streamrecal.formats.paths import opened, path_of, spell
@@ -39,7 +41,7 @@ class HintReader:
         single = fields.hint[0] if fields.hint else "hint"
         matrix = np.full(len(source), np.nan)
         if single in present:
-            matrix = columns.hints(source.column(single), single, self._spelling, errors)
+            matrix = self._column(source, single, errors)
         hints = Hints.of_matrix(["hint"], matrix[:, None])
         if fields.hint:
             return hints
@@ -73,8 +75,13 @@ class HintReader:
     def _matrix(self, source: ColumnSource, names: list[str], errors: Errors) -> np.ndarray:
         matrix = np.empty((len(source), len(names)))
         for k, name in enumerate(names):
-            matrix[:, k] = columns.hints(source.column(name), _place(name), self._spelling, errors)
+            matrix[:, k] = self._column(source, name, errors)
         return matrix
+
+    def _column(self, source: ColumnSource, name: str, errors: Errors) -> np.ndarray:
+        label = self._fields.label
+        labels = partial(source.column, label) if label in source.names else list
+        return columns.hints(source.column(name), _place(name), self._spelling, errors, labels)
 
     def _unrivalled(
         self, cells: Cells, name: str, found_in: list[str], found: Hints, errors: Errors
@@ -82,10 +89,9 @@ class HintReader:
         """The objects in these cells, but an empty one for a row that has its hints already."""
         objects = []
         for row, (cell, code) in enumerate(zip(cells, found.codes.tolist(), strict=True)):
-            if code < 0 and not isinstance(cell, dict):
+            if code < 0:
                 cell = opened(cell)
-                if isinstance(cell, list) and name == self._fields.probs:
-                    cell = {str(position): share for position, share in enumerate(cell)}
+                cell = _by_class(cell, name, row, errors) if name == self._fields.probs else cell
             is_object = isinstance(cell, dict)
             if is_object and code >= 0:
                 message = f"there is both {found_in[row]!r} and {name!r}. Send only one of them."
@@ -179,11 +185,23 @@ class HintReader:
             totals = totals / margins
         for row, total in zip(rows.tolist(), totals.tolist(), strict=True):
             try:
-                if self._spelling.scale == "logit":
-                    raise InputError(f"--scale logit does not apply to {field}. Use a softmax.")
+                if (scale := self._spelling.scale) in ("logit", "score"):
+                    raise InputError(f"--scale {scale} does not apply to {field}. Use a softmax.")
                 toplabel.check_sum(total, "The")
             except InputError as error:
                 errors.setdefault(row, error.with_traceback(None))
+
+
+def _by_class(cell: Any, field: str, row: int, errors: Errors) -> Any:
+    """Class probabilities in any form, as an object. A bare list's classes are 0, 1, and so on."""
+    if isinstance(cell, dict) and not isinstance(next(reversed(cell.values()), None), list):
+        return cell  # the usual form, told quickly
+    pairs = named_shares(cell)
+    if pairs is None:
+        return {str(k): share for k, share in enumerate(cell)} if isinstance(cell, list) else cell
+    if len(shares := dict(pairs)) < len(pairs):
+        errors.setdefault(row, InputError(f"{field} lists a class twice: {shown(cell)}."))
+    return shares
 
 
 def _is_envelope(source: ColumnSource, objects: list[Any], steps: tuple[str, ...]) -> bool:

@@ -1,5 +1,6 @@
 """A field's name as a path into nested values, such as ``output.score`` or ``data[0][1]``."""
 
+import ast
 import contextlib
 import functools
 import json
@@ -12,6 +13,7 @@ ABSENT: Any = object()
 """Stands where a path leads nowhere. A field that is there may still hold None."""
 
 MAX_STEPS = 32
+_LONGEST_LITERAL = 100_000  # Python's parser takes hundreds of bytes for each character.
 
 _STEP = re.compile(
     r"""(?P<dot>\.?)(?P<key>[^.\[\]]+)
@@ -99,10 +101,18 @@ def spell(steps: Sequence[str | int]) -> str:
 
 
 def opened(cell: Any) -> Any:
-    """The object or list that a cell holds as JSON text, or else the cell."""
+    """The object or list that a cell holds as text, or else the cell.
+
+    The text is JSON, or else what Python prints, which is how pandas writes such a cell to CSV.
+    """
     if isinstance(cell, str) and cell.lstrip()[:1] in ("{", "["):
         with contextlib.suppress(ValueError, RecursionError):
             return json.loads(cell)
+        if "'" in cell and len(cell) <= _LONGEST_LITERAL:
+            with contextlib.suppress(
+                SyntaxError, TypeError, ValueError, MemoryError, RecursionError
+            ):
+                return json.loads(json.dumps(ast.literal_eval(cell.strip())))
     return cell
 
 

@@ -9,7 +9,7 @@ from streamrecal.engine.settings import check_choice
 from streamrecal.errors import SettingError
 from streamrecal.inputs.labels import word_of
 
-SCALES = ("probability", "percent", "logit", "odds")
+SCALES = ("probability", "percent", "logit", "odds", "logprob", "score")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 TIME_UNITS = ("seconds", "days")
 OPTIONS = ("positive", "unknown", "censored", "scale", "date_order", "time_unit")

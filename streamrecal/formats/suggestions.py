@@ -7,19 +7,29 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from streamrecal.formats.class_lists import name_and_share, named_shares
 from streamrecal.formats.fields import flag_of
 from streamrecal.formats.paths import opened, path_of, spell
 
 _MOST_SHOWN = 5
 _MOST_VISITED = 300
+_MOST_RECORDS = 20
 _LIST_ITEMS = 3
 _ID = re.compile(r"(?i:(.*[\W_])?(id|uuid|key))|.*[a-z](Id|ID)")
 _WORDS = {
-    "hint": re.compile("hint|score|prob|pred|conf", re.I),
-    "label": re.compile("label|truth|outcome|target|actual|^y$", re.I),
-    "time": re.compile("time|date|^ts(_|$)|_at$", re.I),
-    "weight": re.compile("weight", re.I),
+    # A "pred" may be a class, and a "score" anything.
+    "hint": (
+        r"hint|score|prob|pred|conf|likel|risk|propensity|^p$|^[py]_?hat",
+        r"hint|score|prob|conf",
+        r"prob",
+    ),
+    "label": (r"^(?!.*pred).*(label|tru(e|th)|outcome|target|actual)|^y(_test)?$",),
+    "time": (r"time|date|^ts(_|$)|_at$",),
+    "weight": (r"weight",),
 }
+_TOP_CLASS = (
+    " A hint is the positive class's probability, not the confidence in whichever class won."
+)
 
 
 def looks_like_id(key: str) -> bool:
@@ -34,20 +44,49 @@ def likely_paths(records: Iterable[Mapping[str, Any]], role: str, name: str) -> 
     """
     wanted = _last_key(path_of(name).steps)
     merits: dict[str, int] = {}
-    for record in islice(records, 20):
+    for record in islice(records, _MOST_RECORDS):
         for steps, value in islice(_walk(record), _MOST_VISITED):
             if (merit := _merit(role, wanted, _last_key(steps), value)) > 0:
                 merits.setdefault(spell(steps), merit)
-    paths = (path for path in merits if path != name and path.isprintable() and len(path) <= 100)
+    paths = (path for path in merits if path != name and _can_be_shown(path))
     return sorted(paths, key=lambda path: -merits[path])[:_MOST_SHOWN]
 
 
 def advice(records: Iterable[Mapping[str, Any]], role: str, name: str) -> str:
-    """A sentence that lists them, with a space before it, or nothing."""
-    paths = [
-        p if re.fullmatch(r"[\w.@-]+", p) else repr(p) for p in likely_paths(records, role, name)
-    ]
-    return f" These look right for {flag_of(role)}: {', '.join(paths)}." if paths else ""
+    """Sentences that list them, with a space before each, or nothing."""
+    records = list(islice(records, _MOST_RECORDS))
+    paths = likely_paths(records, role, name)
+    text = listing(role, paths)
+    if role == "hint":
+        found = [pair for record in records for pair in islice(_walk(record), _MOST_VISITED)]
+        lists = {spell(steps): None for steps, value in found if named_shares(value)}
+        answers = {spell(steps) for steps, value in found if name_and_share(value)}
+        if any(path.rpartition(".")[0] in answers or "conf" in path.lower() for path in paths):
+            text += _TOP_CLASS
+        text += listing("probs", list(lists)[:_MOST_SHOWN])
+    return text
+
+
+def advice_by_name(header: Iterable[str], role: str) -> str:
+    """As `advice`, for columns of which only the names are known."""
+    names = sorted(header, key=lambda name: -_usualness(role, name))
+    names = [name for name in names if _usualness(role, name)][:_MOST_SHOWN]
+    is_confidence = role == "hint" and any("conf" in name.lower() for name in names)
+    return listing(role, names) + _TOP_CLASS * is_confidence
+
+
+def listing(role: str, paths: list[str]) -> str:
+    shown = [p if re.fullmatch(r"[\w.@-]+", p) else repr(p) for p in paths if _can_be_shown(p)]
+    return f" These look right for {flag_of(role)}: {', '.join(shown)}." if shown else ""
+
+
+def _can_be_shown(path: str) -> bool:
+    return path.isprintable() and len(path) <= 100
+
+
+def _usualness(role: str, key: str) -> int:
+    """0 for a name that says nothing of the role, and more the more plainly it does."""
+    return sum(bool(re.search(words, key[:60], re.I)) for words in _WORDS.get(role, ()))
 
 
 def _walk(record: Mapping[str, Any]) -> Iterator[tuple[tuple[str | int, ...], Any]]:
@@ -58,6 +97,8 @@ def _walk(record: Mapping[str, Any]) -> Iterator[tuple[tuple[str | int, ...], An
     while waiting:
         steps, value = waiting.popleft()
         yield steps, (value := opened(value))
+        if named_shares(value):  # Which class is first differs from one record to the next.
+            continue
         if isinstance(value, Mapping):
             items = islice(value.items(), _MOST_VISITED)
             waiting.extend(((*steps, str(key)), child) for key, child in items)
@@ -74,19 +115,20 @@ def _merit(role: str, wanted: str, key: str, value: Any) -> int:
     if isinstance(value, Mapping | list) != (role in ("hints", "probs")):
         return 0
     is_alike = bool(difflib.get_close_matches(wanted.lower(), [key.lower()], cutoff=0.75))
-    is_usual = role in _WORDS and bool(_WORDS[role].search(key))
+    usualness = _usualness(role, key)
     if role == "hint":
         fits = _is_probability(value) and not looks_like_id(key)
-        is_usual = is_usual and fits
+        usualness *= fits
         fits = fits and not isinstance(value, int)
     elif role in ("hints", "probs"):
         members = list(value.values() if isinstance(value, Mapping) else value)
         fits = bool(members) and all(map(_is_probability, members[:_MOST_VISITED]))
+        fits = fits or (role == "probs" and bool(named_shares(value)))
     elif role == "label":
         fits = isinstance(value, int) and value in (0, 1) and not looks_like_id(key)
     else:
         fits = role == "id" and looks_like_id(key)
-    return 4 * is_alike + 2 * is_usual + fits
+    return 8 * is_alike + 2 * usualness + fits
 
 
 def _is_probability(value: Any) -> bool:

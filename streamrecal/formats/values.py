@@ -9,14 +9,18 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from itertools import zip_longest
+from uuid import UUID
 
 from streamrecal.engine.messages import NUMBER, shown
 from streamrecal.errors import InputError, LimitError
+from streamrecal.formats.class_lists import named_shares
 from streamrecal.formats.paths import opened
 from streamrecal.formats.scales import ROUNDING, scale_advice
 from streamrecal.formats.spelling import Spelling
-from streamrecal.inputs.checks import MAX_WEIGHT
-from streamrecal.inputs.labels import BINARY_LABELS, BLANKS, NOT_KNOWN, word_of
+from streamrecal.inputs.checks import MAX_WEIGHT, squashed
+from streamrecal.inputs.context import name_of_object
+from streamrecal.inputs.labels import BINARY_LABELS, BLANKS, NOT_KNOWN, outcome_of, word_of
 
 MAX_NAME_BYTES = 200
 """The longest id, segment, hint name or class name, in UTF-8."""
@@ -37,6 +41,8 @@ def read_hint(
     scale, typed = spelling.scale, value
     if isinstance(value, str) and value.rstrip().endswith("%"):
         typed, scale = value.rstrip()[:-1], "percent"
+    if scale == "logprob" and str(value).strip().lower() in ("-inf", "-infinity"):
+        return 0.0
     try:
         number = _read_number(typed, field, scale == "percent")
     except InputError as error:
@@ -44,6 +50,15 @@ def read_hint(
     if scale == "logit":
         odds = math.exp(-abs(number))
         return 1 / (1 + odds) if number >= 0 else odds / (1 + odds)
+    if scale == "score":
+        return squashed(number)
+    if scale == "logprob":
+        if number <= ROUNDING:
+            return math.exp(min(number, 0.0))
+        raise InputError(
+            f"{field} is {shown(value)}, not the log of a probability, which is never above 0. "
+            "For log-odds, give --scale logit."
+        )
     if scale == "odds":
         if number >= 1 - ROUNDING:
             return min(1 / number, 1.0)
@@ -55,16 +70,18 @@ def read_hint(
         return min(max(0.0, number), 1.0)
     if scale == "percent":
         raise InputError(f"{field} is {shown(value)}, not a percentage from 0 to 100.")
-    remedy = advice() if advice else scale_advice([number])
+    remedy = advice() if advice else scale_advice([number], field)
     raise InputError(f"{field} is {shown(value)}, not a probability. {remedy}")
 
 
-def numbers_among(cells: Iterable[object]) -> list[float]:
-    numbers = []
-    for cell in cells:
+def advice_on(cells: Iterable[object], field: str, labels: Iterable[object]) -> str:
+    """What to do about a column of hints, of which some are no probabilities."""
+    numbers, outcomes = [], []
+    for cell, label in zip_longest(cells, labels):
         with contextlib.suppress(InputError):
             numbers.append(_read_number(cell, ""))
-    return numbers
+            outcomes.append(outcome_of(label))
+    return scale_advice(numbers, field, outcomes)
 
 
 def read_weight(value: object, field: str, spelling: Spelling) -> float | None:
@@ -123,10 +140,22 @@ def read_name(value: object, field: str) -> str | None:
         if math.isnan(value):
             return None
         name = str(int(value)) if value.is_integer() else repr(value)
+    elif isinstance(value, bytes):
+        name = _name_of_bytes(value)
+    elif (text := name_of_object(value)) is not None:
+        name = text
     else:
         raise InputError(f"{field} is {shown(value)}. It must be text or a number.")
     check_name(name, field)
     return name or None
+
+
+def _name_of_bytes(data: bytes) -> str:
+    """Some writers of Parquet mark neither text nor UUIDs as such."""
+    text = data.decode(errors="surrogateescape")
+    if text.isprintable():
+        return text
+    return str(UUID(bytes=data)) if len(data) == 16 else data.hex()
 
 
 def check_name(name: str, field: str) -> None:
@@ -160,6 +189,8 @@ def _no_number_advice(value: object, field: str) -> str:
         return " The header is repeated here. If files were joined, give them one by one instead."
     if isinstance(value, str) and _FRACTION.fullmatch(value.strip()):
         return " If they are fractional odds, write 5/2 as 3.5, and add --scale odds."
+    if named_shares(value):
+        return f" For a list of classes and their probabilities, give --probs {field}."
     if isinstance(value, list) and len(value) in (1, 2):
         return f" For the positive class's probability, give --hint '{field}[{len(value) - 1}]'."
     if isinstance(value, list | dict) and value:

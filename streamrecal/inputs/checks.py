@@ -54,6 +54,11 @@ def probability(value: Any, what: str, name: Any) -> float:
     raise InputError(f"{subject} is {_show(value)}, not a probability in [0, 1].{advice}")
 
 
+def squashed(score: float) -> float:
+    """Any score as a hint, in the same order. Its logit is asinh(score), so none rounds to 1."""
+    return 0.5 + 0.5 * math.tanh(0.5 * math.asinh(score))
+
+
 def is_binary(value: Any) -> bool:
     if isinstance(value, str):  # the abstract class is slow to ask
         return False

@@ -77,8 +77,7 @@ class Hint(Step):
             return wrapped.positive(wrapped.ask(self.classifier, x))
         score = float(self.classifier.score_one(x))
         if self._squashes:
-            # Its logit is asinh(score), which keeps scores of any size apart.
-            score = 0.5 + 0.5 * math.tanh(0.5 * math.asinh(score))
+            score = checks.squashed(score)
         elif score < 0.0 or score > 1.0:
             raise InputError(
                 f"{self.classifier} gave a score of {score:g}, outside [0, 1]. "
