@@ -116,7 +116,7 @@ class HintStep(Step):
         if overrides(self, HintStep):
             super().learn_many(X, y, w)
         else:
-            batches.learn_hints(self._as_model(), X, y, w)
+            batches.learn_hints(self, self._as_model(), X, y, w)
 
     def transform_many(self, X: Any) -> Any:
         if overrides(self, HintStep):

@@ -10,7 +10,7 @@ from streamrecal.core.paper.compression import MixStage
 from streamrecal.core.runtime.chain import ChainModel
 from streamrecal.core.runtime.unit import several_outputs
 from streamrecal.errors import InputError
-from streamrecal.inputs import arrays, naming
+from streamrecal.inputs import arrays, leaks, naming
 from streamrecal.steps.tables import Table
 
 
@@ -80,9 +80,18 @@ def check_not_classes(model: ChainModel, table: Table, labelled: bool) -> None:
     naming.warn_of_rivals(found)
 
 
-def learn_hints(model: ChainModel, X: Any, y: Any, w: Any) -> None:
+def checked_labels(model: ChainModel, table: Table, y: Any) -> arrays.Floats:
+    """The table's labels, which must not be among its hints. One that is not yet known is NaN."""
+    labels = arrays.label_vector(y, table.size, gaps=True, outcomes=model.units[0].outcomes)
+    if not (table.bare or any(unit.on for unit in model.first_units())):
+        hints = {name: table.columns[name] for name in hints_read(model, table)}
+        leaks.check_label_is_no_hint(hints, labels, getattr(y, "name", None))
+    return labels
+
+
+def learn_hints(step: Any, model: ChainModel, X: Any, y: Any, w: Any) -> None:
     table = hint_table(model, X)
-    WiredTable(model, table).learn(y, w)
+    WiredTable(model, table).learn(step, y, w)
     if table.unnamed:
         for unit in model.units:
             unit.provisional = True
@@ -132,19 +141,19 @@ class WiredTable:
         self._run(None, None, out, 0)
         return out
 
-    def learn(self, y: Any, w: Any) -> None:
-        self._teach(y, w, None, 0)
+    def learn(self, step: Any, y: Any, w: Any) -> None:
+        self._teach(step, y, w, None, 0)
 
-    def replay(self, y: Any, w: Any, delay: int) -> arrays.Floats:
+    def replay(self, step: Any, y: Any, w: Any, delay: int) -> arrays.Floats:
         out = self._single_output()
-        self._teach(y, w, out, delay)
+        self._teach(step, y, w, out, delay)
         return out
 
-    def _teach(self, y: Any, w: Any, out: arrays.Floats | None, delay: int) -> None:
+    def _teach(self, step: Any, y: Any, w: Any, out: arrays.Floats | None, delay: int) -> None:
         weights = arrays.weight_vector(w, self.table.size)
-        outcomes = self.model.units[0].outcomes
-        labels = arrays.label_vector(y, self.table.size, gaps=True, outcomes=outcomes)
+        labels = checked_labels(self.model, self.table, y)
         self._run(labels, weights, out, delay)
+        leaks.watch_order(step, labels, self.hints[:, 0], delay)
 
     def _run(self, labels: Any, weights: Any, out: arrays.Floats | None, delay: int) -> None:
         check_not_classes(self.model, self.table, labels is not None)

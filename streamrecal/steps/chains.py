@@ -138,7 +138,7 @@ def learn_table(step: Any, X: Any, y: Any, w: Any) -> None:
     if model is None:
         learn_rows(step, Table(X), y, w)
     else:
-        batches.learn_hints(model, X, y, w)
+        batches.learn_hints(step, model, X, y, w)
 
 
 def model_of(step: Any) -> ChainModel | None:

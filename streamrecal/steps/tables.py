@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamrecal.core.runtime import values
 from streamrecal.core.runtime.hinted import Cold
 from streamrecal.errors import InputError
-from streamrecal.inputs import arrays
+from streamrecal.inputs import arrays, leaks
 
 
 class Table:
@@ -143,3 +143,4 @@ def learn_rows(model: Any, table: Table, y: Any, w: Any) -> None:
             model.learn_one(x, labels[k], **({} if weights is None else {"w": float(weights[k])}))
         except InputError as error:
             raise type(error)(f"Row {k}: {error} The rows before it were learned.") from None
+    leaks.watch_order(model, labels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamrecal.core.paper import toplabel
 from streamrecal.errors import InputError, SettingError
-from streamrecal.inputs import arrays
+from streamrecal.inputs import arrays, leaks
 from streamrecal.steps import options, wrapped
 from streamrecal.steps.base import RowClassifier, overrides
 from streamrecal.steps.batches import WiredTable, hint_table
@@ -16,7 +16,7 @@ from streamrecal.steps.chains import model_of
 from streamrecal.steps.classes import ClassCalibrator, replay_vectors
 from streamrecal.steps.tables import Table, label_list
 from streamrecal.steps.toplabel import TopLabel, class_matrix
-from streamrecal.stream.timed import Timing, replay_timed, replay_timed_vectors
+from streamrecal.stream.timed import Timing, replay_timed, replay_timed_vectors, warn_of_pending
 
 
 def replay(
@@ -40,6 +40,9 @@ def replay(
 
     With `times` and `label_times`, each label comes at its own time instead, and is learned as
     `streamrecal calibrate` and the worker would learn it, with the same results.
+
+    Either way, labels that are still pending when the call ends are lost, with a warning if they
+    are many. To go on from one call to the next, use a `Stream`.
 
     Parameters
     ----------
@@ -86,8 +89,11 @@ def replay(
         if overrides(model, ClassCalibrator if isinstance(model, ClassCalibrator) else TopLabel):
             raise SettingError(f"replay cannot run {model}, which overrides its parent's methods.")
         table = model._table(hints) if names is None else Table(hints, names)
-        return _replay_classes(model, table, labels, lag, weights, timing)
-    return _replay_binary(model, hints, names, labels, lag, weights, timing)
+        out = _replay_classes(model, table, labels, lag, weights, timing)
+    else:
+        out = _replay_binary(model, hints, names, labels, lag, weights, timing)
+    warn_of_pending(min(lag, len(out)), len(out), stacklevel=3)
+    return out
 
 
 def _replay_binary(
@@ -111,7 +117,7 @@ def _replay_binary(
     elif chain is None:
         out = _replay_loop(model, table, labels, delay, weights)
     else:
-        out = WiredTable(chain, table).replay(labels, weights, delay)
+        out = WiredTable(chain, table).replay(model, labels, weights, delay)
     if chain is not None and table.unnamed:
         for unit in chain.units:
             unit.forget_names()
@@ -119,7 +125,8 @@ def _replay_binary(
 
 
 def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any) -> arrays.Floats:
-    ys = arrays.label_vector(labels, table.size, gaps=True).tolist()
+    outcomes = arrays.label_vector(labels, table.size, gaps=True)
+    ys = outcomes.tolist()
     ws = arrays.weight_vector(weights, table.size)
     out = np.empty(table.size)
     late = table.rows()
@@ -129,6 +136,7 @@ def _replay_loop(model: Any, table: Table, labels: Any, delay: int, weights: Any
             due, y = next(late), ys[t - delay]
             if not math.isnan(y):
                 model.learn_one(due, bool(y), **({} if ws is None else {"w": float(ws[t - delay])}))
+    leaks.watch_order(model, outcomes, delay=delay)
     return out
 
 
@@ -155,4 +163,6 @@ def _replay_classes(
     else:
         out = replay_timed_vectors(model._model, classes, probs, ys, weights, timing)
     model._labels = reader
+    if timing is None:
+        leaks.watch_order(model, ys, delay=delay)
     return out

@@ -13,11 +13,13 @@ from streamrecal.formats import columns
 from streamrecal.formats.spelling import Spelling
 from streamrecal.inputs import arrays
 from streamrecal.steps import wrapped
-from streamrecal.steps.batches import check_known, check_not_classes, hints_read
+from streamrecal.steps.batches import check_known, check_not_classes, checked_labels, hints_read
 from streamrecal.steps.chains import model_of
 from streamrecal.steps.tables import Table
 from streamrecal.stream.stream import Stream
 from streamrecal.stream.warning import in_python
+
+_MANY_PENDING, _PENDING_SHARE = 10, 0.1  # chosen, not tuned
 
 
 class Timing(NamedTuple):
@@ -25,7 +27,7 @@ class Timing(NamedTuple):
 
     times: Any
     label_times: Any
-    label_timeout: float | None
+    label_timeout: Any
     on_timeout: str
 
 
@@ -37,10 +39,12 @@ def replay_timed(
     model = _AnyModel(step, weights is not None) if chain is None else chain
     context = () if chain is None else chain.context
     batch = Batch(Hints.of_matrix(names, table.hints(names)))
-    if chain is not None:
+    if chain is None:
+        batch.columns["label"] = arrays.label_vector(labels, table.size, gaps=True)
+    else:
         check_not_classes(chain, table, labelled=True)
         check_known(chain, table)
-    batch.columns["label"] = arrays.label_vector(labels, table.size, gaps=True)
+        batch.columns["label"] = checked_labels(chain, table, labels)
     if context:
         texts = ([context_text(cell, name) for cell in table.cells(name)] for name in context)
         batch.columns["context"] = list(zip(*texts, strict=True))
@@ -91,7 +95,21 @@ def _run(recipe: "_Given", batch: Batch, weights: Any, timing: Timing) -> Result
         raise LimitError(f"The model refused {refused:,} labels, which were past its limits.")
     for warning in stream.warnings():
         warnings.warn(warning.text, stacklevel=5)
+    status = stream.status
+    waiting = status.held if timing.on_timeout == "negative" else status.delayed
+    warn_of_pending(status.queued + waiting, len(batch), stacklevel=6)
     return results
+
+
+def warn_of_pending(pending: int, events: int, stacklevel: int) -> None:
+    """Every replay loses its last few labels. Many are a sign of a stream cut into calls."""
+    if pending >= max(_MANY_PENDING, _PENDING_SHARE * events):
+        warnings.warn(
+            f"The labels of {pending:,} of {events:,} events were still pending when the replay "
+            "ended, and were dropped. To carry them over from one call to the next, use a "
+            "streamrecal.Stream.",
+            stacklevel=stacklevel,
+        )
 
 
 def _milliseconds(values: Any, rows: int, what: str) -> arrays.Floats:
