@@ -74,6 +74,8 @@ def _run(argv: list[str]) -> int:
 
     from streamrecal.core.model import COMPILED
 
+    from ..files.destination import check_no_state
+
     if args.version:
         print(f"streamrecal {streamrecal.__version__} ({'' if COMPILED else 'un'}compiled core)")
         return DONE
@@ -86,6 +88,7 @@ def _run(argv: list[str]) -> int:
             "Install a C compiler, then install streamrecal again.",
             file=sys.stderr,
         )
+    check_no_state("/dev/stdout", "The file that the output is redirected to")
     return module.run(args)
 
 

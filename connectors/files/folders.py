@@ -9,6 +9,8 @@ from urllib.parse import unquote
 
 from streamrecal.errors import InputError
 
+from .destination import is_standard_output
+
 # What Spark, macOS and Excel leave beside the data, and what people put there.
 _NO_DATA = re.compile(
     r"[._][^=]*|~\$.*|(readme|licen[sc]e)(\..*)?|.*\.(crc|md|pdf|html|png|rejects\.jsonl)", re.I
@@ -71,4 +73,7 @@ def _files_below(folder: str) -> Iterator[str]:
 
     for place, _, names in os.walk(folder, onerror=fail):
         for name in names:
-            yield os.path.relpath(os.path.join(place, name), folder).replace(os.sep, "/")
+            path = os.path.join(place, name)
+            # The shell has just made the file that the output is redirected to.
+            if not (is_standard_output(path) and os.path.getsize(path) == 0):
+                yield os.path.relpath(path, folder).replace(os.sep, "/")

@@ -10,9 +10,10 @@ from operator import itemgetter
 from streamrecal.engine.batch import Prediction, Results
 from streamrecal.errors import InputError
 from streamrecal.formats.events import NoHintError
-from streamrecal.stream.atomic import AtomicFile
+from streamrecal.stream.atomic import AtomicFile, clear_drafts
 
 from .chunk import Chunk
+from .destination import check_no_state
 from .output import quoted
 
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
@@ -28,6 +29,8 @@ class Rejects:
     """
 
     def __init__(self, path: str, closer: contextlib.ExitStack) -> None:
+        check_no_state(path)
+        clear_drafts(path)
         self.path = path
         self.names_files = False
         self.count = 0
