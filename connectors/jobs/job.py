@@ -23,6 +23,7 @@ from streamrecal.stream.stream import Stream
 
 from ..files.sequence import SequenceCheck
 from .input import JobInput
+from .pooled import PooledDeclines
 from .repeats import Repeats
 from .run import Processed, Run
 from .settings import JobSettings
@@ -53,6 +54,7 @@ class Job:
             context=settings.blueprint(settings.step).context
         )
         self._watcher = watcher
+        self._pooled = PooledDeclines()
         self._saved: dict[str, Any] = {}
         self.order = Order(settings.context, settings.delay, is_trusted=settings.keep_order)
         self.input = JobInput(settings, closer, guesses_context and not settings.context)
@@ -111,6 +113,8 @@ class Job:
             self._result = self.stream.status.since(self.stream.start)
             self._found = self.stream.warnings()
         scored = self._take_scored()
+        if not self.declines:
+            self._found += self._pooled.warnings()
         self.is_in_time_order = self._sequence.is_in_time_order()
         if self.has_late_labels and self.is_in_time_order:
             self.order.delay = sys.float_info.max  # Each label came when it really did.
@@ -120,6 +124,7 @@ class Job:
         scored = self._run.take_scored()
         self.summary.add(scored[0])
         self.order.add(scored[0])
+        self._pooled.add(scored[0])
         return scored
 
     @property

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -141,7 +142,7 @@ def test_a_run_that_is_killed_at_any_step_can_be_repeated():
 def test_labels_with_their_times_fall_among_the_days_scores():
     days, found = month("drop", 8), []
     # Each day gets the labels of that very day, of which some are for its own scores.
-    pairs = [(today, later) for (today, _), (_, later) in zip(days, days[1:], strict=False)]
+    pairs = [(today, later) for (today, _), (_, later) in pairwise(days)]
     for today, labels in pairs:
         labels = labels.rename(columns={"time": "label_time"}).sample(frac=1, random_state=0)
         found += sr.calibrate(today, labels=labels, state="s", **SETTINGS).calibrated.tolist()

@@ -109,7 +109,7 @@ def test_a_step_brings_its_context_and_state_is_shared_with_the_command():
 def test_a_bad_row_stops_it_or_is_skipped():
     frame = pd.DataFrame(PLAIN)
     frame.loc[[200, 250], "hint"] = 83, np.nan
-    with pytest.raises(sr.InputError, match="the frame, row 200: hint is 83.*add scale='percent'"):
+    with pytest.raises(sr.InputError, match=r"the frame, row 200: hint is 83.*add scale='percent'"):
         sr.calibrate(frame, state="s")
     assert not list(Path().iterdir())
     with pytest.warns(UserWarning) as said:
@@ -199,18 +199,19 @@ def test_the_report_waits_for_the_slowest_label_and_calibrate_says_how_long():
     assert report.evidence.after.count == 1500
 
 
-@pytest.mark.parametrize("zeros", [False, True], ids=["silence", "zeros"])
-def test_the_report_claims_no_gain_from_declines_that_nobody_announced(zeros):
+@pytest.mark.parametrize(("zeros", "segments"), [(False, 1), (True, 1), (True, 60)])
+def test_the_report_claims_no_gain_from_declines_that_nobody_announced(zeros, segments):
     rng, size = np.random.default_rng(0), 10_000
     hints = 1 / (1 + np.exp(-rng.normal(-3, 2, size)))
     fraud = (rng.random(size) < hints) & (hints <= 0.2)
     frame = pd.DataFrame({"hint": hints, "label": fraud.astype(float)})
+    frame["segment"] = frame.index % segments
     settings = {}
     if not zeros:
         frame["time"] = 1_772_409_600 + 60 * frame.index
         frame["label_time"] = (frame.time + rng.uniform(0, 86_400, size)).where(fraud)
         frame["label"], settings = frame.label.where(fraud), {"on_timeout": "negative"}
-    with pytest.warns(UserWarning, match="Positives stop above"):
+    with pytest.warns(UserWarning, match="ositives stop above"):
         report = sr.report.create(frame, **settings)
     assert report.verdict.headline == "Some labels seem to be hidden."
     assert "(after)" not in report.to_html()
