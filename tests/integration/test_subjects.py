@@ -40,7 +40,7 @@ def test_versions_in_one_batch_are_registered_in_their_order(desk, kind):
     assert desk.output_versions() == {f"{desk.output}-value": 2}
 
 
-@pytest.mark.parametrize("kinds", itertools.permutations(FORMATS), ids="-".join)
+@pytest.mark.parametrize("kinds", list(itertools.permutations(FORMATS)), ids="-".join)
 def test_formats_that_share_a_topic(desk, kinds):
     passage = desk.passage()
     for kind in kinds:
