@@ -6,6 +6,7 @@ from itertools import chain
 
 from streamrecal.engine.saved.records import to_file_bytes
 from streamrecal.errors import InputError, StateError
+from streamrecal.formats.fields import flag_of
 from streamrecal.report.summary import counted
 from streamrecal.stream.atomic import AtomicFile
 from streamrecal.stream.files import locked, read_state
@@ -97,6 +98,11 @@ class Calibration(Job):
         repeats = self.repeats
         if repeats is None:
             return []
+        if self.is_repeat and (flags := " and ".join(map(flag_of, self.changes()))):
+            return [
+                f"an earlier run has taken these rows, so the change to {flags} was not saved, and "
+                "may have had no effect. To try other settings, use a new state file."
+            ]
         if self.is_repeat:
             return [
                 "the values that these rows got at first are no longer kept, or the rows are in "

@@ -227,13 +227,13 @@ class Job:
             return ""
         return f" The longest delay here fits in --label-timeout {duration_text(longest)}."
 
+    def changes(self) -> list[str]:
+        """The settings for late labels in which this run differs from the last on its state."""
+        saved = {name: self._saved.get(name, DECLARED[name].default) for name in _OF_THE_JOIN}
+        return [name for name, value in saved.items() if value != getattr(self.settings, name)]
+
     def _settings_warning(self) -> str | None:
-        left_out = [
-            flag_of(name)
-            for name in _OF_THE_JOIN
-            if name not in self.settings.chosen
-            and self._saved.get(name) not in (None, getattr(self.settings, name))
-        ]
+        left_out = [flag_of(name) for name in self.changes() if name not in self.settings.chosen]
         if not left_out:
             return None
         return (

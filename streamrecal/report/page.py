@@ -21,10 +21,11 @@ from streamrecal.report.wording import percent
 
 MOST_SEGMENTS_SHOWN = 30
 _BETTER = "Lower is better, except for AUC and average precision. The best of a column is in bold."
-# The other classes keep a notebook from reading dollar signs in a user's text as mathematics.
+# Three classes outrank a notebook's own style. Two of them also keep it from reading dollar signs
+# in a user's text as mathematics.
 _EMBEDDED = (
     '<div class="streamrecal-report tex2jax_ignore mathjax_ignore">'
-    "<style>.streamrecal-report {{\n$style}}</style>{}</div>"
+    "<style>.streamrecal-report.tex2jax_ignore.mathjax_ignore {{\n$style}}</style>{}</div>"
 )
 
 
@@ -278,7 +279,7 @@ def _weights(evidence: Evidence) -> _Section | None:
     if evidence.classes.count:
         return None
     if len(evidence.hints) < 2:
-        note = "There is one hint. Repeat --hint to mix several models, and see which is trusted."
+        note = "There is one hint. Name several with --hint to mix them, and see which is trusted."
         return _Section(title, note)
     if not evidence.shares:
         return _Section(title, "No weights were recorded.")

@@ -169,6 +169,8 @@ def test_a_run_that_forgets_the_window_is_warned():
     today, tomorrow = (as_csv([{"id": k, "time": START + k, "hint": 0.5}]) for k in range(2))
     assert "warning" not in calibrate(today, "--state", "s", "--label-timeout", "30d").err
     assert "saved by a run with --label-timeout" in calibrate(tomorrow, "--state", "s").err
+    retry = calibrate(tomorrow, "--state", "s", "--on-timeout", "negative")
+    assert "the change to --on-timeout was not saved" in retry.err
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_the_report_is_the_commands_in_pythons_terms():
     page, inline = Path("report.html").read_text("utf-8"), report._repr_html_()
     assert len(tables_of(page)) == 3
     assert tables_of(page) == tables_of(theirs.out) == tables_of(inline)
-    assert "Repeat --hint" in theirs.out and not re.search(r"\s--[a-z]", page)
+    assert "several with --hint" in theirs.out and not re.search(r"\s--[a-z]", page)
     assert inline.startswith("<div") and "<b>" not in inline and "<body" not in inline
     assert pickle.loads(pickle.dumps(report.models)).segments == {"Zürich": 750, "Lyon": 750}
 
