@@ -19,6 +19,7 @@ ALLOWED = {
     "steps": {"errors", "inputs", "core"},
     "metrics": BASE,
     "theory": BASE,
+    "sklearn": BASE,
     "report": BASE | {"metrics"},
     "serving": BASE | {"engine", "formats"},
     "stream": BASE | {"engine", "formats", "serving"},
