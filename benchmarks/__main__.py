@@ -4,14 +4,26 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import classes, declines, delays, groups, quality, ranking, speed, streams, year
+from benchmarks import (
+    alarms,
+    classes,
+    declines,
+    delays,
+    groups,
+    quality,
+    ranking,
+    speed,
+    streams,
+    year,
+)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with peers.csv and its streams")
     parser.add_argument(
-        "--only", choices=["quality", "ranking", "delays", "groups", "classes", "year", "speed"]
+        "--only",
+        choices=["quality", "ranking", "delays", "groups", "classes", "year", "alarms", "speed"],
     )
     args = parser.parse_args()
     if args.data and not (args.data / "peers.csv").is_file():
@@ -46,6 +58,8 @@ def main() -> int:
     if args.only in (None, "year"):
         year.report()
         declines.false_alarms(args.data)
+    if args.only in (None, "alarms"):
+        alarms.report(args.data)
     if args.only in (None, "speed"):
         speed.through_a_stream()
         speed.against_logistic_regression()

@@ -45,6 +45,10 @@ class Scenario:
     """Each payment's model version, from its day and a uniform draw, if that is announced."""
     shift: Callable[[Any, Any], Any] = lambda country, day: 0.0
     """What is added to the true log-odds and not to the hint, by the country, of twenty."""
+    fault: Callable[[Any, Any], Any] | None = None
+    """The hint's log-odds in the week from `FAULT_DAY`, from the usual ones and a normal draw."""
+    frozen: range = range(0)
+    """The days on which the stream is frozen. The labels that are due on them are lost."""
 
 
 TOO_HIGH = np.log(3)
@@ -114,11 +118,38 @@ SCENARIOS += [
         shift=lambda country, day: np.log(5) * ((country == 0) & (day >= 90)),
     ),
 ]
+FAULT_DAY = 120
+_WEEK = range(FAULT_DAY, FAULT_DAY + 7)
+_AFTER = (_WEEK.stop, _WEEK.stop + 60)
+
+
+def _outage(logits: Any, noise: Any) -> Any:
+    """The features behind half of the score's variance are lost, and count as their means."""
+    return -5.6 + 0.5 * (logits + 5.6) + noise
+
+
+def _too_high(draw: Any, day: Any) -> Any:
+    return TOO_HIGH
+
+
+SCENARIOS += [
+    Scenario("Fault: a constant score", fault=lambda logits, noise: -4.0, scored=_AFTER),
+    Scenario("Fault: a feature outage", fault=_outage, scored=_AFTER),
+    Scenario(
+        "Fault: a constant score, frozen from its second day",
+        _too_high,
+        fault=lambda logits, noise: -4.0,
+        frozen=_WEEK[1:],
+        scored=_AFTER,
+    ),
+    Scenario("Frozen for a week, with a right hint", frozen=_WEEK, scored=_AFTER),
+    Scenario("Frozen for a week, with a hint too high", _too_high, frozen=_WEEK, scored=_AFTER),
+]
 
 
 @dataclass
 class Year:
-    """Each payment's facts and published value, and the first day of each warning."""
+    """Each payment's facts and published value, the first day of each warning, and alarms."""
 
     days: Any
     countries: Any
@@ -126,6 +157,7 @@ class Year:
     hints: Any
     published: Any
     warnings: dict[str, int]
+    alarms: set[sr.Alarm] = field(default_factory=set)
 
 
 def play(scenario: Scenario, seed: int) -> Year:
@@ -135,6 +167,9 @@ def play(scenario: Scenario, seed: int) -> Year:
     logits = rng.normal(-5.6, 2, size)
     draws, countries = rng.random(size), rng.integers(20, size=size)
     hints = chance(logits + scenario.error(draws, days))
+    if scenario.fault:
+        noise = np.random.default_rng([seed, 1]).normal(size=size)
+        hints = np.where(np.isin(days, _WEEK), chance(scenario.fault(logits, noise)), hints)
     logits = logits + scenario.shift(countries, days)
     columns = {
         "country": countries,
@@ -155,6 +190,8 @@ def play(scenario: Scenario, seed: int) -> Year:
     year = Year(days, countries, chance(logits), hints, np.empty(size), {})
     due: dict[int, list[dict[str, Any]]] = defaultdict(list)
     for day in range(scenario.scored[1]):
+        if (day in scenario.frozen) != stream.settings.freeze:
+            stream = sr.Stream.of_state(stream.snapshot(), freeze=day in scenario.frozen)
         ids = np.arange(day * A_DAY, (day + 1) * A_DAY)
         parts = [
             pl.DataFrame(
@@ -162,7 +199,7 @@ def play(scenario: Scenario, seed: int) -> Year:
                 | {name: column[ids] for name, column in columns.items()}
             )
         ]
-        parts += [pl.DataFrame(due.pop(day))] if day in due else []
+        parts += [pl.DataFrame(due.pop(day))] if day in due and day not in scenario.frozen else []
         out = stream.process(pl.concat(parts, how="diagonal").sort("time", maintain_order=True))
         year.published[ids] = out["calibrated"].drop_nulls()
         is_hidden = (year.published[ids] > THRESHOLD) & (rng.random(A_DAY) >= scenario.holdout)
@@ -178,6 +215,7 @@ def play(scenario: Scenario, seed: int) -> Year:
             stream.censor(k, time=times[ids[-1]])
         for warning in stream.warnings():
             year.warnings.setdefault(warning.code, day)
+        year.alarms.update(stream.alarms())
     return year
 
 
@@ -206,7 +244,8 @@ def worst(scenario: Scenario, seeds: int) -> list[Any]:
     days = {c: "/".join(str(year.warnings.get(c, "-")) for year in years) for c in codes}
     warnings = ", ".join(f"{code} on day {day}" for code, day in days.items())
     furthest = max(rates, key=lambda rate: abs(np.log(rate)))
-    return [scenario.name, *map(max, ratios), furthest, warnings or "none"]
+    alarms = max(len(year.alarms) for year in years)
+    return [scenario.name, *map(max, ratios), furthest, alarms, warnings or "none"]
 
 
 def two_targets(seed: int, events: int = 120 * A_DAY) -> list[float]:
@@ -231,7 +270,7 @@ def report(only: str = "", seeds: int = 3) -> None:
     header = ["Scenario", "Cost ÷ hint's", "÷ truth's", "Log loss ÷ hint's", "÷ truth's"]
     table(
         f"A year of payments, at the worst of {seeds} seeds",
-        [*header, "Mean ÷ true rate", "Warnings"],
+        [*header, "Mean ÷ true rate", "Alarms", "Warnings"],
         (worst(scenario, seeds) for scenario in SCENARIOS if only in scenario.name),
         digits=3,
     )

@@ -112,6 +112,28 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Events with one id disagree: {{ $labels.outcome }}." }
 
+      - alert: StreamrecalHintsShifted
+        # At high volume an alarm can begin and end between two scrapes, so its count matters too.
+        expr: >-
+          sum by (job) (streamrecal_alarms_ringing{kind="hint_shift"}) > 0
+          or sum by (job) (increase(streamrecal_events_total{outcome="hint_alarms"}[30m])) > 0
+        labels: { severity: critical }
+        annotations: { summary: "The model's scores have changed. The log says where and since when." }
+
+      - alert: StreamrecalMiscalibrated
+        expr: >-
+          sum by (job) (streamrecal_alarms_ringing{kind="miscalibration"}) > 0
+          or sum by (job) (increase(streamrecal_events_total{outcome="calibration_alarms"}[30m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "The published values do not match their labels. The log says which way." }
+
+      - alert: StreamrecalFrozen
+        # Workers that were left frozen go stale without any other sign.
+        expr: max by (job) (streamrecal_frozen) == 1
+        for: 1d
+        labels: { severity: warning }
+        annotations: { summary: "Nothing has been learned for a day, because of --freeze." }
+
       - alert: StreamrecalWorseThanHint
         expr: >-
           streamrecal_brier{of="calibrated"} > ignoring (of) 1.05 * streamrecal_brier{of="hint"}

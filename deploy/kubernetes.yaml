@@ -98,3 +98,64 @@ spec:
           configMap: { name: streamrecal-ca, optional: true }
         - name: scratch
           emptyDir: { medium: Memory, sizeLimit: 16Mi }
+---
+# A copy of the state for each of the last seven days, for `streamrecal state --restore`.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: streamrecal-copies
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: { storage: 10Gi }
+---
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: streamrecal-copy
+spec:
+  schedule: "0 3 * * *"
+  concurrencyPolicy: Forbid
+  jobTemplate:
+    spec:
+      template:
+        spec:
+          restartPolicy: OnFailure
+          automountServiceAccountToken: false
+          enableServiceLinks: false
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 10001
+            fsGroup: 10001
+            seccompProfile: { type: RuntimeDefault }
+          containers:
+            - name: copy
+              image: registry.example/streamrecal:latest
+              command:
+                - sh
+                - -c
+                - >-
+                  streamrecal state --config=/etc/streamrecal/worker.toml --save=/copies/$(date +%F).state
+                  && find /copies -name '*.state' -mtime +6 -delete
+              env:
+                - name: STREAMRECAL_SASL_PASSWORD
+                  valueFrom:
+                    secretKeyRef: { name: streamrecal, key: password }
+              resources:
+                requests: { cpu: 500m, memory: 2Gi }
+                limits: { memory: 2Gi }
+              securityContext:
+                allowPrivilegeEscalation: false
+                readOnlyRootFilesystem: true
+                capabilities: { drop: [ALL] }
+              volumeMounts:
+                - { name: settings, mountPath: /etc/streamrecal, readOnly: true }
+                - { name: authority, mountPath: /etc/streamrecal-ca, readOnly: true }
+                - { name: copies, mountPath: /copies }
+          volumes:
+            - name: settings
+              configMap: { name: streamrecal }
+            - name: authority
+              configMap: { name: streamrecal-ca, optional: true }
+            - name: copies
+              persistentVolumeClaim: { claimName: streamrecal-copies }

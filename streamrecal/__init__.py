@@ -11,6 +11,7 @@ from streamrecal import moved
 if TYPE_CHECKING:
     from streamrecal.connectors.jobs.python import calibrate  # type: ignore[import-not-found]
     from streamrecal.core.paper.losses import BrierLoss, LogLoss, ProperLoss, SphericalLoss
+    from streamrecal.engine.alarm import Alarm
     from streamrecal.errors import (
         InputError,
         LimitError,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         StateError,
         StreamrecalError,
     )
+    from streamrecal.metrics.alarms import CalibrationAlarm, HintShiftAlarm
     from streamrecal.steps.auto import AutoCalibrator
     from streamrecal.steps.calibeater import Calibeater
     from streamrecal.steps.classes import ClassCalibrator
@@ -36,15 +38,18 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Alarm",
     "AutoCalibrator",
     "BetaScaler",
     "BrierLoss",
     "Calibeater",
     "CalibratedClassifier",
+    "CalibrationAlarm",
     "ClassCalibrator",
     "GroupScaler",
     "Hint",
     "HintCompressor",
+    "HintShiftAlarm",
     "InputError",
     "K2Recalibrator",
     "LimitError",
@@ -66,7 +71,9 @@ __all__ = [
 _MODULES = {
     "connectors.jobs.python": ["calibrate"],
     "core.paper.losses": ["BrierLoss", "LogLoss", "ProperLoss", "SphericalLoss"],
+    "engine.alarm": ["Alarm"],
     "errors": ["InputError", "LimitError", "SettingError", "StateError", "StreamrecalError"],
+    "metrics.alarms": ["CalibrationAlarm", "HintShiftAlarm"],
     "steps.auto": ["AutoCalibrator"],
     "steps.calibeater": ["Calibeater"],
     "steps.classes": ["ClassCalibrator"],

@@ -11,7 +11,7 @@ from streamrecal.errors import SettingError
 from streamrecal.stream import moving
 from streamrecal.stream.files import check_replaceable, write_state
 
-from .state_input import Saved, add_state_input, open_all, read_saved
+from .state_input import Saved, add_state_input, group_settings, open_all, read_saved
 
 SHOWN_SEGMENTS = 10
 
@@ -20,6 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON, with every segment")
     add("--save", metavar="FILE", help="also write the models to a state file, for --warm-start")
+    add("--restore", metavar="FILE", help="put this state file's models back; stop workers first")
+    add(
+        "--discard-open-windows",
+        action="store_true",
+        help="with --restore: also forget the hints that wait, if their labels are known to be bad",
+    )
+    add("--models", metavar="TOPIC", help="with --restore: publish them to followers at once")
     add_state_input(parser)
 
 
@@ -28,12 +35,33 @@ def run(args: argparse.Namespace) -> int:
         raise SettingError("--save needs the name of a file.")
     if args.save is not None:
         check_replaceable(args.save)
+    if args.restore is not None:
+        _restore(args)
+    elif args.discard_open_windows or args.models:
+        raise SettingError("--discard-open-windows and --models go with --restore FILE.")
     saved = read_saved(args)
     states = list(map(_facts_of, saved))
     if args.save is not None:
         _save(saved, args.save)
     print(json.dumps(states, indent=2) if args.json else "\n\n".join(map(_as_text, states)))
     return 0
+
+
+def _restore(args: argparse.Namespace) -> None:
+    if args.save is not None:
+        raise SettingError("Give --save or --restore, not both. To keep a copy, save it first.")
+    discard = args.discard_open_windows
+    if args.file is None:
+        from ..kafka.restore import restore_group
+
+        connection, given = group_settings(args)
+        restore_group(connection, given["group"], args.restore, discard, given.get("models"))
+    else:
+        (saved,) = read_saved(args)
+        (stream,) = moving.restored([saved.records.items()], args.restore, discard)
+        write_state(args.file, stream.snapshot())
+    kept = "discarded" if discard else "kept"
+    print(f"Restored the models of {args.restore}, and {kept} the open windows.", file=sys.stderr)
 
 
 def _save(saved: list[Saved], path: str) -> None:

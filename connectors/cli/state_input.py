@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import os
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from streamrecal.engine.saved.records import Record, latest
 from streamrecal.errors import SettingError, StateError
@@ -60,18 +60,23 @@ def open_all(states: list[Saved], opener: Callable[[Iterable[Record]], T]) -> li
     return [state.open(opener) for state in states if state.records]
 
 
-def _of_group(args: argparse.Namespace) -> list[Saved]:
-    from ..kafka import changelog
-
+def group_settings(args: argparse.Namespace) -> tuple[Connection, dict[str, Any]]:
+    """The connection to a group, and all the worker's settings that were given."""
     given = given_settings(args, os.environ, required=())
     if "group" not in given or "bootstrap_servers" not in given:
         raise SettingError("Name a state file, or give --bootstrap-servers and --group.")
-    topic = changelog_of(given["group"])
-    check_topic_name("--group", topic)
+    check_topic_name("--group", changelog_of(given["group"]))
     names = {field.name for field in dataclasses.fields(Connection)}
     connection = Connection(**{name: given[name] for name in names & given.keys()})
     logs.configure(secrets=connection.secrets)
-    states = []
+    return connection, given
+
+
+def _of_group(args: argparse.Namespace) -> list[Saved]:
+    from ..kafka import changelog
+
+    connection, given = group_settings(args)
+    topic, states = changelog_of(given["group"]), []
     for partition, stored in sorted(changelog.read_group(connection, given["group"]).items()):
         try:
             marks = bookmark.take(stored, partition).marks

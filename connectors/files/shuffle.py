@@ -58,7 +58,7 @@ class Shuffled:
 
     def in_place(self) -> Iterator[tuple[Chunk, Results]]:
         """Each chunk, in the input's order, with what became of its rows."""
-        (predictions, classes, errors), start = self._results, 0
+        (predictions, classes, errors, _), start = self._results, 0
         for chunk in self._chunks:
             stop = start + len(chunk.numbers)
             own = _between(classes, start, stop), _between(errors, start, stop)

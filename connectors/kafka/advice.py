@@ -4,8 +4,9 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 
+from streamrecal.engine.alarm import Alarm
 from streamrecal.engine.counts import Status
-from streamrecal.stream import diagnosis
+from streamrecal.stream import alarms, diagnosis
 
 from .settings import Settings
 from .shard import Refusal, Shard
@@ -33,6 +34,7 @@ class Advice:
         self._judged = Status()
         self._said: set[str] = set()
         self._has_told_of_starving = False
+        self._alarms_said = 0
 
     def on_timestamps(self) -> None:
         if self._is_due("timestamps"):
@@ -46,6 +48,15 @@ class Advice:
         if self._is_due("refusals"):
             topic = self._settings.dead_letter_topic
             self._warn("refusals", f"{refusal} Sent to {topic}, with {so_far} refused so far.")
+
+    def on_alarms(self, raised: Sequence[Alarm]) -> None:
+        """These are said at once. Only a flood of them is cut short."""
+        if self._is_due("alarms"):
+            self._due["alarms"], self._alarms_said = time.monotonic() + INTERVAL, 0
+        for warning in alarms.warnings_of(raised):
+            self._alarms_said += 1
+            if self._alarms_said <= _MOST_SAID:
+                log.warning("%s", warning.with_flags[0].upper() + warning.with_flags[1:])
 
     def on_input(self, shards: Iterable[Shard], is_last: bool) -> None:
         """Each finding is said once, as it stays true."""

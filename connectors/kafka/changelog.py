@@ -27,6 +27,10 @@ def located(error: StateError, place: Place) -> StateError:
     )
 
 
+def no_state(group: str) -> StateError:
+    return StateError(f"The group {group} has no state: there is no topic {changelog_of(group)}.")
+
+
 def read(
     connection: Connection,
     cluster: Cluster,
@@ -82,8 +86,6 @@ def read_group(connection: Connection, group: str) -> dict[int, Stored]:
         cluster.check_access([changelog_of(group)])
         topic = cluster.topic(changelog_of(group))
         if topic is None:
-            raise StateError(
-                f"The group {group} has no state: there is no topic {changelog_of(group)}."
-            )
+            raise no_state(group)
         ends = cluster.stable_ends((topic.name, number) for number in range(topic.partitions))
         return read(connection, cluster, group, ends) or {}

@@ -150,6 +150,13 @@ class Cluster:
             if entry.offset >= 0
         }
 
+    def members(self, group: str) -> int:
+        """How many workers a group has now."""
+        found = self._ask(f"describe the group {group}", self._admin.describe_groups, [group])
+        if (error := found[group]["error"]) and "GroupIdNotFound" not in error:
+            raise BrokerError(f"Kafka refused to describe the group {group}: {error}")
+        return len(found[group]["members"])
+
     def fence(self, transactional_ids: Iterable[str]) -> None:
         """Abort the open transactions of these ids, and shut out their producers."""
         with ThreadPoolExecutor(8) as pool:

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from streamrecal.engine.alarm import KINDS
 from streamrecal.engine.counts import NAMES, ReportTimes, Status
 from streamrecal.report.scored import Scored
 from streamrecal.report.tally import Tally
@@ -19,6 +20,7 @@ from streamrecal.stream import diagnosis
 
 from .advice import Advice
 from .client import Place
+from .histograms import Histograms
 from .settings import Settings
 from .shard import Shard, Work
 
@@ -84,6 +86,10 @@ class Monitor:
         gauge("ready", "1 while working on its partitions").set_function(lambda: self.ready)
         self._brier = gauge("brier", "Recent Brier score", "of")
         self._ece = gauge("ece", "Recent expected calibration error", "of")
+        self._ringing = gauge("alarms_ringing", "Segments whose alarm has not ended", "kind")
+        gauge("frozen", "1 while nothing is learned").set(settings.freeze)
+        self._histograms = Histograms()
+        registry.register(self._histograms)
         ProcessCollector(registry=registry)
         # A series that appears only with its first increase hides that increase from an alert.
         for topic in settings.sources:
@@ -91,6 +97,8 @@ class Monitor:
                 metric.labels(topic)
         for outcome in NAMES:
             self._events.labels(outcome)
+        for kind in KINDS:
+            self._ringing.labels(kind)
         self._note_reports(ReportTimes())
         self._show_scores()
 
@@ -116,6 +124,7 @@ class Monitor:
     def adopt(self, shard: Shard) -> None:
         """Count from here: what the shard did before is another process's work."""
         self._seen[shard.number] = shard.stream.status
+        self.advice.on_alarms(shard.stream.alarms(ringing=True))
         if self._settings.metrics_port is not None:
             shard.stream.take_outcomes(with_context=False)
 
@@ -141,6 +150,9 @@ class Monitor:
         self._queued.set(sum(one.queued for one in found))
         self._segments.set(sum(segments))
         self._rate.set(min((one.sampling_rate for one in found), default=1))
+        ringing = [alarm.kind for shard in shards for alarm in shard.stream.alarms(ringing=True)]
+        for kind in KINDS:
+            self._ringing.labels(kind).set(ringing.count(kind))
         largest = max((one.model_bytes for one in found), default=0)
         self._fullness.labels("model-mb").set(largest / 1e6 / settings.max_model_mb)
         self._fullness.labels("held").set(max(held, default=0) / settings.max_held)
@@ -158,6 +170,8 @@ class Monitor:
             self._note_reports(news.times)
         for outcome, increase in news.counts.items():
             self._events.labels(outcome).inc(increase)
+        if raised := news.counts.hint_alarms + news.counts.calibration_alarms:
+            self.advice.on_alarms(shard.stream.alarms()[-raised:])
         if work.dead_letters:
             self._dead_letters.inc(len(work.dead_letters))
             self._refused += len(work.dead_letters)
@@ -165,6 +179,7 @@ class Monitor:
         for place in work.idle if before.held else ():
             log.info("%s, partition %d, is idle: windows close without it", *place)
         if self._settings.metrics_port is not None:
+            self._histograms.add(work.results)
             self._score(Scored(*shard.stream.take_outcomes(with_context=False)))
 
     def committed(self, seconds: float) -> None:

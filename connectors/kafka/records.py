@@ -31,6 +31,11 @@ class Records:
     def of(cls, rows: Iterable[KafkaRecord]) -> Self:
         return cls(*map(list, zip(*rows, strict=True)))
 
+    @classmethod
+    def of_pairs(cls, pairs: Iterable[tuple[bytes, bytes | None]]) -> Self:
+        """From keys and values alone."""
+        return cls.of((0, -1, key, value, None) for key, value in pairs)
+
     @property
     def columns(self) -> Sequence[list[Any]]:
         return self.offsets, self.timestamps, self.keys, self.values, self.headers

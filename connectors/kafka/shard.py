@@ -61,6 +61,7 @@ class Work:
     taken: list[int] = field(default_factory=lambda: [0, 0])
     """Records finished, by source."""
     idle: list[Place] = field(default_factory=list)
+    results: list[Results] = field(default_factory=list)
 
 
 class Shard:
@@ -176,6 +177,7 @@ class Shard:
 
     def _collect(self, queue: Partition, records: Records, results: Results, work: Work) -> None:
         work.taken[queue.source] += len(records)
+        work.results.append(results)
         room = room_in(self._layout.dead_letters)
         for row, error in sorted(results.errors.items()):
             offset, _, _, value, _ = record = records.at(row)

@@ -53,7 +53,7 @@ class Shards:
 
     def new_note(self) -> str:
         """To go beside a commit's offsets. Its start shows a misfit without a restore."""
-        return self._note_start + uuid.uuid4().hex[:16]
+        return renewed(self._note_start)
 
     def check_fit(
         self, cluster: Cluster, layout: Topics, committed: Mapping[Place, Committed]
@@ -147,6 +147,12 @@ class Shards:
             shard.marks = saved.by_place()
         except StateError as error:
             raise changelog.located(error, (settings.changelog, number)) from None
+        if discarded := stream.status.since(stream.start).counts.discarded_hints:
+            log.warning(
+                "Shard %d was frozen, so its %d open windows may have missed labels. They are "
+                "discarded, and learning goes on with new hints.",
+                *(number, discarded),
+            )
         if self._history and not stored:
             log.info("Shard %d starts from %s", number, settings.warm_start)
         return shard
@@ -195,6 +201,12 @@ class Shards:
             )
             self._monitor.lost(place[0], start - offset)
         return max(offset, start)
+
+
+def renewed(note: str) -> str:
+    """A note with the same start, which no commit has had. One that a person wrote stays."""
+    start, colon, _ = note.rpartition(":")
+    return start + colon + uuid.uuid4().hex[:16] if colon else note
 
 
 def _is_current(shard: Shard, layout: Topics, committed: Mapping[Place, Committed]) -> bool:

@@ -46,13 +46,13 @@ class Transaction:
         self._send(letters.name, number % letters.partitions, Records.of(work.dead_letters))
         bookmark = Bookmark(self._shards_setting, list(marks.values()))
         changes = [*shard.stream.changes(checkpoint=is_last), bookmark.to_record()]
-        self._send(self._layout.changelog.name, number, _as_records(changes))
+        self._send(self._layout.changelog.name, number, Records.of_pairs(changes))
         self.saved.append((shard, work, marks))
 
     def send_models(self, changed: Iterable[Record]) -> None:
         """Save their shard too, so that a worker that has lost it cannot publish."""
         assert self._layout.models is not None
-        self._send(self._layout.models.name, models.PARTITION, _as_records(changed))
+        self._send(self._layout.models.name, models.PARTITION, Records.of_pairs(changed))
 
     def commit(self, note: str) -> None:
         """Each saved shard has its offsets in the commit, moved or not.
@@ -87,7 +87,3 @@ class Transaction:
             self._producer.begin()
             self._open = True
         self._producer.send(topic, partition, records)
-
-
-def _as_records(pairs: Iterable[Record]) -> Records:
-    return Records.of((0, -1, key, value, None) for key, value in pairs)

@@ -130,6 +130,14 @@ class Batch:
         column = self.columns.get(role)
         return column.get() if isinstance(column, Unread) else column
 
+    def number(self, role: str, row: int) -> float:
+        """One value of a column of numbers, at the cost of reading that cell alone."""
+        column = self.columns.get(role)
+        if column is None:
+            return np.nan
+        cell = column[row : row + 1]
+        return float((cell.get() if isinstance(cell, Unread) else cell)[0])
+
     def part(self, start: int, stop: int) -> "Batch":
         if start == 0 and stop >= len(self):
             return self
@@ -149,6 +157,8 @@ class Results(NamedTuple):
     """NaN for a label, and for a row that was refused. With classes, that of the top class."""
     classes: dict[int, dict[str, float]]
     errors: dict[int, InputError]
+    hints: np.ndarray = np.empty(0)
+    """Where there is a prediction: its hint, the mean of its hints, or its top class's."""
 
     def published(self) -> tuple[Sequence[int], list[Prediction]]:
         """The rows that have a prediction, and those predictions."""
@@ -179,3 +189,5 @@ class Outcomes(NamedTuple):
     vectors: list[tuple[tuple[str, ...], Sequence[float], Sequence[float], int, float]]
     """For each row with classes: those, their chances before and after, its label and weight."""
     versions: list[str] | None
+    positions: np.ndarray
+    """How many predictions the stream had made, with each one."""

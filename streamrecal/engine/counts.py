@@ -70,6 +70,8 @@ class Status:
     model_bytes: int = 0
     sampling_rate: float = 1.0
     """The share of the events in the open windows that are held."""
+    has_gap: bool = False
+    """Whether labels may still come for hints that a freeze or a restore left unheld."""
 
     def since(self, before: "Status") -> "Status":
         counts = Counts(self.counts - before.counts)
@@ -78,4 +80,5 @@ class Status:
     def __add__(self, other: "Status") -> "Status":
         counts, *rest = (mine + getattr(other, name) for name, mine in vars(self).items())
         rate = min(self.sampling_rate, other.sampling_rate)
-        return replace(Status(Counts(counts), *rest), sampling_rate=rate)
+        has_gap = self.has_gap or other.has_gap
+        return replace(Status(Counts(counts), *rest), sampling_rate=rate, has_gap=has_gap)

@@ -14,6 +14,7 @@ from streamrecal.engine.censoring import Censoring
 from streamrecal.engine.clock import Clock
 from streamrecal.engine.counts import NAMES, Counts, Status
 from streamrecal.engine.event import Event
+from streamrecal.engine.frozen import Frozen
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
@@ -49,6 +50,7 @@ class Engine:
         recipe: Recipe,
         rule: JoinRule,
         limits: Limits,
+        is_frozen: bool,
         delay: int,
         two_sources: bool,
         incremental: bool,
@@ -69,7 +71,10 @@ class Engine:
         self.matching = Matching(self.room, censoring, counts)
         self.join = Join(self.matching, counts)
         self.publisher = Publisher(self.turns, delay)
-        self.loop = Loop(self.join, self.publisher, self.idle, counts)
+        self.frozen = Frozen(self.publisher, self.matching, counts) if is_frozen else None
+        self.loop = Loop(self.join, self.publisher, self.idle, self.frozen, counts)
+        self.time: Join | Frozen = self.frozen or self.join
+        """What a host tells when time has passed, or when labels were lost."""
 
     def cursor(self, batch: Batch, source: Source) -> Event:
         return Event(batch, source, self.teacher.by_name, bool(self.recipe.context))
@@ -80,7 +85,7 @@ class Engine:
             raise ValueError("The order must give each row of each batch one turn.")
         events = [self.cursor(batch, source) for source, batch in batches]
         self.loop.run(events, turns)
-        return [Results(one.predictions, one.classes, one.errors) for one in events]
+        return [Results(one.predictions, one.classes, one.errors, one.hints) for one in events]
 
     def status(self) -> Status:
         return Status(
@@ -93,6 +98,7 @@ class Engine:
             len(self.teacher.by_name),
             self.teacher.memory(),
             self.room.rate,
+            self.room.has_gap(),
         )
 
     def sound_models(self) -> dict[str, Model]:

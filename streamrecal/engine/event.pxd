@@ -17,7 +17,7 @@ cpdef double summary_of(Inputs x) noexcept
 @cython.final
 cdef class Event:
     cdef object batch, layout, context, vector
-    cdef readonly object predictions
+    cdef readonly object predictions, hints
     cdef readonly dict classes, errors
     cdef list layouts, arrays, ids, contexts, segments, versions, known
     cdef Inputs x
@@ -34,6 +34,7 @@ cdef class Event:
     cdef double* times
     cdef double* label_times
     cdef double* out
+    cdef double* summaries
     cdef keep(self, column, kind)
     cdef floats(self, str role)
     @cython.locals(name=str)
@@ -43,6 +44,8 @@ cdef class Event:
     cdef str model_name(self)
     cdef known_segment(self)
     cdef double time(self) except? -1
+    cdef double lone_time(self) except? -1
+    cdef give(self, double published, Model model)
     cdef label_class(self)
     cdef double weight_or_one(self) noexcept
     @cython.locals(name=str)

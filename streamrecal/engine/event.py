@@ -1,6 +1,7 @@
 """One row of a batch at a time, as the compiled loop reads it."""
 
 import math
+from array import array
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,8 @@ class Event:
         self.versions = batch.column("model_version")
         self.predictions = np.full(len(batch), np.nan)
         self.out = native.doubles(self.predictions)
+        self.hints = np.zeros(len(batch))
+        self.summaries = native.doubles(self.hints)
         self.classes: dict[int, dict[Any, float]] = {}
         self.errors = dict(batch.errors)
 
@@ -161,6 +164,20 @@ class Event:
             self.times = native.doubles(self.floats("time"))
             self.has_times = True
         return self.times[self.row]
+
+    def lone_time(self) -> float:
+        """The same, for a caller that seldom needs one."""
+        return self.time() if self.has_times else self.batch.number("time", self.row)
+
+    def give(self, published: float, model: Any) -> None:
+        """Write the row's prediction. With no `model`, each class keeps its own probability."""
+        x = self.x
+        self.out[self.row] = published
+        self.summaries[self.row] = summary_of(x)
+        if x.classes:
+            own = dict(zip(x.names, x.read(), strict=True)) if model is None else None
+            shares = self.classes[self.row] = own or model.spread(x, published)
+            self.vector = array("d", shares.values())
 
     def label_class(self) -> Any:
         names = self.batch.column("label_class")

@@ -82,6 +82,13 @@ class Join:
         awake = self.clock.idle[0]
         self.close_windows(self.clock.watermark(awake, self.clock.time(awake)))
 
+    def lose_labels(self, until: float) -> None:
+        """Labels before this time may have been lost, so silence until then is no negative."""
+        if self.turns.assumes_negative:
+            self.room.lost_until = max(self.room.lost_until, until)
+            if self.windows.first_time() < until:
+                self.counts[count.BLIND_HINTS] += self.room.discard()
+
     def deliver(self, before: float) -> None:
         """Take the scheduled labels that are due before this time."""
         rows = self.rows
@@ -164,7 +171,7 @@ class Join:
         floats, marks, _ = self.rows.tables()
         is_over = (marks["status"] & held.WAITING > 0) & (floats["time"] + self.timeout < time)
         if floats["hint"][is_over].sum() > _FORETOLD:
-            self.room.lose_labels(time)
+            self.lose_labels(time)
 
     def restore(self, slot: int) -> None:
         """Put a row that was loaded back in the hash table, and in its heap and its line."""

@@ -6,6 +6,7 @@ from streamrecal.engine cimport event, fairness, teacher
 from streamrecal.engine.held_events cimport HeldEvents, Line
 from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.join cimport Join
+from streamrecal.engine.frozen cimport Frozen
 from streamrecal.engine.idle cimport Idle
 from streamrecal.engine.room cimport Room
 from streamrecal.engine.publisher cimport Publisher
@@ -21,6 +22,7 @@ cdef double _SAME_HINT, _MOST_UNLABELLED
 cdef class Loop:
     cdef Join join
     cdef Idle idle
+    cdef Frozen frozen
     cdef Room room
     cdef Publisher publisher
     cdef Matching matching
@@ -41,7 +43,6 @@ cdef class Loop:
     cdef bint is_scheduled(self, event.Event one) except -1
     cdef Segment segment_for(self, event.Event one)
     cdef bint keep(self, Segment segment, event.Event one) except -1
-    cdef give_back(self, event.Event one)
     cdef void give_own_key(self, event.Event one) noexcept
     @cython.locals(is_same=bint)
     cdef Py_ssize_t first_of(self, event.Event one, Segment segment, double time, bint waits, bint is_scheduled) except -2

@@ -24,10 +24,14 @@ _MOST_UNLABELLED = 1000.0
 class Loop:
     """The steps that each event goes through: predict, let time pass, publish, hold or learn.
 
-    `delay` holds back each label that comes with its hint, for that many predictions.
+    `delay` holds back each label that comes with its hint, for that many predictions. While the
+    stream is frozen, `frozen` takes every event instead. Otherwise it is None.
     """
 
-    def __init__(self, join: Join, publisher: Publisher, idle: Idle, counts: "array[int]") -> None:
+    def __init__(
+        self, join: Join, publisher: Publisher, idle: Idle, frozen: Any, counts: "array[int]"
+    ) -> None:
+        self.frozen = frozen
         self.join = join
         self.idle = idle
         self.room = self.join.room
@@ -57,11 +61,16 @@ class Loop:
         """An event that is refused changes nothing."""
         self.rows.reserve(2)
         if one.has_hint and one.source == 0:
-            self.take_hint(one)
+            if self.frozen is None:
+                self.take_hint(one)
+            else:
+                self.frozen.take_hint(one)
         elif one.label == event.NO_LABEL:
             raise InputError("the event came with the labels, but has no label.")
-        else:
+        elif self.frozen is None:
             self.take_label(one)
+        else:
+            self.frozen.take_label(one)
 
     def take_hint(self, one: event.Event) -> None:
         x = one.x
@@ -91,16 +100,15 @@ class Loop:
         self.counts[count.PREDICTED] += 1
         self.matching.has_classes |= x.classes
         if not self.keep(segment, one):
-            self.give_back(one)
+            one.give(event.summary_of(x), None)
             return
         published = self.publisher.publish(segment, x, prediction)
-        if x.classes:
-            shares = one.classes[one.row] = segment.model.spread(x, published)
-            one.vector = array("d", shares.values())
+        one.give(published, segment.model)
         first = self.first_of(one, segment, time, waits, is_scheduled)
         if first != held.NONE:
             self.take_repeat(first, one, time, believed, is_scheduled and not is_notice)
         else:
+            self.teacher.watch(segment, one)
             hint = event.summary_of(x)
             hidden = self.censoring.status_of(segment, hint, published, x.classes)
             hidden = held.CENSORED if is_notice else hidden
@@ -117,7 +125,6 @@ class Loop:
         if is_watched and one.label == event.NO_LABEL:
             segment.unlabelled += 1.0
             self.teacher.note_change(segment, False)
-        one.out[one.row] = published
         if is_unlisted:
             self.counts[count.UNLISTED_LABELS] += 1
         if self.delayed.size:
@@ -141,13 +148,6 @@ class Loop:
             self.publisher.inherit(segment, one.x)
         self.idle.see(segment)
         return True
-
-    def give_back(self, one: event.Event) -> None:
-        """Publish the hint itself."""
-        x = one.x
-        one.out[one.row] = event.summary_of(x)
-        if x.classes:
-            one.classes[one.row] = dict(zip(x.names, x.read(), strict=True))
 
     def is_notice(self, one: event.Event) -> bool:
         return one.label == event.CENSORED and event.is_notice(one.x, one.label, one.label_class())
@@ -261,7 +261,6 @@ class Loop:
         label = self.label_of(one)
         if self.delay or self.delayed.size:
             slot = self.rows.add(held.DELAYED, 0.0)
-            self.rows.row(slot)[held.POSITION] = self.counts[count.PREDICTED]
             self.teacher.store(slot, segment, one, published)
             self.rows.marks(slot)[held.LABEL] = label
             self.delayed.push(slot)

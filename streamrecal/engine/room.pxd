@@ -22,11 +22,13 @@ cdef class Room:
     cdef Py_ssize_t most_held
     cdef readonly TimeHeap windows, early, scheduled
     cdef public double blind_until, lost_until, sampled_until, highest_key, refused_at, behind
-    cdef public double review_time, review_count, rate
+    cdef public double review_time, review_count, rate, is_spoiled
     cdef Py_ssize_t limit(self) noexcept
     cpdef Py_ssize_t waiting(self) noexcept
     cdef bint admits(self, double key, double hint, Segment segment, double time) except -1
     cdef void expect_strays(self) noexcept
+    @cython.locals(was_cut=bint)
+    cpdef bint has_gap(self) noexcept
     cdef bint admits_label(self, double key, double time) except -1
     cdef void let_labels_in(self, double highest_key) noexcept
     cdef void note_label(self, double time) noexcept

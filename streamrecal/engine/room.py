@@ -32,6 +32,7 @@ SAVED = (
     "review_time",
     "review_count",
     "rate",
+    "is_spoiled",
 )
 
 
@@ -62,6 +63,8 @@ class Room:
         self.highest_key = self.review_time = self.review_count = -clock.NEVER
         self.behind = 0.0
         self.rate = 1.0
+        self.is_spoiled = 0.0
+        """Set once the open windows may have missed labels, because the stream was frozen."""
 
     def limit(self) -> int:
         return max(self.most_held // (1 + self.teacher.widest // _VALUES_A_ROW), 1)
@@ -94,6 +97,11 @@ class Room:
     def expect_strays(self) -> None:
         """A hint was published and not held, so for a window its label may come and find none."""
         self.sampled_until = max(self.sampled_until, self.clock.front() + self.clock.timeout)
+
+    def has_gap(self) -> bool:
+        """Whether such labels may still come, or be waiting, after a freeze or a restore."""
+        was_cut = self.counts[count.FROZEN_HINTS] + self.counts[count.DISCARDED_HINTS] > 0
+        return was_cut and min(self.clock.front(), self.early.first_time()) <= self.sampled_until
 
     def admits_label(self, key: float, time: float) -> bool:
         """Whether to hold a label that has no hint yet. One that is not held is counted."""
@@ -265,17 +273,19 @@ class Room:
         slots = self.hints()[0]
         self.drop_hints(slots.tolist())
         for segment in self.teacher.by_name.values():
-            segment.tracker = None
+            segment.tracker = segment.tracker and segment.tracker.emptied()
+            segment.groups = None
             self.teacher.note_change(segment, False)
         self.expect_strays()
         return len(slots)
 
-    def lose_labels(self, until: float) -> None:
-        """Labels before this time may have been lost, so silence until then is no negative."""
-        if self.turns.assumes_negative:
-            self.lost_until = max(self.lost_until, until)
-            if self.windows.first_time() < until:
-                self.counts[count.BLIND_HINTS] += self.discard()
+    def start_over(self) -> int:
+        """Forget the open windows, and the labels that wait for a hint. Returns the windows."""
+        windows = self.discard()
+        self.counts[count.DISCARDED_HINTS] += windows
+        self.drop_labels(0)
+        self.is_spoiled = 0.0
+        return windows
 
 
 def _thresholds(codes: Any, priorities: Any, room: int) -> list[tuple[int, float]]:

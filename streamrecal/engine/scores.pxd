@@ -4,7 +4,7 @@ from streamrecal.core.model cimport Inputs
 from streamrecal.engine cimport event
 
 cdef tuple _TOP_CLASS
-cdef Py_ssize_t _LAYOUT, _START, _PUBLISHED, _LABEL, _WEIGHT, _WIDTH, _MOST_TEXTS
+cdef Py_ssize_t _LAYOUT, _START, _PUBLISHED, _LABEL, _WEIGHT, _POSITION, _WIDTH, _MOST_TEXTS
 
 @cython.final
 cdef class Scores:
@@ -17,4 +17,4 @@ cdef class Scores:
     cdef double* values
     cdef remember(self, double key, text)
     cdef grow(self, Py_ssize_t hints)
-    cdef add(self, str segment, Inputs x, double published, Py_ssize_t y, double weight, context, vector)
+    cdef add(self, str segment, Inputs x, double published, Py_ssize_t y, double weight, double position, context, vector)

@@ -13,8 +13,8 @@ from streamrecal.engine.ids import split_name
 _TOP_CLASS = ("hint",)
 
 # An entry. Its hints are in `values`, from START on.
-_LAYOUT, _START, _PUBLISHED, _LABEL, _WEIGHT = 0, 1, 2, 3, 4
-_WIDTH = 5
+_LAYOUT, _START, _PUBLISHED, _LABEL, _WEIGHT, _POSITION = 0, 1, 2, 3, 4, 5
+_WIDTH = 6
 _MOST_TEXTS = 200_000
 
 
@@ -57,6 +57,7 @@ class Scores:
         published: float,
         y: int,
         weight: float,
+        position: float,
         context: Any,
         vector: Any,
     ) -> None:
@@ -75,6 +76,7 @@ class Scores:
         entry[_PUBLISHED] = published
         entry[_LABEL] = event.outcome_of(x, y)
         entry[_WEIGHT] = weight
+        entry[_POSITION] = position
         first = x.top() if x.classes else 0
         for k in range(len(names)):
             self.values[self.used + k] = x.values[first + k]
@@ -110,4 +112,5 @@ class Scores:
             contexts,
             vectors,
             versions,
+            columns[_POSITION],
         )

@@ -7,6 +7,7 @@ from streamrecal.engine.layouts cimport fact
 from streamrecal.engine.redeploys cimport Guard
 from streamrecal.engine.delays.groups cimport GroupNowcast
 from streamrecal.engine.declines cimport Watch
+from streamrecal.engine.lookout cimport Lookout
 from streamrecal.engine.sampling cimport Thresholds
 
 cdef double _LEAST_CHANCE
@@ -15,11 +16,12 @@ cdef double _LEAST_CHANCE
 cdef class Segment:
     cdef readonly str name, part
     cdef public Py_ssize_t code
-    cdef readonly Model model
+    cdef public Model model
     cdef public Tracker tracker
     cdef public Watch watch
     cdef public Guard guard
     cdef public GroupNowcast groups
+    cdef public Lookout lookout
     cdef readonly Line queue
     cdef public Thresholds thresholds
     cdef public double seen_time, seen_position

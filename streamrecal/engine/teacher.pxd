@@ -3,12 +3,14 @@ from streamrecal.core cimport native
 from streamrecal.core.model cimport Inputs, Model
 from streamrecal.core.runtime cimport values
 from streamrecal.engine cimport event
+from streamrecal.engine.alarms cimport Alarms
 from streamrecal.engine.held_events cimport HeldEvents
 from streamrecal.engine.layouts cimport count, fact, held
 from streamrecal.engine.scores cimport Scores
 from streamrecal.engine.segment cimport Segment
 
 cdef tuple _BARE
+cdef double _WARMING
 cdef long long _BYTES_A_CLASS, _NAMES_CLOCK
 
 @cython.final
@@ -23,6 +25,7 @@ cdef class Teacher:
     cdef readonly list by_code, free_codes, changed, retired
     cdef Inputs x
     cdef readonly Scores scores
+    cdef readonly Alarms alarms
     cdef readonly object pairs
     cdef double* sums
     @cython.locals(segment=Segment)
@@ -41,5 +44,6 @@ cdef class Teacher:
     cdef double share_of(self, Py_ssize_t slot) except -1
     cdef bint teach_held(self, Py_ssize_t slot, double y) except -1
     cdef learn_held(self, Py_ssize_t slot)
+    cdef watch(self, Segment segment, event.Event one)
     cdef score(self, Segment segment, event.Event one, double published, Py_ssize_t label)
     cdef score_held(self, Py_ssize_t slot)

@@ -7,6 +7,7 @@ from streamrecal.core import native
 from streamrecal.core.model import MAX_HINTS, Inputs
 from streamrecal.core.runtime import values
 from streamrecal.engine import event
+from streamrecal.engine.alarms import Alarms
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.layouts import count, fact, held
 from streamrecal.engine.recipe import Recipe
@@ -18,6 +19,9 @@ from streamrecal.errors import LimitError
 _BARE = ("hint",)
 _BYTES_A_CLASS = 400
 """Measured: the scratch space that a model keeps for each class of an event."""
+_WARMING = 1.5
+"""Derived: a model is followed in part until its own predictions have settled, which takes one
+queue of labels and some. Until then, what is published is no news to raise an alarm for."""
 _NAMES_CLOCK = 16
 """Chosen: a hint name's last use is noted once in so many labels."""
 
@@ -51,6 +55,7 @@ class Teacher:
         self.retired: list[Segment] = []
         self.x = Inputs()
         self.scores = Scores()
+        self.alarms = Alarms(counts)
         self.pairs = array("d", [0.0] * 6)
         self.sums = native.doubles(self.pairs)
 
@@ -114,6 +119,7 @@ class Teacher:
         row[held.HINT] = event.summary_of(x)
         row[held.WEIGHT] = one.weight_or_one()
         row[held.PUBLISHED] = published
+        row[held.POSITION] = self.counts[count.PREDICTED]
         row[held.LEARNED] = segment.model.learned()
         self.rows.marks(slot)[held.SEGMENT] = segment.code
         if x.classes or x.names != _BARE:
@@ -216,21 +222,45 @@ class Teacher:
         if self.teach_held(slot, self.rows.marks(slot)[held.LABEL]):
             self.counts[count.LEARNED] += 1
 
+    def watch(self, segment: Segment, one: event.Event) -> None:
+        """Show the alarms a hint that has just been published."""
+        self.alarms.see_hint(segment, one)
+        self.note_change(segment, False)
+
     def score(self, segment: Segment, one: event.Event, published: float, label: int) -> None:
-        weight = one.weight_or_one()
-        self.scores.add(segment.name, one.x, published, label, weight, one.context, one.vector)
+        """Take a prediction and its label into the fair sample that scores and alarms go by."""
+        x, weight, position = one.x, one.weight_or_one(), self.counts[count.PREDICTED]
+        self.scores.add(
+            segment.name, x, published, label, weight, position, one.context, one.vector
+        )
+        outcome, learned = event.outcome_of(x, label), segment.model.learned()
+        self.alarms.see_label(segment, published, outcome, weight, learned, position, 0.0)
+        self.note_change(segment, False)
 
     def score_held(self, slot: int) -> None:
+        row = self.rows.row(slot)
+        segment = self.segment_of(slot)
+        x = self.recall(slot)
+        label = self.rows.marks(slot)[held.LABEL]
         if self.scores.is_wanted:
-            row = self.rows.row(slot)
-            segment = self.segment_of(slot)
-            x = self.recall(slot)
             self.scores.add(
                 segment.name,
                 x,
                 row[held.PUBLISHED],
-                self.rows.marks(slot)[held.LABEL],
+                label,
                 row[held.WEIGHT] * segment.thresholds.stands_for(row[held.SERIAL], row[held.HINT]),
+                row[held.POSITION],
                 self.scores.texts_of(self.context_of(slot)) if self.scores.wants_context else None,
                 self.vector,
             )
+        # Sampling goes by the hint alone, so the test of each probability needs no weight for it.
+        self.alarms.see_label(
+            segment,
+            row[held.PUBLISHED],
+            event.outcome_of(x, label),
+            row[held.WEIGHT],
+            row[held.LEARNED] - _WARMING * segment.queue.size,
+            row[held.POSITION],
+            row[held.TIME],
+        )
+        self.note_change(segment, False)

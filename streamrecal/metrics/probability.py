@@ -16,7 +16,33 @@ from streamrecal.steps import wrapped
 from streamrecal.steps.pickling import Pickled
 
 
-class ProbabilityMetric(Pickled, ClassificationMetric):
+class ReadsLabels:
+    """A reader of labels in any spelling, each beside its prediction."""
+
+    @cached_property
+    def _outcomes(self) -> checks.Outcomes:
+        return checks.Outcomes()
+
+    @cached_property
+    def _classes(self) -> ClassLabels:
+        return ClassLabels()
+
+    def _label(self, y_true: Any, y_pred: Any, classes: ClassLabels | None) -> Any:
+        """The label as an outcome or as the prediction spells it. None if it cannot be scored."""
+        if type(y_true) is bool and (type(y_pred) is float or _has_outcomes(y_pred)):
+            return y_true
+        y_true = checks.scalar(y_true)
+        if labels.is_missing(y_true):
+            return None
+        if isinstance(y_pred, Mapping) and not y_pred and labels.outcome_of(y_true) is None:
+            return None  # a cold answer, which River skips too
+        if _is_multiclass(y_true, y_pred):
+            return (classes or ClassLabels(matched=True)).read(y_pred, y_true)
+        outcome = self._outcomes.read(y_true)
+        return None if math.isnan(outcome) else bool(outcome)
+
+
+class ProbabilityMetric(ReadsLabels, Pickled, ClassificationMetric):
     """A metric of probabilities.
 
     `y_pred` is the probability of True, or a dict of probabilities for two or more classes.
@@ -44,28 +70,6 @@ class ProbabilityMetric(Pickled, ClassificationMetric):
         weight = checks.weight(w)
         if weight and (y := self._label(y_true, y_pred, None)) is not None:
             self._add(y, y_pred, -weight, -1)
-
-    @cached_property
-    def _outcomes(self) -> checks.Outcomes:
-        return checks.Outcomes()
-
-    @cached_property
-    def _classes(self) -> ClassLabels:
-        return ClassLabels()
-
-    def _label(self, y_true: Any, y_pred: Any, classes: ClassLabels | None) -> Any:
-        """The label as an outcome or as the prediction spells it. None if it cannot be scored."""
-        if type(y_true) is bool and (type(y_pred) is float or _has_outcomes(y_pred)):
-            return y_true
-        y_true = checks.scalar(y_true)
-        if labels.is_missing(y_true):
-            return None
-        if isinstance(y_pred, Mapping) and not y_pred and labels.outcome_of(y_true) is None:
-            return None  # a cold answer, which River skips too
-        if _is_multiclass(y_true, y_pred):
-            return (classes or ClassLabels(matched=True)).read(y_pred, y_true)
-        outcome = self._outcomes.read(y_true)
-        return None if math.isnan(outcome) else bool(outcome)
 
     @abc.abstractmethod
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:

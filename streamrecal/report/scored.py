@@ -26,6 +26,8 @@ class Scored(NamedTuple):
     """The whole of each row that has classes. The fields above have its top class."""
     versions: list[str] | None = None
     """Of the model that gave each hint."""
+    positions: np.ndarray | None = None
+    """Of each event among all the stream's predictions, labelled or not."""
 
     @classmethod
     def from_columns(

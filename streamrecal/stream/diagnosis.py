@@ -25,6 +25,10 @@ _WHENEVER = {
     "was kept.",
     "crowded_out": "events got their hint back, because there was no room for another segment and "
     "none was idle. Use a coarser segment, or raise --max-segments and --max-model-mb.",
+    "frozen_hints": "hints were published while frozen, and nothing was learned. To learn again, "
+    "turn --freeze off.",
+    "discarded_hints": "open windows were discarded, because their labels may have been missed or "
+    "wrong. Learning goes on with the hints that come from now on.",
     "unlearnable": "events were not learned, because their model had no room to grow. Raise "
     "--max-model-mb, or the step's own limit.",
 }
@@ -41,6 +45,8 @@ def diagnose(recent: Status, ever: Status, on_timeout: str) -> list[StreamWarnin
     counts = recent.counts
     is_sampling = ever.sampling_rate < 1 or counts.unsampled_labels or counts.crowded_out
     unmatched = _none_sampled(counts, ever.sampling_rate) if is_sampling else _unmatched(counts)
+    if ever.has_gap:
+        unmatched = iter(())
     return [*unmatched, *causes[:1], *_counted(counts)]
 
 

@@ -1,6 +1,6 @@
-"""Make one state of a group's shards, for another group to start from.
+"""Move models: out of a group's shards into one state, and from a saved state back into them.
 
-The models stay as bytes, so this also moves those with steps that only their user can make.
+On the way out they stay as bytes, so that also moves steps that only their user can make.
 """
 
 import contextlib
@@ -71,3 +71,17 @@ def merged(shards: Sequence[Stream]) -> Iterator[Record]:
     if len(shards) > 1:
         shards[0].warm_start(*shards)
     return shards[0].snapshot()
+
+
+def restored(
+    states: Sequence[Iterable[Record]], path: str, discard: bool, step: Any = None
+) -> list[Stream]:
+    """Each state as a stream with the models of a state file, and ready to be stored.
+
+    `discard` is as for `Stream.put_back`.
+    """
+    streams = [Stream.of_state(one, step, two_sources=True, incremental=True) for one in states]
+    saved = Stream.open(path, streams[0].recipe)
+    for stream in streams:
+        stream.put_back(saved, discard)
+    return streams

@@ -20,6 +20,7 @@ from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.methods import LOSSES, METHODS, build_method
 
 VALUES, MODEL, JOIN, LIMITS = "values", "model", "labels that come after their hint", "limits"
+INCIDENTS = "incidents"
 
 
 def _setting(group: str, default: Any, takes: Any, meaning: str) -> Any:
@@ -74,6 +75,10 @@ class StreamSettings(Fields):
     )
     censor_above: float | None = _setting(
         JOIN, None, "P", "events published above this are declined, and get no label"
+    )
+
+    freeze: bool = _setting(
+        INCIDENTS, False, None, "publish with the models as they are, and learn nothing"
     )
 
     max_held: int = _setting(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from streamrecal.core.model import Model
 from streamrecal.engine import ids
+from streamrecal.engine.alarm import Alarm
 from streamrecal.engine.batch import Batch, Outcomes, Results
 from streamrecal.engine.counts import Status
 from streamrecal.engine.engine import Engine, Source
@@ -26,6 +27,7 @@ from streamrecal.serving.frames import Frame
 from streamrecal.serving.models import Edition, Models, Served
 from streamrecal.steps.rebuilding import step_from
 from streamrecal.stream import files, rows
+from streamrecal.stream.alarms import warnings_of
 from streamrecal.stream.checks import Checks
 from streamrecal.stream.diagnosis import diagnose
 from streamrecal.stream.lone import LoneEvents
@@ -204,12 +206,23 @@ class Stream:
             if math.isnan(now := self._lone.read_time(time, "time")):
                 raise InputError(f"time is {time!r}. Give a date, or seconds since 1970.")
         self._store.journal.is_whole = False
-        self._engine.join.advance(now)
+        self._engine.time.advance(now)
 
     def warnings(self) -> list[StreamWarning]:
         """What has looked wrong since this stream was made or opened."""
         recent = self.status.since(self.start)
-        return [*self.input_warnings(), *diagnose(recent, recent, self.settings.on_timeout)]
+        found = diagnose(recent, recent, self.settings.on_timeout)
+        return [*warnings_of(self.alarms()), *self.input_warnings(), *found]
+
+    def alarms(self, ringing: bool = False) -> list[Alarm]:
+        """The alarms since this stream was made or opened, and those that were ringing then.
+
+        With `ringing`, only those whose trouble has not ended.
+        """
+        teacher = self._engine.teacher
+        if ringing:
+            return teacher.alarms.ringing(teacher.by_name.values())
+        return list(teacher.alarms.raised)
 
     def models(self) -> Models:
         """A copy of what has been learned, which only predicts, as `streamrecal.load` gives."""
@@ -229,7 +242,7 @@ class Stream:
 
     def __getstate__(self) -> dict[str, Any]:
         self._lone.flush()
-        kept = self._modes, self._checks, self.start, self._engine.teacher.pairs
+        kept = self._modes, self._checks, self.start, self._engine.teacher.pairs, self.alarms()
         return {
             "step": self.recipe.step,
             "state": list(self.snapshot()),
@@ -238,11 +251,12 @@ class Stream:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        modes, checks, start, pairs = state["kept"]
+        modes, checks, start, pairs, alarms = state["kept"]
         Stream.__init__(self, state["step"], **modes, **state["given"])
         self._checks = checks
         self.restore(state["state"])
         self.start, self._engine.teacher.pairs[:] = start, pairs
+        self._engine.teacher.alarms.raised = alarms
 
     # What follows is for a host that decodes its own records and keeps the state, as the worker.
 
@@ -307,7 +321,7 @@ class Stream:
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""
         self._store.journal.is_whole = False
-        self._engine.join.deliver(1e299)
+        self._engine.time.deliver(1e299)
 
     def parts_are_at(self, slowest: float, fastest: float) -> None:
         """Give the times of sources that come in parts, such as partitions.
@@ -320,12 +334,12 @@ class Stream:
     def idle(self, *sources: Source) -> None:
         """Stop waiting for these until their next events, and close the windows that are over."""
         self._store.journal.note(idle=sources)
-        self._engine.join.stop_waiting_for(sources)
+        self._engine.time.stop_waiting_for(sources)
 
     def lose_labels(self, until: float) -> None:
         """Say that labels before this time were lost, so that silence until then is no negative."""
         self._store.journal.note(lost_until=until)
-        self._engine.room.lose_labels(until)
+        self._engine.time.lose_labels(until)
 
     def changes(self, checkpoint: bool = False) -> list[Record]:
         """The records that changed since the last call. Store all of them, or none.
@@ -373,9 +387,18 @@ class Stream:
         store.engine.matching.has_classes = any(other.has_classes for other in others)
         self._adopt(store)
 
+    def put_back(self, saved: "Stream", discard: bool) -> None:
+        """Take the models of `saved` in place of its own. Then only store it, and open that.
+
+        With `discard`, it forgets the open windows too.
+        """
+        self._store.put_back(saved._engine.teacher.by_name, discard)
+        self._engine.matching.has_classes |= saved.has_classes
+
     def _new_store(self) -> Store:
         settings, delay = self.settings, self._modes["delay"]
-        engine = Engine(self.recipe, settings.join_rule(), settings.limits(), **self._modes)
+        rule, limits = settings.join_rule(), settings.limits()
+        engine = Engine(self.recipe, rule, limits, settings.freeze, **self._modes)
         # A role that was turned off for one file must not stay off for whoever opens the state.
         given = {name: value for name, value in settings.given().items() if value != ""}
         given = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
@@ -387,5 +410,7 @@ class Stream:
         self._engine: Engine = store.engine
         self._store = store
         self._lone = LoneEvents(self._engine, self._reader, self._checks)
+        self._engine.teacher.alarms.raised = self.alarms(ringing=True)
         self.start = self.status
         """The status when it was made or restored."""
+        self.start.counts["discarded_hints"] -= store.discarded

@@ -23,7 +23,24 @@ def remade(values):
     return {'streamrecal_remade_topics_total{job="a",topic="t"}': values}
 
 
+def ringing(kind, values):
+    return {f'streamrecal_alarms_ringing{{job="a",kind="{kind}"}}': values}
+
+
+def counted(outcome, values):
+    return {f'streamrecal_events_total{{job="a",outcome="{outcome}"}}': values}
+
+
 CASES = [
+    ("HintsShifted", ringing("hint_shift", "0x10 1x50"), ["a"]),
+    ("HintsShifted", ringing("hint_shift", "0x60") | counted("hint_alarms", "0x40 1x20"), ["a"]),
+    ("HintsShifted", ringing("hint_shift", "1x9 0x50") | counted("hint_alarms", "0 1x59"), []),
+    ("HintsShifted", ringing("miscalibration", "1x60") | events(calibration_alarms=1), []),
+    ("Miscalibrated", ringing("miscalibration", "0x10 2x50"), ["a"]),
+    ("Miscalibrated", counted("calibration_alarms", "0x40 1x20"), ["a"]),
+    ("Miscalibrated", ringing("miscalibration", "0x60") | events(hint_alarms=1), []),
+    ("Frozen", {'streamrecal_frozen{job="a"}': "0x10 1x1500"}, ["a"]),
+    ("Frozen", {'streamrecal_frozen{job="a"}': "0x600 1x900"}, []),
     ("Down", ready(streamrecal="1x60", a="1x60"), []),
     ("Down", ready(streamrecal="1x60", a="1x10"), ["a"]),
     ("Down", ready(streamrecal="1x10", a="1x60"), ["streamrecal"]),
@@ -57,7 +74,7 @@ CASES = [
 def test_the_jobs_for_which_an_alert_fires(tmp_path, alert, series, jobs):
     check = {
         "expr": f'group by (job) (ALERTS{{alertname="Streamrecal{alert}",alertstate="firing"}})',
-        "eval_time": "55m",
+        "eval_time": "25h" if alert == "Frozen" else "55m",
         "exp_samples": [{"labels": f'{{job="{job}"}}', "value": 1} for job in jobs],
     }
     inputs = [{"series": name, "values": values} for name, values in series.items()]

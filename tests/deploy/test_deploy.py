@@ -15,7 +15,7 @@ import yaml
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamrecal.connectors.cli import worker
+from streamrecal.connectors.cli import state, worker
 from streamrecal.connectors.kafka import Settings
 from streamrecal.connectors.kafka.endpoints import answer
 from streamrecal.connectors.kafka.monitor import Monitor
@@ -23,7 +23,7 @@ from streamrecal.connectors.kafka.monitor import Monitor
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
-CONFIG_MAP, DEPLOYMENT = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+CONFIG_MAP, DEPLOYMENT, CLAIM, DAILY = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
 POD = DEPLOYMENT["spec"]["template"]["spec"]
 (JOB,) = yaml.safe_load((DEPLOY / "prometheus.yaml").read_text())["scrape_configs"]
 RULES = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"][0]["rules"]
@@ -112,6 +112,20 @@ def test_a_private_authority_is_mounted_where_the_settings_look(pod_settings):
     assert advice in (DEPLOY / "kubernetes.yaml").read_text()
 
 
+def test_the_daily_copy_is_a_real_command_on_the_workers_settings_and_a_lasting_volume():
+    pod = DAILY["spec"]["jobTemplate"]["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    _, name, *flags = container["command"][-1].replace(" +%F", "").split(" && ")[0].split()
+    state.add_arguments(command := argparse.ArgumentParser(allow_abbrev=False))
+    args = command.parse_args(flags)
+    volumes = {one["name"]: one for one in pod["volumes"]}
+    mounts = {one["mountPath"]: volumes[one["name"]] for one in container["volumeMounts"]}
+    assert name == "state" and f"--config={args.config}" in POD["containers"][0]["args"]
+    assert mounts[os.path.dirname(args.config)] in POD["volumes"]
+    claim = mounts[os.path.dirname(args.save)]["persistentVolumeClaim"]
+    assert claim["claimName"] == CLAIM["metadata"]["name"]
+
+
 def test_a_read_only_worker_has_a_folder_in_which_to_compile_protobuf_schemas():
     assert "/tmp" in COMPOSE["worker"]["tmpfs"]
     (mount,) = (one for one in POD["containers"][0]["volumeMounts"] if one["mountPath"] == "/tmp")
@@ -181,5 +195,5 @@ def test_the_manuals_name_only_flags_that_exist_and_each_setting_is_a_flag():
     named = set(
         re.findall(r"`(--[a-z-]+)", page("kafka.md") + page("runbook.md") + page("security.md"))
     )
-    assert named - {"--json"} <= flags
+    assert named - {"--json", "--restore", "--discard-open-windows"} <= flags
     assert {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(Settings)} <= flags

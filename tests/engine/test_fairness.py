@@ -53,6 +53,17 @@ def test_a_feed_that_stalls_and_catches_up_does_no_harm(mode, length, stalled, r
     assert brier(p[during], labels[during]) <= 1.02 * brier(hints[during], labels[during])
 
 
+@pytest.mark.parametrize("restamped", [False, True])
+def test_positives_that_come_in_a_nightly_batch_are_no_stall(restamped):
+    rng, day = np.random.default_rng(1), 200
+    hints, labels, _ = calibrated(rng, 20_000, error=-1.0)
+    times = np.arange(20_000.0)
+    due = np.where(labels > 0, times + day * rng.uniform(0, 20, 20_000), NEVER)
+    rows = rows_of(hints, labels, times, day * np.ceil(due / day), None if restamped else due)
+    _, engine = play(rows, 30 * day, "negative")
+    assert engine.status.counts.learned > 13_500 and engine.warnings() == []
+
+
 @pytest.mark.parametrize("timed", [True, False])
 @pytest.mark.parametrize("law", ["constant", "exponential", "log-normal"])
 @pytest.mark.parametrize("share", [1, 0.99, 0.1])

@@ -3,7 +3,7 @@ from streamrecal.core cimport native
 
 cdef Py_ssize_t LABELS, HINTS, SILENCE, LONGEST, STAMP, TIME, STALL_STAMP, STALL_TIME
 cdef Py_ssize_t OWED, GRACE, RESUMED, WIDTH
-cdef double _MISSED, _FEWEST, _OWED_SHARE, _GRACE, _BURST, _MEMORY, _SILENCES, _LONGEST_KEPT
+cdef double _MISSED, _FEWEST, _OWED_SHARE, _GRACE, _GAP, _NEVER, _BURST, _MEMORY, _SILENCES, _LONGEST_KEPT
 
 @cython.final
 cdef class Feed:
@@ -12,6 +12,7 @@ cdef class Feed:
     cdef double* of(self, Py_ssize_t outcome) noexcept
     cdef double rate(self, Py_ssize_t outcome) noexcept
     cdef void note_hint(self) noexcept
+    @cython.locals(is_whole=bint)
     cdef void note_label(self, Py_ssize_t outcome, double stamp, double time) noexcept
     cdef void withdraw(self, Py_ssize_t outcome) noexcept
     cdef void write_off(self, double* own) noexcept

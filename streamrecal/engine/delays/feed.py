@@ -25,6 +25,7 @@ _MISSED = 10.0
 # These were tuned, on the streams of the benchmark of late labels.
 _FEWEST = 5.0  # labels, before their rate is believed
 _OWED_SHARE, _GRACE = 0.7, 1.5  # of the labels that a stall missed, and of its length
+_GAP, _NEVER = 0.1, 1e18  # of a stall's length, that its labels' times must skip; a time
 _BURST = 0.02  # of a stall's length, in which its backlog comes
 # The counts halve once they have this many labels, and this many of the longest silence.
 _MEMORY, _SILENCES, _LONGEST_KEPT = 128.0, 8.0, 0.8
@@ -61,7 +62,9 @@ class Feed:
             own[GRACE] = _GRACE * own[SILENCE]
             own[STALL_STAMP] = own[STAMP]
             own[RESUMED] = stamp
-            own[STALL_TIME] = own[TIME]
+            # Labels whose own times have no gap were only delivered late, and none is missing.
+            is_whole = time - own[TIME] < _GAP * (stamp - own[STAMP])
+            own[STALL_TIME] = _NEVER if is_whole else own[TIME]
         elif own[LABELS] == 0.0:
             own[RESUMED] = stamp
         own[OWED] = max(own[OWED] - 1.0, 0.0)

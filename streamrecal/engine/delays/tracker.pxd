@@ -9,7 +9,7 @@ from streamrecal.engine.delays.ages cimport Ages
 
 cdef Py_ssize_t NOW, UNIT, WEIGHED, NEWS, NEW_HINTS, OPEN, LOST, MOVE_GAIN, MOVE_SIZE, FIRST_LABEL, BOUND, WIDTH
 cdef double _HEAVIEST, _WEIGHTS_KEPT, _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT
-cdef double _FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _SHORT_QUEUE, _STALL_FADE, _STALL_FADE_SHARE, _MOST_MOVE_SIZE, _SURE_MOVE
+cdef double _FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _SHORT_QUEUE, _STALL_FADE, _STALL_FADE_SHARE, _MOST, _MOST_MOVE_SIZE, _SURE_MOVE
 
 @cython.final
 cdef class Tracker:
@@ -20,6 +20,8 @@ cdef class Tracker:
     cdef readonly Nowcast nowcast
     cdef readonly Cohorts cohorts
     cdef readonly Ages ages
+    @cython.locals(fresh=Tracker)
+    cpdef Tracker emptied(self)
     cdef double move_to(self, double elapsed) noexcept
     cdef double stamp(self, double elapsed) noexcept
     cdef double heaviest(self) noexcept
@@ -35,6 +37,7 @@ cdef class Tracker:
     cdef resolve(self, double stamp)
     cdef void drop(self, double stamp, Py_ssize_t band, double hint, double weight) noexcept
     cdef bint is_overdue(self, double stamp) noexcept
+    cdef bint has_stalled(self, Py_ssize_t outcome, double start, double timeout) noexcept
     cdef void note_stalls(self, double start, double timeout, bint is_assumed) noexcept
     @cython.locals(first=Py_ssize_t, is_even=bint)
     cdef void refit(self, Workspace work, double oldest, double chance) noexcept

@@ -28,6 +28,7 @@ _COHORT_SHARE, _SMALLEST_COHORT, _LARGEST_COHORT, _COHORTS_A_FIT = 1.0 / 256.0, 
 # it has learned little beside its queue, of which this many events count; once judged, this many.
 _FIRST_FOLLOWED, _MOVE_PRIOR, _LONGEST_QUEUE, _SHORT_QUEUE = 0.8, 5.0, 2000.0, 256.0
 _STALL_FADE, _STALL_FADE_SHARE = 256.0, 0.125  # hints over which a fit fades, and of the open ones
+_MOST = 0.9  # the share of labels after which a stall no longer matters
 _MOST_MOVE_SIZE = 100.0
 """Derived: older moves fade, so that the regression's slope keeps a standard error of a tenth."""
 _SURE_MOVE = 1e-4
@@ -48,7 +49,7 @@ def restored(first_bin: int, parts: Sequence["array[float]"]) -> "Tracker":
     for part, shape in zip(parts, shapes, strict=True):
         intact.check("a part of a segment's delays", part, *shape)
     found = Tracker(first_bin, parts)
-    intact.number("the number of cohorts", found.cohorts.size, 1, cohorts.MOST)
+    intact.number("the number of cohorts", found.cohorts.size, 0, cohorts.MOST)
     intact.number("the first bin of ages", first_bin, 0, ages.BINS - found.ages.size)
     return found
 
@@ -78,6 +79,15 @@ class Tracker:
     def copy(self) -> "Tracker":
         first_bin, parts = self.save()
         return Tracker(first_bin, [part[:] for part in parts])
+
+    def emptied(self) -> "Tracker":
+        """One with no events, which knows only how far the model has been worth following."""
+        fresh = Tracker()
+        fresh.state[MOVE_GAIN], fresh.state[MOVE_SIZE] = (
+            self.state[MOVE_GAIN],
+            self.state[MOVE_SIZE],
+        )
+        return fresh
 
     def move_to(self, elapsed: float) -> float:
         self.state[NOW] = max(self.state[NOW], elapsed)
@@ -199,10 +209,18 @@ class Tracker:
 
     def note_stalls(self, start: float, timeout: float, is_assumed: bool) -> None:
         """Note if a stall may have cost this time's event its label, or made it a negative."""
-        positives = self.feed.has_stalled(1, start + timeout)
-        stalled = positives or self.feed.has_stalled(0, start + timeout)
+        positives = self.has_stalled(1, start, timeout)
+        stalled = positives or self.has_stalled(0, start, timeout)
         self.sample.state[sample.STALLED] = 1.0 if stalled else 0.0
         self.state[LOST] = 1.0 if positives and (is_assumed or self.state[LOST]) else 0.0
+
+    def has_stalled(self, outcome: int, start: float, timeout: float) -> bool:
+        """A pause after nearly all labels have come, as before a nightly batch, costs none."""
+        if not self.feed.has_stalled(outcome, start + timeout):
+            return False
+        if self.feed.of(outcome)[feed.STAMP] - self.sample.state[sample.FIRST] <= timeout:
+            return True  # It is not yet known how long labels can take.
+        return self.feed.has_stalled(outcome, start + self.ages.quantile(outcome, _MOST, timeout))
 
     def judge(self, hint: float, prediction: float, outcome: int, weight: float) -> None:
         """Note how the model's prediction fared, made as it was with a queue still to learn."""

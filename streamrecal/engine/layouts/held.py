@@ -15,7 +15,7 @@ COUNTED = 8  # the weight, capped, with which the nowcast counts it
 PREDICTED = 9  # what its model said
 PUBLISHED = 10
 LEARNED = 11  # how many labels its model had learned by then
-POSITION = 12  # with a delay: how many predictions the stream had made, with its own
+POSITION = 12  # how many predictions the stream had made, with its own
 LABEL_STAMP = 13  # with `--on-duplicate last`: its segment's clock when its label came
 FLOATS = 14
 

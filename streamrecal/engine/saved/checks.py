@@ -39,7 +39,9 @@ def check_held(engine: Engine) -> None:
 
     is_early, teaches = status & held.EARLY > 0, status & (_HINT | held.DELAYED) > 0
     is_tracked = (status & _HINT > 0) & (status & held.INHERITED == 0)
-    follows = np.array([one.tracker is not None for one in engine.teacher.by_code] + [False])
+    follows = np.array(
+        [bool(one.tracker and one.tracker.cohorts.size) for one in engine.teacher.by_code] + [False]
+    )
     _require(codes[teaches] >= 0, "segment")
     _require(follows[codes[is_tracked]], "segment")
     _require(floats["weight"][~is_early] >= 0, "weight")

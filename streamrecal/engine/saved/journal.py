@@ -142,9 +142,9 @@ def _take(engine: Engine, call: _Call) -> None:
     intact.require(is_whole, "a call in its journal is misshapen")
     engine.run(batches, order)
     if call.idle is not None:
-        engine.join.stop_waiting_for(call.idle)
+        engine.time.stop_waiting_for(call.idle)
     if call.lost_until is not None:
-        engine.room.lose_labels(call.lost_until)
+        engine.time.lose_labels(call.lost_until)
 
 
 def _key_of(number: int) -> bytes:

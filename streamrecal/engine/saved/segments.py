@@ -12,6 +12,7 @@ from streamrecal.core import intact, ranges
 from streamrecal.engine.declines import Watch
 from streamrecal.engine.delays import tracker
 from streamrecal.engine.delays.groups import GroupNowcast
+from streamrecal.engine.lookout import Lookout
 from streamrecal.engine.redeploys import Guard
 from streamrecal.engine.sampling import Thresholds
 from streamrecal.engine.saved import records
@@ -19,7 +20,12 @@ from streamrecal.engine.saved.head import Count, Sum
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
 
-_ARRAYS: dict[str, Any] = {"watch": Watch, "guard": Guard, "groups": GroupNowcast}
+_ARRAYS: dict[str, Any] = {
+    "watch": Watch,
+    "guard": Guard,
+    "groups": GroupNowcast,
+    "lookout": Lookout,
+}
 """The parts of a segment that are one array each. Each class has its `NUMBER_RANGES`."""
 
 _FIRST_PART, _PAGES = b"model/0/", b"groups/"

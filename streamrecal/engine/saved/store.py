@@ -17,6 +17,9 @@ from streamrecal.engine.saved.records import Record
 from streamrecal.engine.segment import Segment
 from streamrecal.errors import SettingError, StateError
 
+_LEARNED = ("model", "taught", "direct", "surprise", "expected", "used", "guard", "watch")
+"""What a segment has from its labels. The rest is about its open windows, or its traffic."""
+
 
 class Store:
     """One engine's way to and from records. `settings` go into the head, for those who open it."""
@@ -34,6 +37,8 @@ class Store:
         self._part_counts: dict[str, int] = {}
         self._unwritten: list[Record] = []
         self._is_new = True
+        self.discarded = 0
+        """The open windows that `load` discarded, because the state had been frozen."""
         self._saved_head: Record | None = self._head(self._log.extent())
 
     def changes(self, checkpoint: bool) -> list[Record]:
@@ -84,6 +89,8 @@ class Store:
         self._log.load(stored, saved.events)
         self._saved_head = self._head(self._log.extent())
         self._is_new = False
+        if self.engine.room.is_spoiled and self.engine.frozen is None:
+            self.discarded = self.engine.room.start_over()
         if journal.KEY in stored:
             self.journal.replay(stored)
 
@@ -94,6 +101,26 @@ class Store:
             segment.warm = model.learned()
             self._unwritten += segments.page_records(segment, changed_only=False)
         self._saved_head = None
+
+    def put_back(self, saved: Mapping[str, Segment], discard: bool) -> None:
+        """Take what these segments had learned. One that is not among them begins anew."""
+        teacher = self.engine.teacher
+        self.journal.is_whole = False
+        if discard:
+            self.engine.room.start_over()
+        for name in sorted(saved.keys() | teacher.by_name.keys()):
+            theirs = saved.get(name) or Segment(name, -1, self._recipe.new(), self.engine.rows)
+            segment = teacher.by_name.get(name) or self._add(name, self._recipe.new())
+            self._unwritten += [(key, None) for key in segments.keys_of(segment, 0)]
+            traffic = segment.model.learned() - segment.warm
+            for field in _LEARNED:
+                setattr(segment, field, getattr(theirs, field))
+            if discard:
+                segment.tracker = theirs.tracker and theirs.tracker.emptied()
+            segment.warm = max(segment.model.learned() - traffic, 0)
+            self._unwritten += segments.page_records(segment, changed_only=False)
+            teacher.note_change(segment, True)
+            teacher.note_change(segment, False)
 
     def _add(self, name: str, model: Model) -> Segment:
         teacher = self.engine.teacher

@@ -1,0 +1,1 @@
+"""Detectors that say when probabilities have gone wrong, with labels or without."""
