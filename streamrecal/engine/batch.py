@@ -107,7 +107,8 @@ class Batch:
     """Some events, as columns.
 
     `columns` has those of `fields.COLUMNS` that any event has, and with labels, `label_class`.
-    `context` has a tuple of text for each row.
+    `context` has a tuple of text for each row. `unwritten` says "hint" for a row whose hints are 0
+    only because its format writes neither a 0 nor an absent value.
 
     Names are lists of text, with "" for none. The rest are float arrays, with NaN for none. Times
     are milliseconds since 1970. A row that is in `errors` is not an event, and is passed over.

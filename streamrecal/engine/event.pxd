@@ -19,7 +19,7 @@ cdef class Event:
     cdef object batch, layout, context, vector
     cdef readonly object predictions, hints
     cdef readonly dict classes, errors
-    cdef list layouts, arrays, ids, contexts, segments, versions, known
+    cdef list layouts, arrays, ids, contexts, segments, versions, known, unwritten
     cdef Inputs x
     cdef bytes id
     cdef Py_ssize_t source, row, label

@@ -89,6 +89,7 @@ class Event:
         self.context: Any = None
         self.vector: Any = None  # what was published for each class
         self.ids = batch.column("id")
+        self.unwritten = batch.column("unwritten")
         self.segments = batch.column("segment")
         # Looked up together, while the table is in the cache.
         self.known = list(map(segments.get, self.segments or [""]))

@@ -60,6 +60,8 @@ class Loop:
     def take(self, one: event.Event) -> None:
         """An event that is refused changes nothing."""
         self.rows.reserve(2)
+        if one.unwritten is not None and self.matching.is_bare_label(one):
+            one.has_hint = False
         if one.has_hint and one.source == 0:
             if self.frozen is None:
                 self.take_hint(one)

@@ -30,6 +30,8 @@ cdef class Matching:
     cdef part_of(self, Py_ssize_t slot)
     @cython.locals(own=Py_ssize_t)
     cdef Py_ssize_t rows_for(self, event.Event one) except -1
+    @cython.locals(k=Py_ssize_t)
+    cdef bint is_bare_label(self, event.Event one) except -1
     @cython.locals(own=Py_ssize_t)
     cdef Py_ssize_t own_row(self, event.Event one, Segment segment) except -2
     @cython.locals(is_waiting=bint)

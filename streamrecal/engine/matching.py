@@ -66,6 +66,23 @@ class Matching:
                 own += 1
         return own if own or (self.shares_ids and name in self.teacher.by_part) else size
 
+    def is_bare_label(self, one: event.Event) -> bool:
+        """Whether a row with no written hint is a label, and not a hint of 0 that has its label.
+
+        It is if a hint waits for it. Once labels have come apart, it also is if its id is
+        remembered, or if its hint may have been published and not held.
+        """
+        if not one.unwritten[one.row] or one.id is None or one.label == event.NO_LABEL:
+            return False
+        one.hash_id()
+        size = self.rows_for(one)
+        if self.counts[count.LABELS] or self.counts[count.FROZEN_HINTS]:
+            return size > 0 or self.turns.clock.front() < self.room.sampled_until
+        for k in range(size):
+            if not self.rows.marks(self.rows.found_slots[k])[held.STATUS] & held.REPORTED:
+                return True
+        return False
+
     def own_row(self, one: event.Event, segment: Segment) -> int:
         """The row that a hint's id has in its segment, be that held or only remembered."""
         own = held.NONE
