@@ -3,8 +3,7 @@
 import argparse
 import sys
 
-from streamrecal.stream.atomic import AtomicFile
-
+from ..files.destination import destination
 from ..files.output import format_of, writing
 from ..jobs.calibration import Calibration
 from .file_options import add_file_options, settings_from
@@ -27,9 +26,9 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     with running(show_progress=bool(path) or not sys.stdout.isatty()) as (closer, watcher):
         job = Calibration(settings, closer, watcher)
-        output = closer.enter_context(AtomicFile(path)) if path else None
+        output = closer.enter_context(destination(path, job.input.paths))
         rows = job.input.source.rows
-        with writing(path, output and output.stream, rows, settings.fields()) as writer:
+        with writing(path, output, rows, settings.fields()) as writer:
             for step, _ in job.steps():
                 if step is not None:
                     writer.write(step.chunk, step.keep, step.predictions)

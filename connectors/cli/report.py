@@ -7,8 +7,8 @@ import textwrap
 
 from streamrecal.report import context_advice
 from streamrecal.serving.frames import NO_COLUMN
-from streamrecal.stream.atomic import AtomicFile
 
+from ..files.destination import destination
 from ..jobs.reporting import Reporting
 from .file_options import add_file_options, settings_from
 from .file_run import print_summary, running
@@ -29,9 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, title: str | None = None) -> int:
     with running() as (closer, watcher):
         job = Reporting(settings_from(args, calibrated=NO_COLUMN), closer, args.counts, watcher)
-        stream = sys.stdout.buffer
-        if args.output != "-":
-            stream = closer.enter_context(AtomicFile(args.output)).stream
+        stream = closer.enter_context(destination(args.output, job.input.paths))
         report = job.report(title)
         stream.write(report.to_html().encode())
     print_summary(job)

@@ -3,7 +3,6 @@
 import contextlib
 import gzip
 import json
-import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
@@ -70,12 +69,10 @@ def format_of(path: str | None) -> str | None:
 
 @contextlib.contextmanager
 def writing(path: str | None, stream: Any, rows: OpenFile, fields: Fields) -> Iterator[Writer]:
-    """A writer to `stream`, or to standard output if that is None."""
+    """A writer to `stream`, in the format that `path` asks for."""
     kind = format_of(path) or ("jsonl" if rows.header is None else "csv")
     with contextlib.ExitStack() as closer:
-        if stream is None:
-            stream = sys.stdout.buffer
-        elif path and path.lower().endswith(".gz"):
+        if path and path.lower().endswith(".gz"):
             stream = closer.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
 
         def table_for(header: list[str], classes: list[str]) -> _Csv | _Parquet:

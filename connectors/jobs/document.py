@@ -10,7 +10,8 @@ from streamrecal.report.evidence import Evidence
 from streamrecal.report.judgement import Verdict
 from streamrecal.report.profile import Profile
 from streamrecal.serving.models import Models
-from streamrecal.stream.atomic import AtomicFile
+
+from ..files.destination import destination
 
 
 @dataclasses.dataclass(repr=False)
@@ -43,8 +44,8 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         page = self.to_html()
-        with AtomicFile(path) as file:
-            file.stream.write(page.encode())
+        with destination(os.fspath(path)) as stream:
+            stream.write(page.encode())
 
     def _repr_html_(self) -> str:
         return report.to_html(self.evidence, **self._parts(), embedded=True)

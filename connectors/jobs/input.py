@@ -54,6 +54,13 @@ class JobInput:
         _check_distinct(settings, self.source, labels, self.rejects)
 
     @property
+    def paths(self) -> list[str | None]:
+        """Every file that the run uses, but for its output."""
+        sources = [self.source, *([self.labels.source] if self.labels else [])]
+        read = [part.path for source in sources for part in source.parts]
+        return [*read, self._settings.state, self.rejects.path if self.rejects else None]
+
+    @property
     def has_only_labels(self) -> bool:
         return "hint" not in self.source.opening.needs
 

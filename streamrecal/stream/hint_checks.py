@@ -24,6 +24,7 @@ _SCALES: dict[str, tuple[str, _Change, _Change]] = {
     "percent": ("percentages", lambda x: x / 100, lambda p: 100 * p),
     "odds": ("decimal odds", lambda x: 1 / x, lambda p: 1 / p),
     "logit": ("log-odds", lambda x: 1 / (1 + np.exp(-x)), lambda p: np.log(p / (1 - p))),
+    "logprob": ("logs of probabilities", np.exp, np.log),
 }
 
 
@@ -36,7 +37,7 @@ class ScaleCheck:
         self._labels: list[float] = []
 
     def see(self, batch: Batch) -> None:
-        if self._scale != "probability" and len(self._hints) < _MOST_SAMPLED:
+        if self._scale not in ("probability", "score") and len(self._hints) < _MOST_SAMPLED:
             hints, labels = _lone_hints(batch)
             step = len(hints) // _SAMPLED_ROWS + 1
             self._hints += hints[::step].tolist()
@@ -48,7 +49,7 @@ class ScaleCheck:
         given, labels = self._scale, np.array(self._labels)
         numbers = _SCALES[given][2](np.clip(self._hints, _EDGE, 1 - _EDGE)).round(9)
         likely = likely_scale(numbers.tolist())
-        if likely is None or likely == given:
+        if likely is None or likely == given or (given, likely) == ("logprob", "logit"):
             return
         if (given, likely) == ("logit", "probability"):
             fits_better = True  # No model's log-odds all lie between 0 and 1.
