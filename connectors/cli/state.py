@@ -9,7 +9,7 @@ from typing import Any
 from streamrecal.engine.saved.summary import describe
 from streamrecal.errors import SettingError
 from streamrecal.stream import moving
-from streamrecal.stream.files import check_replaceable, write_state
+from streamrecal.stream.files import check_replaceable, read_edition, write_state
 
 from .state_input import Saved, add_state_input, group_settings, open_all, read_saved
 
@@ -57,9 +57,10 @@ def _restore(args: argparse.Namespace) -> None:
         connection, given = group_settings(args)
         restore_group(connection, given["group"], args.restore, discard, given.get("models"))
     else:
-        (saved,) = read_saved(args)
-        (stream,) = moving.restored([saved.records.items()], args.restore, discard)
-        write_state(args.file, stream.snapshot())
+        read_saved(args)  # It checks the flags.
+        state, edition = read_edition(args.file)
+        (stream,) = moving.restored([state], args.restore, discard)
+        write_state(args.file, stream.snapshot(), edition)
     kept = "discarded" if discard else "kept"
     print(f"Restored the models of {args.restore}, and {kept} the open windows.", file=sys.stderr)
 

@@ -54,7 +54,8 @@ class Calibration(Job):
             counts = self.stream.status.since(self.stream.start).counts
             is_news = not self.repeats.predicted and counts.joined + counts.corrected_labels > 0
             self.is_repeat = self.repeats.is_known and self.repeats.has_ids and not is_news
-            state = chain(self.stream.snapshot(), [self.repeats.record()])
+            runs = self.repeats.record(has_learned=not self.settings.freeze)
+            state = chain(self.stream.snapshot(), [runs])
             self._state.stream.writelines(to_file_bytes((self.is_repeat and self._before) or state))
             self._state.sync()
         self.finish(keeps_state=self._state is not None)

@@ -65,7 +65,7 @@ class Job:
             if state is not None:
                 self._saved = read_head(migrations.upgrade(records.latest(state))).settings
             if self.input.has_only_labels:  # They are no reason to change how the hints are held.
-                kept = (self._saved.keys() & DECLARED.keys()) - self.settings.chosen
+                kept = (self._saved.keys() & DECLARED.keys()) - self.settings.chosen - {"freeze"}
                 self.settings = self.settings.changed(**{name: self._saved[name] for name in kept})
             self.stream = Stream(self.settings.step, base=self.settings, delay=self.settings.delay)
             self.stream.restore(state or ())

@@ -22,7 +22,7 @@ class PooledDeclines:
         is_wanted = self._rows < _MOST_ROWS and self._positives < _MOST_POSITIVES
         if is_wanted and (scored.segments or scored.versions) and not scored.vectors:
             self._rows += len(scored.labels)
-            self._positives += np.count_nonzero(scored.labels)
+            self._positives += int(np.count_nonzero(scored.labels))
             hints = Hints.of_matrix(["hint"], scored.before()[:, None])
             self._stream.take(Batch(hints, {"label": scored.labels}))
 

@@ -87,7 +87,9 @@ class Repeats:
         is_many = 2 * self._shared >= min(self._labelled, len(self._old_marks))
         return self._shared if is_many and self._shared >= _FEWEST_SHARED else 0
 
-    def record(self) -> Record:
+    def record(self, has_learned: bool) -> Record:
+        if not has_learned:  # So the same rows can still teach a later run.
+            return records.seal(KEY, records.pack(self._before))
         runs = Runs([*self._before.fingerprints, self._fingerprint()][-_MOST_RUNS:])
         if not self.predicted:
             runs.marks, runs.values = self._before.marks, self._before.values

@@ -77,6 +77,9 @@ class Reporting(Job):
             evidence = Evidence()
         evidence.is_in_time_order = self.is_in_time_order or settings.keep_order
         evidence.declines = self.declines
+        for alarm in self.stream.alarms():
+            subject = "hints" if alarm.kind == "hint_shift" else "output"
+            evidence.add_alarm(alarm.since_event, f"{subject} {alarm.direction.replace('_', ' ')}")
         facts = [*self.facts(), *self._notes]
         if (rivals or late) and not self.has_rivals:
             facts.append("With so many segments, no other method or delay was tried.")

@@ -64,6 +64,10 @@ class Evidence:
         self.version_names: dict[str, int] = {}
         self.shares: list[tuple[int, dict[str, float]]] = []
         """The hints' weights in the mix, after so many labelled events."""
+        self.alarms: list[tuple[int, str]] = []
+        """Each alarm's start, in labelled events, and what it said."""
+        self._reached: list[float] = []
+        """For each window, how far into the stream's predictions its first event was."""
         self._segments = Groups()
         self._versions = Groups()
         self._windows = Groups()
@@ -90,6 +94,9 @@ class Evidence:
         while self.before.count > _MOST_WINDOWS * self._window_size:
             self._windows = self._windows.merged(2)
             self._window_size *= 2
+            self._reached = self._reached[::2]
+        if scored.positions is not None:
+            self._reached += scored.positions[position % self._window_size == 0].tolist()
         self._windows.add(position // self._window_size, before, after, y, w)
 
         for given, known, groups in (
@@ -108,6 +115,11 @@ class Evidence:
         self._recent.add(before, y, w)
         if self._keeps_order:
             self.order.add(scored)
+
+    def add_alarm(self, since: int, text: str) -> None:
+        """Note an alarm whose trouble began at this prediction, once all events are added."""
+        window = np.searchsorted(np.maximum.accumulate(self._reached or [0]), since)
+        self.alarms.append((min(int(window) * self._window_size, self.before.count), text))
 
     def add_shares(self, shares: Mapping[str, float], events: int | None = None) -> None:
         """Note the hints' weights after so many events; by default, those added so far."""

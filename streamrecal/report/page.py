@@ -146,6 +146,8 @@ def _over_time(evidence: Evidence) -> _Section | None:
         f"Each point covers {evidence.over_time().events[0]:,.0f} events, in {order}. Lower is "
         "better. Over so short a stretch, chance makes the ECE higher than it is for the whole."
     )
+    if evidence.alarms:
+        note += " A dotted line marks where the trouble behind an alarm began."
     figures = {
         f"{one}-over-time": plots.plot_over_time(evidence, [one]) for one in ("brier", "ece")
     }

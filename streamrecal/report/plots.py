@@ -24,7 +24,8 @@ MOST_CURVES_DRAWN = 5
 _POINTS = 81
 _MEASURES = {"brier": "Brier score", "ece": "Calibration error (ECE)"}
 _PANEL_INCHES = 4.3
-_GREY = "#667080"
+_GREY, _ALARM = "#667080", "#b3123c"
+_MOST_ALARMS_DRAWN, _ALARM_ROWS = 12, 6
 
 
 class Plot(Figure):
@@ -73,7 +74,7 @@ def plot_reliability(
 
 
 def plot_over_time(evidence: Evidence, measures: Sequence[str] = ("brier", "ece")) -> Figure:
-    """The Brier score and the calibration error in each stretch of the stream."""
+    """The Brier score and the calibration error in each stretch of the stream, with alarms."""
     _check(evidence, measures, tuple(_MEASURES))
     scores = evidence.over_time()
     edges = np.append(0, np.cumsum(scores.events))
@@ -88,6 +89,17 @@ def plot_over_time(evidence: Evidence, measures: Sequence[str] = ("brier", "ece"
             marker = "s--" if side == "before" else "o-"
             axes.plot(middles, values, marker, color=COLOURS[side], markersize=3, label=side)
         axes.set_xlim(0, edges[-1])
+        for k, (start, text) in enumerate(evidence.alarms[-_MOST_ALARMS_DRAWN:]):
+            axes.axvline(start, color=_ALARM, linestyle=":", linewidth=1.4, clip_on=False)
+            side = "right" if start > edges[-1] / 2 else "left"
+            axes.annotate(
+                f" {text} ",
+                (start, 0.03 + 0.08 * (k % _ALARM_ROWS)),
+                xycoords=("data", "axes fraction"),
+                ha=side,
+                color=_ALARM,
+                fontsize=8,
+            )
         if measure == "ece":
             axes.set_ylim(bottom=0)
         axes.legend(frameon=False, fontsize=9, ncols=2, loc="upper right")

@@ -179,7 +179,7 @@ def test_a_frozen_file_is_still_scored_and_watched(tmp_path, monkeypatch):
     result = run("calibrate", "new.csv", "--state", "s", "--freeze")
     assert "2,000 predicted, 0 learned" in result.err and "Brier" in result.err
     assert "warning: alarm: the published values have been too low since about" in result.err
-    assert "4,000 learned" in run("calibrate", "old.csv", "--state", "s").err
+    assert "2,000 learned" in run("calibrate", "new.csv", "--state", "s").err
 
 
 @pytest.mark.parametrize("discard", [False, True])
@@ -221,3 +221,13 @@ def test_the_command_restores_a_state_file_and_refuses_another_model(tmp_path, m
         assert (tmp_path / "live").read_bytes() == before
     assert run("state", "live", "--restore", "good").status == 0
     assert level(sr.Stream.open("live")) == good != level(stream)
+
+
+def test_the_report_marks_where_each_alarm_began_among_the_labelled_events():
+    frame = pl.concat([events(0, 8000), events(8000, 12_000, shift=-1.5)])
+    frame = frame.with_columns(pl.when(pl.col("id") % 2 == 0).then("label")).drop("id")
+    with pytest.warns(UserWarning, match="Alarm"):
+        report = sr.report.create(frame)
+    (start, text), *_ = sorted(report.evidence.alarms, key=lambda one: "hints" not in one[1])
+    assert text == "hints lower" and abs(start - 4000) <= 16
+    assert "hints lower" in report._repr_html_()

@@ -7,7 +7,7 @@ from tests.connectors.command import run
 from tests.engine.test_incidents import WINDOW, apart, between, events
 
 from .broker import free_port
-from .rig import metrics, wait_for
+from .rig import PATIENCE, metrics, wait_for
 from .test_serving import answers, command, follower, models_of
 
 pytestmark = pytest.mark.broker
@@ -18,7 +18,7 @@ def send(rig, frame):
     rig.send(rig.labels, frame.drop_nulls("label").drop("hint").to_dicts())
 
 
-def test_freeze_restore_and_unfreeze(rig, client, tmp_path, caplog):
+def test_freeze_restore_and_unfreeze(rig, client, tmp_path):
     rig.create(2, labels=True)
     saved, port = tmp_path / "daily.state", free_port()
     options = {"shards": 1, "label_timeout": WINDOW, "on_timeout": "negative"}
@@ -31,8 +31,9 @@ def test_freeze_restore_and_unfreeze(rig, client, tmp_path, caplog):
     # The model sends one score, and nearly every event gets a false label.
     broken = apart(events(4000, 7000, truth=4.0).with_columns(hint=0.4))
     send(rig, between(broken, 4000, 6000))
-    rig.run(**options)
-    assert "Alarm: many hints have had one and the same value" in caplog.text
+    process = rig.spawn(exit_at_end=True, **options)
+    assert process.wait(PATIENCE) == 0
+    assert "Alarm: many hints have had one and the same value since about" in process.log
     learned = rig.counts()["learned"]
 
     send(rig, between(broken, 6000, 7000))
