@@ -1,6 +1,5 @@
 """A data frame as a job's input, so that it meets the same checks as a file."""
 
-import functools
 from collections.abc import Generator, Sequence
 from typing import Any, Self
 
@@ -15,8 +14,8 @@ from ..files.opening import Opening
 from ..files.source import InputFile
 
 _CHUNK_ROWS = 1 << 16
-_PAGE_ROWS = 128
-"""Chosen: whole rows are slow to take from a frame, and the checks want only a few."""
+_NEAR = 32
+"""Chosen: a row that is asked for within so many of the last begins a run of rows."""
 _to_json = msgspec.json.Encoder(enc_hook=str).encode
 
 
@@ -46,7 +45,7 @@ class FrameChunk(TableChunk):
         self.numbers = range(first_row, first_row + frame.rows)
         self._frame = frame
         self._table = table
-        self._page = functools.lru_cache(1)(lambda at: frame.part(at, at + _PAGE_ROWS).records())
+        self._records: dict[int, dict[str, Any]] = {}
 
     def read(self) -> Batch:
         return self._frame.batch(self._table.reader, self._table.positions)
@@ -55,7 +54,12 @@ class FrameChunk(TableChunk):
         return self._frame.column(position)
 
     def record(self, index: int) -> dict[str, Any]:
-        return self._page(index - index % _PAGE_ROWS)[index % _PAGE_ROWS]
+        if index not in self._records:
+            # Whole rows are slow to take from a frame. Read ahead, but only along a run of them.
+            is_near = 0 < index - max(self._records, default=index) <= _NEAR
+            part = self._frame.part(index, index + (2 * len(self._records) if is_near else 1))
+            self._records = dict(enumerate(part.records(), index))
+        return self._records[index]
 
     def text(self, index: int) -> str:
         return _to_json(self.record(index)).decode()

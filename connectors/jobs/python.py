@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamrecal.engine.batch import Results
+from streamrecal.errors import SettingError
+from streamrecal.formats.fields import MEANINGS, REPEATED
 from streamrecal.formats.keywords import in_python, python_terms
 from streamrecal.serving.frames import NO_COLUMN, Frame
 from streamrecal.stream.stream import Stream
@@ -116,6 +118,7 @@ def _settings(
     frame: Frame, step: Any, state: Any, labels: Any, given: dict[str, Any]
 ) -> JobSettings:
     given = {name: value for name, value in given.items() if value is not None}
+    given |= {role: _names(role, given[role]) for role in MEANINGS if role in given}
     Stream(step, **{n: v for n, v in given.items() if n not in _OF_THE_JOB})  # It checks them.
     if "label_default" in given:
         given["label_default"] = str(given["label_default"])
@@ -123,6 +126,15 @@ def _settings(
         given[name] = None if path is None else os.fspath(path)
     labels = None if labels is None else Frame(labels)
     return JobSettings.of(file=frame, step=step, labels=labels, **given)
+
+
+def _names(role: str, names: Any) -> Any:
+    """Columns' names as text, since those of a pandas frame may be numbers."""
+    if role in REPEATED and isinstance(names, list | tuple):
+        return [_names(role, name) for name in names]
+    if not isinstance(names, str | int):
+        raise SettingError(f"{role} is a {type(names).__name__}. Give the name of a column.")
+    return str(names)
 
 
 def _put(results: Results, rows: np.ndarray, predictions: Any) -> None:

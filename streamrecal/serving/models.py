@@ -14,8 +14,10 @@ from streamrecal.engine import ids
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
+from streamrecal.formats.fields import SINGLE
 from streamrecal.formats.keywords import python_terms
 from streamrecal.serving import arguments, many
+from streamrecal.serving.frames import NO_COLUMN
 
 log = logging.getLogger("streamrecal.serving")
 
@@ -59,6 +61,14 @@ def _served(model: Any, numbers: Any, traffic: int) -> Served:
     return Served(model, Correction(*numbers), traffic)
 
 
+def reader_of(hint: tuple[str, ...], context: tuple[str, ...]) -> EventReader:
+    """For an input of which only these fields are known. Any may have another role's name."""
+    # A segment may be context too.
+    taken = [role for role in SINGLE if role in hint or (role in context and role != "segment")]
+    free = {role: NO_COLUMN if role == "calibrated" else "" for role in taken}
+    return EventReader().with_fields(hint=hint, context=context, **free)
+
+
 class Edition:
     """All that a prediction reads. It never changes: a newer one takes its place.
 
@@ -75,7 +85,7 @@ class Edition:
         hints: Iterable[Any] | None = None,
         reader: EventReader | None = None,
     ) -> None:
-        self.reader = reader or EventReader().with_fields(context=context)
+        self.reader = reader or reader_of((), context)
         self.hint_fields = self.reader.fields.hint
         self.shards = list(shards)
         if hints is None:

@@ -79,6 +79,12 @@ def test_a_pandas_frame_keeps_its_index_and_is_not_changed(index):
     assert out.calibrated.tolist() == calibrate(as_csv(PLAIN)).calibrated
 
 
+def test_columns_may_be_named_by_numbers():
+    frame = pd.DataFrame(PLAIN)[["label", "hint"]]
+    out = sr.calibrate(pd.DataFrame(frame.to_numpy()), hint=1, label=0)
+    assert out.calibrated.equals(sr.calibrate(frame).calibrated)
+
+
 def test_classes_get_a_column_each_or_an_object():
     rows = [{"p_a": r["hint"], "p_b": 1 - r["hint"], "label": "ba"[r["label"]]} for r in PLAIN]
     expected = [float(r["calibrated_b"]) for r in calibrate(as_csv(rows), "--probs", "p_*").rows]
@@ -134,8 +140,9 @@ def test_a_bad_row_stops_it_or_is_skipped():
         (pd.DataFrame(PLAIN).sort_values("label"), {"state": "s"}, "add shuffle=True"),
         (pl.DataFrame(PLAIN).lazy(), {}, "LazyFrame cannot be read"),
         ("scores.csv", {}, "str cannot be read"),
+        (pd.DataFrame(PLAIN), {"hint": pd.Series([0.5])}, "Series. Give the name of a column"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_mistake_is_named_in_pythons_terms(frame, settings, message):
     with pytest.raises(ValueError, match=message):
