@@ -36,7 +36,7 @@ class Thresholds:
     """
 
     def __init__(self, steps: "array[float]", usual: float) -> None:
-        self.usual = usual
+        self.usual = float(usual)  # Saved state cannot hold NumPy's types.
         self.adopt(steps)
 
     def adopt(self, steps: "array[float]") -> None:

@@ -104,7 +104,7 @@ class Tracker:
     def capped(self, weight: float) -> float:
         state = self.state
         if weight > 0.0:
-            weight = min(weight, self.heaviest())
+            weight = min(max(weight, 1e-30), self.heaviest())  # Its square is a divisor.
             state[WEIGHED] = min(state[WEIGHED] + 1.0, _WEIGHTS_KEPT)
             state[UNIT] += (weight - state[UNIT]) / state[WEIGHED]
         return weight
@@ -146,8 +146,9 @@ class Tracker:
             cohort[cohorts.SQUARES] + gain * (weight + before), weight * weight
         )
         if cell[cohorts.WEIGHT] > 0.0:
-            by_weight = max(1.0 + gain / cell[cohorts.WEIGHT], 0.0)
-            by_hint = max(1.0 + gain * hint / (cell[cohorts.HINTS] + 1e-300), 0.0)
+            # The cap keeps a sum that was next to nothing from overflowing.
+            by_weight = native.clip(1.0 + gain / cell[cohorts.WEIGHT], 0.0, 1e100)
+            by_hint = native.clip(1.0 + gain * hint / (cell[cohorts.HINTS] + 1e-300), 0.0, 1e100)
             cell[cohorts.WEIGHT] *= by_weight
             cell[cohorts.SHIFTS] *= by_weight
             cell[cohorts.HINTS] *= by_hint
