@@ -66,13 +66,15 @@ def _restore(args: argparse.Namespace) -> None:
 
 
 def _save(saved: list[Saved], path: str) -> None:
-    shards = open_all(saved, moving.unopened)
+    shards = open_all(saved, moving.checked)
     write_state(path, moving.merged(shards))
     choice = f", with each segment's most trained model of {len(shards)} shards"
     print(f"Saved {path}{choice if len(shards) > 1 else ''}.", file=sys.stderr)
 
 
 def _facts_of(saved: Saved) -> dict[str, Any]:
+    if saved.records:
+        saved.open(moving.checked)
     summary = saved.open(describe)
     facts = dataclasses.asdict(summary) if summary else {}
     if saved.partition is None:

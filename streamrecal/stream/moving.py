@@ -1,9 +1,8 @@
 """Move models: out of a group's shards into one state, and from a saved state back into them.
 
-On the way out they stay as bytes, so that also moves steps that only their user can make.
+Those of steps that only their user can make stay as bytes on the way out, so they move too.
 """
 
-import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from streamrecal.engine.saved import journal, migrations, records, segments
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import StateError
+from streamrecal.steps.rebuilding import step_from
 from streamrecal.stream.stream import Stream
 
 
@@ -55,15 +55,17 @@ class _AsStored:
         return self.head.model_name
 
 
-def unopened(state: Iterable[Record]) -> Stream:
-    """A stream that has checked its state, and can only save it again."""
+def checked(state: Iterable[Record]) -> Stream:
+    """A stream that has checked its state. With a step of the user's own, it can only save that."""
     stored = migrations.upgrade(records.latest(state))
-    if journal.KEY in stored:
+    description = read_head(stored).description()
+    try:
+        step = step_from(description)
+    except StateError:
         # Only its real models can take the journal's events. Without them, it is a little behind.
-        with contextlib.suppress(StateError):
-            return Stream.of_state(stored.items())
-        del stored[journal.KEY]
-    return Stream.of_state(stored.items(), _AsStored(stored))
+        stored.pop(journal.KEY, None)
+        step = _AsStored(stored)
+    return Stream.of_state(stored.items(), step)
 
 
 def merged(shards: Sequence[Stream]) -> Iterator[Record]:

@@ -19,7 +19,7 @@ from .test_load import RELEASED, Own
 
 
 def merged(shards):
-    return list(moving.merged([moving.unopened(shard.snapshot()) for shard in shards]))
+    return list(moving.merged([moving.checked(shard.snapshot()) for shard in shards]))
 
 
 def test_shards_are_averaged_by_their_events():
@@ -65,7 +65,7 @@ def test_a_lone_shard_is_saved_with_its_open_windows():
 def test_a_state_that_lacks_a_record_is_not_saved():
     state = [record for record in late(400, "drop")[0].snapshot() if record[0] != b"events/0"]
     with pytest.raises(sr.StateError, match="missing"):
-        moving.unopened(state)
+        moving.checked(state)
 
 
 def test_saving_replaces_only_a_state_file(tmp_path):
