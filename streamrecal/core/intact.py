@@ -6,13 +6,15 @@ pickle has not. Each raises `StateError`.
 
 import numbers
 import struct
+from array import array
+from types import MethodType
 from typing import Any
 
 from streamrecal.core import native
 from streamrecal.core.ranges import NOTHING, Ranges
 from streamrecal.errors import StateError
 
-_MISREADINGS = (
+MISREADINGS = (
     ArithmeticError,
     AttributeError,
     LookupError,
@@ -73,6 +75,28 @@ def part(what: str, value: Any, kind: type, attribute: str) -> None:
         raise corrupt(f"{what} is not a whole {kind.__name__}")
 
 
+def alike(what: str, value: Any, new: Any) -> None:
+    """Refuse a plain Python object unless it is built as a `new` one is, part for part.
+
+    Text must be equal, as it is a setting. What a new one has as None may be anything.
+    """
+    if new is None:
+        return
+    is_same = type(value) is type(new) and getattr(value, "shape", 0) == getattr(new, "shape", 0)
+    require(is_same and not (isinstance(new, str) and value != new), f"{what} is misshapen")
+    if isinstance(new, MethodType):
+        require(
+            value.__func__ is new.__func__ and value.__self__ == new.__self__, f"{what} differs"
+        )
+    elif isinstance(new, (tuple, array)) and len(new):
+        require(len(value) == len(new), f"{what} has the wrong size")
+        for one, other in zip(value, new, strict=True):
+            alike(what, one, other)
+    elif type(new).__module__.startswith("streamrecal."):
+        for name in getattr(new, "__slots__", None) or getattr(new, "__dict__", ()):
+            alike(f"{what}'s {name.lstrip('_')}", getattr(value, name, None), getattr(new, name))
+
+
 class reading:
     """A block in which an error that a misshapen value causes becomes a refusal."""
 
@@ -83,5 +107,5 @@ class reading:
         return None
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
-        if isinstance(error, _MISREADINGS) and not isinstance(error, StateError):
+        if isinstance(error, MISREADINGS) and not isinstance(error, StateError):
             raise corrupt(f"{self.what} cannot be read ({str(error).rstrip('.')})") from error

@@ -35,13 +35,12 @@ class _Alarm(Pickled, base.DriftDetector, base.Estimator):
     def __getstate__(self) -> Any:
         return super().__getstate__() | {"_test": self._test.memory.tolist()}
 
-    def __setstate__(self, state: Any) -> None:
-        super().__setstate__(state)
-        with intact.reading("an alarm"):
-            numbers = array("d", self._test)
-            intact.check("an alarm", numbers, self._new_test(None).NUMBER_RANGES)
-            intact.number("its count of events", self.n_events, 0, ranges.MOST_COUNTED)
-            self._test = self._new_test(numbers)
+    def _check_unpickled(self) -> None:
+        numbers = array("d", self._test)
+        intact.check("an alarm", numbers, self._new_test(None).NUMBER_RANGES)
+        intact.number("its count of events", self.n_events, 0, ranges.MOST_COUNTED)
+        self._test = self._new_test(numbers)
+        super()._check_unpickled()
 
 
 class CalibrationAlarm(ReadsLabels, _Alarm):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from streamrecal.core import intact
 from streamrecal.core.paper.losses import ProperLoss, as_loss
 from streamrecal.errors import InputError, LimitError
 from streamrecal.metrics.probability import ProbabilityMetric, WeightedSum, binary_event
@@ -36,6 +37,11 @@ class ValueMetric(ProbabilityMetric):
         sums.add(y, w, events)
         if not sums.events:
             del self._labels[value]
+
+    def _check_unpickled(self) -> None:
+        for value in self._labels:
+            intact.number("a prediction", value, 0.0, 1.0)
+        super()._check_unpickled()
 
     def _groups(self) -> Iterator[tuple[float, float, float]]:
         """Yield each prediction, its share of the weight, and its mean label."""
@@ -136,3 +142,7 @@ class ECE(ProbabilityMetric):
     def get(self) -> float:
         weight = sum(sums.weight for sums in self._errors)
         return sum(abs(sums.total) for sums in self._errors) / weight if weight > 0 else 0.0
+
+    def _check_unpickled(self) -> None:
+        intact.require(len(self._errors) == self.bins, "the ECE has the wrong number of bins")
+        super()._check_unpickled()

@@ -8,6 +8,7 @@ from typing import Any
 
 from river.metrics.base import ClassificationMetric
 
+from streamrecal.core import intact, ranges
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.inputs import checks, labels
@@ -75,6 +76,10 @@ class ProbabilityMetric(ReadsLabels, Pickled, ClassificationMetric):
     def _add(self, y_true: Any, y_pred: Any, w: float, events: int) -> None:
         """Add an event or, if `w` and `events` are negative, take it away."""
 
+    def _check_unpickled(self) -> None:
+        super()._check_unpickled()
+        intact.number("its value", self.get(), -ranges.LARGEST, ranges.LARGEST)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}: {self.get():{self._fmt}}"
 
@@ -88,6 +93,14 @@ class WeightedSum:
         self.events = 0
         self.weight = 0.0
         self.total = 0.0
+
+    def __setstate__(self, state: Any) -> None:
+        with intact.reading("a metric's sums"):
+            self.events, self.total, self.weight = (
+                state[1][name] for name in WeightedSum.__slots__
+            )
+        for number in (self.events, self.total, self.weight):
+            intact.number("a metric's sum", number, -ranges.LARGEST, ranges.LARGEST)
 
     def add(self, value: float, w: float, events: int) -> None:
         self.events += events

@@ -5,11 +5,12 @@ from typing import Any
 
 from river import compose
 
+from streamrecal.core import intact
 from streamrecal.core.paper.losses import LOSSES, LogLoss
-from streamrecal.errors import SettingError, StateError
+from streamrecal.errors import StateError
 from streamrecal.steps.auto import AutoCalibrator
 from streamrecal.steps.calibeater import Calibeater
-from streamrecal.steps.chains import Chain, Union
+from streamrecal.steps.chains import Chain, Union, model_of
 from streamrecal.steps.compressor import HintCompressor
 from streamrecal.steps.groups import GroupScaler
 from streamrecal.steps.recalibrators import K2Recalibrator, Recalibrator
@@ -32,11 +33,15 @@ def step_from(description: Any, means: bool = False) -> Any:
     10
     """
     try:
-        return _build(description, means)
-    except (AttributeError, KeyError, TypeError, SettingError, RecursionError) as error:
+        step = _build(description, means)
+        intact.require(model_of(step), "its model has no steps")
+    except StateError:
+        raise
+    except intact.MISREADINGS as error:
         raise StateError(
             f"this release cannot make the state's model ({error}). Upgrade streamrecal."
         ) from None
+    return step
 
 
 def _build(description: Any, means: bool) -> Any:

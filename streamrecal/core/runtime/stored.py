@@ -62,10 +62,9 @@ def check(
         intact.check(f"the {title}", floats, *stage.number_ranges())
 
 
-def check_pickled(
-    stage: BaseStage, title: str, count: int, rows: Any, unnamed: Any, memory: Any
-) -> None:
+def check_pickled(stage: BaseStage, title: str, state: tuple[Any, ...]) -> None:
     """A pickle has the unit's memory as it lay, and where each of its rows starts."""
+    count, rows, unnamed, memory = state[:4]
     untrained, first = stage.untrained_row(), stage.head + stage.reads
     starts = sorted([*rows.values(), *unnamed])
     is_typed = (type(rows), type(unnamed), memory.typecode) == (dict, list, "d")

@@ -273,11 +273,21 @@ class Unit:
         table = self.frame.table.save(0, self.frame.table.size) if self.stage.columns else None
         return *state, table, self.provisional
 
+    def __copy__(self) -> "Unit":
+        unit = Unit(self.stage, self.on, self.output, self.title)
+        unit.adopt(self.__getstate__())
+        return unit
+
     def __setstate__(self, state: tuple[Any, ...]) -> None:
+        intact.part("a step", self, Unit, "stage")
         with intact.reading(f"this {self.title}"):
             state = stored.upgraded(self.stage, state)
-            count, rows, unnamed, memory, guard, table, provisional = state
-            stored.check_pickled(self.stage, self.title, count, rows, unnamed, memory)
+            stored.check_pickled(self.stage, self.title, state)
+            self.adopt(state)
+
+    def adopt(self, state: tuple[Any, ...]) -> None:
+        """Take what `__getstate__` returned."""
+        count, rows, unnamed, memory, guard, table, provisional = state
         self.frame.set_state(memory)
         self.frame.count = count
         self.rows = rows

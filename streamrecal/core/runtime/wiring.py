@@ -182,7 +182,7 @@ class Wiring:
                 self.first.refuse()
         except BaseException:
             for unit, state in before:
-                unit.__setstate__(state)
+                unit.adopt(state)
             raise
         finally:
             for unit in self.units:
