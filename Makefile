@@ -8,7 +8,7 @@ COMPILED := setup.py $(HEADERS) $(HEADERS:.pxd=.py) $(wildcard streamrecal/*/lay
 # The demo imports few of the installed modules, so it does not wait for all to be byte-compiled.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 
-.PHONY: demo demo-kafka test lint bench broker registry clean
+.PHONY: demo demo-kafka test test-oldest lint bench broker registry clean
 
 demo: .venv/.plain
 	$(BIN)/streamrecal demo
@@ -19,6 +19,9 @@ demo-kafka: .venv/.dev
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+test-oldest:
+	PYTHON=$(PYTHON) .ci/oldest -n $(JOBS) --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -43,7 +46,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.tools: constraints.txt | $(BIN)/python
-	$(INSTALL) "setuptools>=77" Cython
+	$(INSTALL) setuptools Cython
 	touch $@
 
 .venv/.plain-packages: pyproject.toml .venv/.tools
