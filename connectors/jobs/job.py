@@ -253,7 +253,7 @@ class Job:
 
     def _label_warning(self) -> str | None:
         tally, positive = self.summary.published, self.settings.positive
-        if not self.rows:
+        if not (self.rows or self.input.has_only_labels):
             return (
                 f"the {'frame' if isinstance(self.settings.file, Frame) else 'file'} has no rows."
             )

@@ -1,6 +1,5 @@
 """Drive streams over a job's input."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from streamrecal.stream.stream import Stream
 from ..files.chunk import Chunk
 from ..files.rejects import settle
 from ..files.shuffle import Shuffled
-from .earlier_labels import EarlierLabels
+from .earlier_labels import EarlierLabels, with_label_times
 from .input import JobInput
 from .repeats import Repeats
 
@@ -48,6 +47,7 @@ class Run:
         self._source, self._rejects = tables.source, tables.rejects
         self.streams = list(streams)
         self._repeats = repeats
+        self._has_only_labels = tables.has_only_labels
         self._earlier = None
         if tables.labels is not None and streams[0].status.counts.predicted:
             self._earlier = EarlierLabels(tables.labels, streams[0], tables.source)
@@ -110,8 +110,7 @@ class Run:
         if self._earlier is not None:
             labels, places = self._earlier.among(rows)
         batches = [Batch.empty() if rows is None else rows, labels]
-        if self.streams[0].settings.on_timeout == "negative":
-            batches = [_with_timed_labels(batch, self.streams[0].time) for batch in batches]
+        batches = [with_label_times(one, self.streams[0], self._has_only_labels) for one in batches]
         order = np.insert(np.zeros(len(batches[0]), np.int64), places, 1)
         merged = [(Source.INPUT, batch) for batch in batches]
         (results, of_labels), *_ = [one.take_merged(merged, order) for one in self.streams]
@@ -133,18 +132,3 @@ def longest_delay(batch: Batch) -> float:
         return 0.0
     delays = batch.column("label_time") - batch.column("time")
     return float(np.fmax.reduce(delays[~np.isnan(batch.column("label"))], initial=0.0)) / 1000
-
-
-def _with_timed_labels(batch: Batch, now: float) -> Batch:
-    """A label with no time is as old as the row before it, or at the very start, as the next."""
-    is_label = batch.hints.codes < 0
-    if not is_label.any():
-        return batch
-    own = batch.column("time")
-    times = np.append(now, np.full(len(batch), np.nan) if own is None else own)
-    known = np.flatnonzero(~np.isnan(times))
-    if not len(known):
-        return batch
-    before = known[np.maximum(np.searchsorted(known, np.arange(1, len(times)), "right") - 1, 0)]
-    times = np.where(is_label, times[before], times[1:])
-    return dataclasses.replace(batch, columns=batch.columns | {"time": times})

@@ -89,7 +89,6 @@ def in_order(way, days):
     [
         ("two files", "negative", True),
         ("two files", "negative", False),
-        ("two files", "drop", False),
         ("labels first", "drop", True),
         ("scores first", "negative", False),
         ("one file", "negative", True),
@@ -119,6 +118,24 @@ def test_thirty_days_in_python_give_them_too():
             out = sr.calibrate(today, labels=earlier, state="s", on_timeout="negative", **SETTINGS)
         found += out.calibrated.tolist()
     assert found == one_run(in_order("two files", days), "negative")
+
+
+@pytest.mark.filterwarnings("ignore:.*were not used")
+@pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.parametrize("twist", ["a sample is held", "old labels come again"])
+def test_neither_a_sample_nor_all_labels_to_date_change_that(twist, alone):
+    days, found, to_date = month("drop", 14), [], []
+    given = SETTINGS | ({"max_held": 100} if twist == "a sample is held" else {})
+    for today, earlier in days:
+        to_date.append(earlier)
+        labels = earlier if "max_held" in given else pd.concat(to_date)
+        if alone:
+            sr.calibrate(labels, state="s", **given)
+        out = sr.calibrate(today, labels=None if alone else labels, state="s", **given)
+        found += out.calibrated.tolist()
+    whole = sr.calibrate(pd.concat(in_order("two files", days)), **given)
+    assert found == whole.calibrated.dropna().tolist()
+    assert bool(sr.Stream.open("s").status.counts.unsampled_hints) == ("max_held" in given)
 
 
 def test_a_run_that_is_killed_at_any_step_can_be_repeated():
