@@ -15,6 +15,7 @@ from streamrecal.errors import InputError
 from . import folders, packing
 from .chunk import Chunk, OpenFile
 from .excel import open_workbook
+from .first_look import FirstLook
 from .kinds import open_rows
 from .opening import EmptyFileError, Opening
 from .workbook import is_workbook
@@ -42,7 +43,7 @@ class InputFile:
         self.parts = folders.parts_of(paths)
         self.is_several = len(self.parts) > 1
         self.is_pipe = not all(_size(part.path) is not None for part in self.parts)
-        self.checks: list[Check] = []
+        self.checks: list[Check] = [FirstLook(opening.reader)]
         self.warnings: list[str] = []
         self.opening = opening
         self.rows: OpenFile
@@ -87,7 +88,7 @@ class InputFile:
                 self.warnings += check.finish()
 
     def again(self) -> Self:
-        """The same input, to be read from its start, with no checks. Not for a pipe."""
+        """The same input, to be read from its start, with no checks added. Not for a pipe."""
         return type(self)(self._paths, self.opening)
 
     def share_read(self) -> float | None:

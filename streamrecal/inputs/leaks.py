@@ -22,8 +22,13 @@ _LABEL_NAMES = ("label", "labels", "y", "y_true", "target")
 _ORDERS: "WeakKeyDictionary[Any, _Order]" = WeakKeyDictionary()
 
 
-def check_label_is_no_hint(hints: Mapping[Hashable, Floats], labels: Floats, name: Any) -> None:
-    """Refuse a hint that is the label, left in the frame. `name` is that of the labels' series."""
+def check_label_is_no_hint(
+    hints: Mapping[Hashable, Floats], labels: Floats, name: Any, in_frame: bool
+) -> None:
+    """Refuse a hint that is the label, left in its frame. `name` is that of the labels' series.
+
+    Columns that are not in a frame were picked one by one, and may be meant as a perfect hint.
+    """
     known = ~np.isnan(labels)
     for key, column in hints.items():
         if not len(column) or column[0] not in (0.0, 1.0):
@@ -33,10 +38,13 @@ def check_label_is_no_hint(hints: Mapping[Hashable, Floats], labels: Floats, nam
         is_named = key == name or str(key).lower() in _LABEL_NAMES
         is_sure = len(hints) > 1 and len(ours) >= _FEWEST_COPIED and np.ptp(ours) > 0
         if (is_copy and is_named) or (is_sure and (is_copy or (ours == 1 - theirs).all())):
-            raise InputError(
-                f"The column {key!r} gives every label away, and would be taken for a hint. "
+            text = (
+                f"The column {key!r} gives every label away, but is among the hints. "
                 "Leave it out, or name the hints with on=."
             )
+            if in_frame or is_named:
+                raise InputError(text)
+            warnings.warn(text, stacklevel=6)
 
 
 def watch_order(model: Any, labels: Any, hints: Floats | None = None, delay: int = 0) -> None:

@@ -83,9 +83,10 @@ def check_not_classes(model: ChainModel, table: Table, labelled: bool) -> None:
 def checked_labels(model: ChainModel, table: Table, y: Any) -> arrays.Floats:
     """The table's labels, which must not be among its hints. One that is not yet known is NaN."""
     labels = arrays.label_vector(y, table.size, gaps=True, outcomes=model.units[0].outcomes)
-    if not (table.bare or any(unit.on for unit in model.first_units())):
+    if not any(unit.on for unit in model.first_units()):
         hints = {name: table.columns[name] for name in hints_read(model, table)}
-        leaks.check_label_is_no_hint(hints, labels, getattr(y, "name", None))
+        name = None if table.bare else getattr(y, "name", None)
+        leaks.check_label_is_no_hint(hints, labels, name, table.frame is not None)
     return labels
 
 

@@ -64,7 +64,7 @@ def test_runs_that_the_hints_foretell_or_the_delay_covers_are_fine():
     sr.replay(sr.AutoCalibrator(), HINTS, labels, delay=100)
 
 
-@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, dict])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 @pytest.mark.parametrize(
     "columns",
     [{"label": LABELS}, {"won": LABELS * 1.0}, {"lost": 1 - LABELS}],
@@ -79,6 +79,14 @@ def test_a_label_left_in_the_frame_is_refused(frame, columns, teach):
     with pytest.raises(sr.InputError, match=f"column {next(iter(columns))!r} gives every label"):
         teach(model, X, LABELS)
     assert model.weights == {}
+
+
+def test_a_perfect_hint_that_was_given_on_its_own_is_only_warned_of():
+    for X in {"p": HINTS, "oracle": LABELS}, np.column_stack([HINTS, LABELS]):
+        with pytest.warns(UserWarning, match="gives every label away"):
+            assert sr.replay(sr.AutoCalibrator(), X, LABELS)[-1] == pytest.approx(
+                LABELS[-1], abs=0.01
+            )
 
 
 def test_a_few_rows_are_refused_by_the_labels_own_name_alone():

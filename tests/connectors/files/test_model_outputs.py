@@ -47,6 +47,21 @@ def test_a_list_of_classes_is_read_as_advised(form, kind):
     assert pd.read_json("out.jsonl", lines=True, precise_float=True).calibrated.tolist() == expected
 
 
+def test_a_ranked_lists_first_score_is_warned_of():
+    rows = [{"label": row["label"], "out": FORMS["objects"](row["hint"])} for row in ROWS]
+    assert "whole list to --probs" in calibrate(as_json_lines(rows), "--hint", "out[0].score").err
+    for row in rows:
+        row["out"].sort(key=lambda one: one["label"])
+    assert "warning" not in calibrate(as_json_lines(rows), "--hint", "out[1].score").err
+
+
+def test_a_spreadsheets_days_are_not_read_as_seconds_in_silence():
+    text = as_csv([row | {"time": 45352.5 + k} for k, row in enumerate(ROWS)])
+    assert "add --time-unit days" in calibrate(text).err
+    for unit in ("days", "seconds"):
+        assert "warning" not in calibrate(text, "--time-unit", unit).err
+
+
 def test_a_class_that_is_listed_twice_is_refused():
     row = {"label": "a", "probs": [["a", 0.01], ["a", 0.5], ["b", 0.49]]}
     assert "lists a class twice" in calibrate(as_json_lines([row])).err
