@@ -143,7 +143,8 @@ class OnlineCalibratedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstima
             members, rows, scores = self._cross_fit(X, labels, classes, groups, params)
         mean = weights[weights > 0].mean()
         scale = 1.0 if 1.0 <= mean <= _LARGEST_MEAN_COUNT else 1 / mean
-        codes, weights = codes[rows], scale * weights[rows]
+        order = np.lexsort((weights[rows], *scores.T, codes[rows]))  # so that sums round alike
+        scores, codes, weights = scores[order], codes[rows[order]], scale * weights[rows[order]]
         self._scaler = BatchScaler(scores, codes, weights, hasattr(members[0], "predict_proba"))
         self._weight_scale = scale
         self.classes_ = classes

@@ -81,7 +81,7 @@ def test_a_frozen_estimator_stays_and_the_order_of_rows_is_nothing(classes):
         .partial_fit(X[order[order < 500]], y[order[order < 500]])
         for order in (np.arange(len(y)), np.argsort(y))
     )
-    np.testing.assert_allclose(one.predict_proba(X), other.predict_proba(X), atol=1e-3)
+    np.testing.assert_allclose(one.predict_proba(X), other.predict_proba(X), atol=1e-9)
     assert error(one, classes) < 0.025 < error(bayes, classes) / 2
     assert pickle.dumps(bayes) == before
 
