@@ -14,11 +14,11 @@ from streamrecal.engine.batch import Batch
 from streamrecal.errors import InputError, LimitError
 from streamrecal.formats.headers import MissingColumnError, distinct
 
-from .arrow_types import as_type, load_pyarrow, plain_type, values
+from .arrow_types import as_type, batch_rows, load_pyarrow, longest_entry, plain_type, values
 from .cells import Table, TableChunk
 from .chunk import OpenFile
 from .opening import Opening
-from .parquet import BATCH_ROWS, read_batches
+from .parquet import read_batches
 
 _to_json = msgspec.json.Encoder(enc_hook=str, decimal_format="number").encode
 
@@ -61,11 +61,14 @@ def _open(schema: Any, batches: Iterable[Any], kind: str, opening: Opening) -> O
         with _naming_damage(kind):
             for batch in batches:
                 batch.validate(full=kind == "Feather")  # Its offsets are as the file has them.
-                for start in range(0, batch.num_rows, BATCH_ROWS):
-                    part = batch.slice(start, BATCH_ROWS)
-                    cells = [as_type(part.column(k), types[k]) for k in table.order]
-                    cells += [arrow.repeat(text, part.num_rows) for text in table.constants]
-                    yield ArrowChunk(arrow.record_batch(cells, names=table.header), table, row)
+                cells = [as_type(batch.column(k), types[k]) for k in table.order]
+                cells += [arrow.repeat(text, batch.num_rows) for text in table.constants]
+                whole = arrow.record_batch(cells, names=table.header)
+                size = whole.get_total_buffer_size() // max(len(whole), 1)
+                step = batch_rows(size + sum(map(longest_entry, cells)))
+                for start in range(0, len(whole), step):
+                    part = whole.slice(start, step)
+                    yield ArrowChunk(part, table, row)
                     row += part.num_rows
 
     return dataclasses.replace(table.opened(chunks(), "row"), schema=schema)

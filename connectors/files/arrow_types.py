@@ -1,9 +1,12 @@
-"""Arrow's many types, as the few that Python and Parquet can hold."""
+"""Arrow's columns in types and sizes that Python and Parquet can hold."""
 
 from collections.abc import Callable
 from typing import Any
 
 from streamrecal.errors import SettingError
+
+BATCH_ROWS = 16_384
+_BATCH_BYTES = 32 << 20
 
 
 def load_pyarrow() -> Any:
@@ -48,6 +51,23 @@ def values(column: Any) -> list[Any]:
 
     column = as_type(column, _with_leaves(column.type, as_text))
     return column.to_pylist(maps_as_pydicts="lossy" if "map<" in str(column.type) else None)
+
+
+def batch_rows(row_bytes: int) -> int:
+    """How many rows of this size to unpack at a time."""
+    return min(_BATCH_BYTES // (row_bytes + 1) + 1, BATCH_ROWS)
+
+
+def longest_entry(array: Any) -> int:
+    """The most bytes of any text in the array's dictionaries, however deep those lie."""
+    arrow = load_pyarrow()
+    if arrow.types.is_dictionary(array.type):
+        if not str(array.type.value_type).endswith(("string", "binary")):
+            return 0
+        return arrow.compute.max(arrow.compute.binary_length(array.dictionary)).as_py() or 0
+    if arrow.types.is_struct(array.type):
+        return max(map(longest_entry, array.flatten()), default=0)
+    return longest_entry(array.values) if hasattr(array, "values") else 0
 
 
 def _with_leaves(kind: Any, change: Callable[[Any], Any]) -> Any:

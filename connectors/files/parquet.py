@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from typing import IO, Any
 
-from .arrow_types import load_pyarrow
-
-BATCH_ROWS = 16_384
-_BATCH_BYTES = 32 << 20
+from .arrow_types import BATCH_ROWS, batch_rows, load_pyarrow, longest_entry
 
 
 def read_batches(stream: IO[bytes]) -> tuple[Any, Iterator[Any]]:
@@ -47,7 +44,7 @@ def _batches(file: Any, stream: IO[bytes]) -> Iterator[Any]:
     packed = _open(stream, metadata=file.metadata, read_dictionary=texts)
     groups = range(file.num_row_groups)
     widest = max((_row_bytes(packed, group, texts) for group in groups), default=0)
-    yield from file.iter_batches(min(_BATCH_BYTES // (widest + 1) + 1, BATCH_ROWS))
+    yield from file.iter_batches(batch_rows(widest))
 
 
 def _row_bytes(packed: Any, group: int, texts: list[str]) -> int:
@@ -62,15 +59,5 @@ def _row_bytes(packed: Any, group: int, texts: list[str]) -> int:
         total += column.total_uncompressed_size + 8 * column.num_values
         if column.path_in_schema in texts and column.has_dictionary_page:
             first = next(packed.iter_batches(1, [group], [column.path_in_schema]))
-            total += column.num_values * max(map(_longest_entry, first.columns), default=0)
+            total += column.num_values * max(map(longest_entry, first.columns), default=0)
     return total // sizes.num_rows
-
-
-def _longest_entry(array: Any) -> int:
-    """The most bytes of any entry in the array's dictionary, however deep that lies."""
-    arrow = load_pyarrow()
-    if arrow.types.is_dictionary(array.type):
-        return arrow.compute.max(arrow.compute.binary_length(array.dictionary)).as_py() or 0
-    if arrow.types.is_struct(array.type):
-        return max(map(_longest_entry, array.flatten()))
-    return _longest_entry(array.values) if hasattr(array, "values") else 0

@@ -23,6 +23,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import streamrecal as sr
+from benchmarks import scikit
 from streamrecal.sklearn import OnlineCalibratedClassifier
 
 CLASSES = pytest.mark.parametrize("classes", [2, 4])
@@ -160,6 +161,14 @@ def test_frames_and_named_classes_in_a_grid_search(classes, library):
     assert model.classes_.tolist() == sorted(names[:classes])
     assert model.feature_names_in_.tolist() == list(frame.columns)
     assert (model.partial_fit(frame, names[y]).predict(frame) == names[y]).mean() > 0.6
+
+
+def test_the_benchmark_runs():
+    X, y, _ = sample(1000, 2)
+    losses = dict(scikit.trial(GaussianNB(), X, y, seed=0))
+    ours, *rivals = losses["odd classes grow rare"]
+    assert len(losses) == 7
+    assert ours < min(rivals)
 
 
 def test_text_goes_to_the_estimator_as_it_is():

@@ -36,7 +36,7 @@ def test_a_strict_workbook():
             for part in ("spreadsheetml", "officeDocument", "drawingml"):
                 old = f"http://schemas.openxmlformats.org/{part}/2006/"
                 text = text.replace(old, f"http://purl.oclc.org/ooxml/{part}/")
-            strict.writestr(name, text)
+            strict.writestr(name, text.replace("<workbook ", '<workbook conformance="strict" '))
     rows = run("calibrate", "strict.xlsx").rows
     assert len(rows) == 20
     assert rows == run("calibrate", "usual.xlsx").rows

@@ -11,7 +11,10 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from streamrecal.connectors.files import parquet
+from streamrecal.connectors.files import arrow_types, parquet
+from streamrecal.connectors.files.opening import Opening
+from streamrecal.connectors.files.source import InputFile
+from streamrecal.formats.events import EventReader
 from tests.connectors.command import calibrate, run
 
 ID = uuid.UUID("00000000-0000-4000-8000-0000000000ab")
@@ -126,13 +129,21 @@ def test_nested_nanoseconds_need_no_pandas():
 @pytest.mark.parametrize("wrap", [lambda array: array, nested])
 @pytest.mark.parametrize("use_dictionary", [True, False])
 def test_huge_cells_in_a_small_file_are_read_a_few_at_a_time(wrap, use_dictionary, monkeypatch):
-    monkeypatch.setattr(parquet, "_BATCH_BYTES", 1_000_000)
+    monkeypatch.setattr(arrow_types, "_BATCH_BYTES", 1_000_000)
     huge = pa.table({"hint": [0.5] * 200, "text": wrap(pa.array(["x" * 100_000] * 200))})
     pq.write_table(huge, "in.parquet", compression="zstd", use_dictionary=use_dictionary)
     with open("in.parquet", "rb") as stream:
         batches = list(parquet.read_batches(stream)[1])
     assert sum(map(len, batches)) == 200
     assert max(batch.nbytes for batch in batches) < 1_200_000
+
+
+def test_so_are_a_feather_files(monkeypatch):
+    monkeypatch.setattr(arrow_types, "_BATCH_BYTES", 150_000)
+    texts = pa.array(["x" * 100_000] * 3).dictionary_encode()
+    pa.feather.write_feather(table(text=texts), "in.feather")
+    with InputFile(["in.feather"], Opening(EventReader())) as source:
+        assert [list(chunk.numbers) for chunk in source.chunks()] == [[1, 2], [3]]
 
 
 def test_a_lack_of_memory_is_not_called_damage(monkeypatch):
