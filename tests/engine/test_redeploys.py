@@ -145,3 +145,18 @@ def test_a_group_follows_its_early_positives_and_the_others_stay():
     last = stream.process(frame)[-5000:]
     assert last.filter(group=0)["calibrated"].mean() > 0.14
     assert last.filter(pl.col("group") > 0)["calibrated"].mean() < 0.06
+
+
+def test_a_group_whose_positives_only_come_sooner_is_not_corrected():
+    rng, size = np.random.default_rng(0), 100_000
+    times, groups = np.arange(size, dtype=float), rng.integers(10, size=size)
+    waits = np.minimum(rng.exponential(np.where(groups == 0, 500, 4000)), 19_000)
+    frame = pl.DataFrame({"id": range(size), "time": times, "hint": 0.04, "group": groups})
+    is_positive = pl.Series(rng.random(size) < 0.04)
+    frame = frame.with_columns(
+        label=pl.when(is_positive).then(1),
+        label_time=pl.when(is_positive).then(pl.Series(times + waits)),
+    )
+    stream = sr.Stream(label_timeout=20_000, on_timeout="negative", context=["group"])
+    last = stream.process(frame)[-60_000:].filter(group=0)
+    assert last["calibrated"].mean() == pytest.approx(0.04, rel=0.15)
