@@ -9,7 +9,7 @@ from streamrecal.engine import correction
 from streamrecal.engine.saved import records
 from streamrecal.engine.saved.head import description_in
 from streamrecal.errors import StateError
-from streamrecal.serving.models import Edition, Served
+from streamrecal.serving.models import Edition, Served, reader_of
 from streamrecal.steps.blueprint import Blueprint
 from streamrecal.steps.rebuilding import step_from
 
@@ -171,7 +171,9 @@ class Editions:
         group, sets = self._chosen()
         blueprint = self._blueprint_of(sets[0].head)
         hints = set().union(*(one.check(blueprint, self._pace) for one in sets))
-        edition = Edition(sets, blueprint.context, any(one.head.has_classes for one in sets), hints)
+        has_classes = any(one.head.has_classes for one in sets)
+        reader = reader_of(sets[0].head.hint_fields, blueprint.context)
+        edition = Edition(sets, blueprint.context, has_classes, hints, reader)
         return Newest(edition, group, min(one.head.sent_at for one in sets))
 
     def _chosen(self) -> tuple[str, list[_Set]]:

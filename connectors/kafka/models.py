@@ -10,7 +10,7 @@ import secrets
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -49,6 +49,8 @@ class Head(msgspec.Struct):
     sent_at: float
     next_in: float
     """Seconds until the next head is due. 0 if the worker is stopping."""
+    hint_fields: tuple[Annotated[str, msgspec.Meta(min_length=1)], ...] = ()
+    """Those that `--hint` named, by which a caller may give the hints too."""
 
 
 class Part(msgspec.Struct, array_like=True):
@@ -122,6 +124,7 @@ class ModelPublisher:
             sum(self._checksums.values()),
             self._now(),
             next_in,
+            stream.settings.hint,
         )
         return [*written, records.seal(self._prefix + b"head", records.pack(head))]
 

@@ -148,3 +148,12 @@ def test_a_step_of_ones_own_must_be_given():
         with pytest.raises(sr.StateError, match=message):
             reading(log, Editions(step)).newest()
     assert Models(reading(log, Editions(Own())).newest().edition).segments == {"": 50}
+
+
+@pytest.mark.parametrize("name", ["score", "weight"])
+def test_a_follower_knows_the_field_that_held_the_hint(name):
+    stream = sr.Stream(hint=name, weight="")
+    for k in range(200):
+        stream.predict(0.6, label=k % 4 == 0)
+    models = Models(reading(published(stream)).newest().edition)
+    assert models.predict({name: 0.6}) == models.predict(0.6) < 0.4
