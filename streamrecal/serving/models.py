@@ -1,5 +1,6 @@
 """Models that only predict, for a service's own process."""
 
+import dataclasses
 import logging
 import os
 import threading
@@ -9,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from streamrecal.core import intact, ranges
 from streamrecal.core.model import Inputs
-from streamrecal.engine import ids
+from streamrecal.core.runtime.chain import ChainModel
+from streamrecal.engine import correction, ids
 from streamrecal.engine.correction import Correction
 from streamrecal.errors import InputError
 from streamrecal.formats.events import EventReader
@@ -58,7 +61,11 @@ class Served:
 
 
 def _served(model: Any, numbers: Any, traffic: int) -> Served:
-    return Served(model, Correction(*numbers), traffic)
+    """One that was pickled. Its model has checked itself."""
+    intact.part("a served model", model, ChainModel, "units")
+    intact.number("a model's traffic", traffic, 0, ranges.MOST_COUNTED)
+    with intact.reading("a correction"):
+        return Served(model, correction.restored(*numbers), traffic)
 
 
 def reader_of(hint: tuple[str, ...], context: tuple[str, ...]) -> EventReader:
@@ -98,7 +105,8 @@ class Edition:
 
     def __reduce__(self) -> tuple[Any, ...]:
         shards = list(map(dict, self.shards))
-        return Edition, (shards, self.context, self.has_classes, self.hints, self.reader)
+        reader = self.reader.fields, self.reader.limits, self.reader.spelling
+        return _edition, (shards, self.context, self.has_classes, self.hints, reader)
 
     def names(self) -> list[str]:
         return sorted({name for shard in self.shards for name in shard})
@@ -114,6 +122,21 @@ class Edition:
             # A warm start copies a segment to every shard. A copy with no traffic goes stale.
             models = self.found[name] = tuple([one for one in every if one.traffic] or every[:1])
         return models
+
+
+def _edition(shards: Any, context: Any, has_classes: bool, hints: Any, reader: Any) -> Edition:
+    """One that was pickled. Its reader's settings are made again, so that they check themselves."""
+    with intact.reading("the models"):
+        pairs = [pair for shard in shards for pair in shard.items()]
+        is_whole = [type(name) is str and one.model.context == context for name, one in pairs]
+        intact.require(all(is_whole), "the models do not fit together")
+        reader = EventReader(*map(dataclasses.replace, reader))
+        return Edition(shards, context, has_classes, hints, reader)
+
+
+def _models(edition: Any) -> "Models":
+    intact.part("what was pickled", edition, Edition, "shards")
+    return Models(edition)
 
 
 class Models:
@@ -139,7 +162,7 @@ class Models:
                 f"A copy of a {type(self).__name__} would not stay fresh, so it cannot be pickled. "
                 "Make one in each process."
             )
-        return Models, (self.edition,)
+        return _models, (self.edition,)
 
     @property
     def segments(self) -> dict[str, int]:
@@ -305,7 +328,7 @@ class Models:
         result = dict.fromkeys(checked, 0.0)
         for one, vector in zip(shards, vectors, strict=True):
             for key, name in zip(checked, names, strict=True):
-                result[key] += one.weight / weight * vector[name]
+                result[key] = min(result[key] + one.weight / weight * vector[name], 1.0)
         return result
 
     def warn(self, kind: str, message: str) -> None:

@@ -31,6 +31,10 @@ class Chain(Pickled, compose.Pipeline):
         super()._add_step(obj, at_start)
         vars(self).pop("_model", None)
 
+    def _check_unpickled(self) -> None:
+        super()._check_unpickled()
+        self._plan = None  # River makes it again from the steps, so damage to it does no harm.
+
     # Unlike River's, `y` has no default: a label that was forgotten would pass for one not known.
     def learn_one(self, x: dict[Any, Any], y: Any, **params: Any) -> None:
         model = self._model

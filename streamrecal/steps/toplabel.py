@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
+from streamrecal.core import intact
 from streamrecal.core.paper import toplabel
 from streamrecal.core.runtime.hinted import Hinted
 from streamrecal.inputs import arrays, checks
@@ -56,7 +57,9 @@ class TopLabel(Step):
         super().__setstate__(state)
         if strays := vars(self).pop("_strays", None):  # Release 0.2 had two.
             own = {name: getattr(self._labels, name) for name in ("matched", "_strays", "_repeats")}
-            self._labels.__setstate__(vars(strays) | own)
+            with intact.reading("its labels"):
+                self._labels.__setstate__(vars(strays) | own)
+                self._check_unpickled()
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
         weight = checks.weight(w)

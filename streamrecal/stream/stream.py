@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamrecal.core import intact
 from streamrecal.core.model import Model
 from streamrecal.engine import ids
 from streamrecal.engine.alarm import Alarm
@@ -121,7 +122,14 @@ class Stream:
         }
         if step is None and not OF_THE_MODEL.intersection(settings):
             step = step_from(head.description())
-        stream = cls(step, **(head.settings | rule | settings))
+        try:
+            stream = cls(step, **(head.settings | rule | settings))
+        except intact.MISREADINGS:
+            with intact.reading(
+                "its settings"
+            ):  # Unless these fail alone, the fault is the call's.
+                Stream(**(head.settings | rule))
+            raise
         stream.restore(stored.items())
         return stream
 
@@ -251,12 +259,16 @@ class Stream:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        modes, checks, start, pairs, alarms = state["kept"]
-        Stream.__init__(self, state["step"], **modes, **state["given"])
-        self._checks = checks
-        self.restore(state["state"])
-        self.start, self._engine.teacher.pairs[:] = start, pairs
-        self._engine.teacher.alarms.raised = alarms
+        with intact.reading("this Stream"):
+            modes, checks, start, pairs, alarms = state["kept"]
+            Stream.__init__(self, state["step"], **modes, **state["given"])
+            new = self._checks, self.status, self._engine.teacher.pairs
+            intact.alike("this Stream", (checks, start, pairs), new)
+            self._checks = checks
+            self.restore(state["state"])
+            self.start, self._engine.teacher.pairs[:] = start, pairs
+            self._engine.teacher.alarms.raised = [dataclasses.replace(one) for one in alarms]
+            self.warnings()  # They read all that those parts have gathered.
 
     # What follows is for a host that decodes its own records and keeps the state, as the worker.
 
@@ -365,8 +377,9 @@ class Stream:
             own = store.settings | {"two_sources": self._modes["two_sources"]}
             if journal.KEY in stored and (theirs := journal.read_index(stored).settings) != own:
                 # A journal's events must meet the settings that they met at first.
-                earlier = Stream(self.recipe, incremental=True, **theirs)
-                earlier.restore(stored.items())
+                with intact.reading("its journal's settings"):
+                    earlier = Stream(self.recipe, incremental=True, **theirs)
+                earlier._store.load(taken := dict(stored), taken)
                 stored = records.latest([*stored.items(), *earlier.changes(checkpoint=True)])
             store.load(found, stored)
         self._adopt(store)
