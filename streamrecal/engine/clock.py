@@ -59,6 +59,10 @@ class Clock:
     def time(self, source: int) -> float:
         return self.of(source)[TIME]
 
+    def input_time(self) -> float:
+        """NaN until the input has had one."""
+        return math.nan if self.time(0) == NEVER else self.time(0)
+
     def front(self) -> float:
         return max(self.of(0)[TOP], self.of(1)[TOP])
 

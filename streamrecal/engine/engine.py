@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamrecal.core.model import Model
+from streamrecal.engine import ids
 from streamrecal.engine.batch import Batch, Results
 from streamrecal.engine.censoring import Censoring
 from streamrecal.engine.clock import Clock
@@ -18,6 +19,7 @@ from streamrecal.engine.frozen import Frozen
 from streamrecal.engine.held_events import HeldEvents
 from streamrecal.engine.idle import Idle
 from streamrecal.engine.join import Join
+from streamrecal.engine.layouts import held
 from streamrecal.engine.loop import Loop
 from streamrecal.engine.matching import Matching
 from streamrecal.engine.publisher import Publisher
@@ -28,6 +30,7 @@ from streamrecal.engine.teacher import Teacher
 from streamrecal.engine.turns import Turns
 from streamrecal.errors import SettingError
 
+_SETTLED = held.REPORTED | held.SEEN | held.EARLY
 _FOR_EVER = 1e17
 """Milliseconds. No two times are so far apart, and a longer window would overflow their sums."""
 
@@ -100,6 +103,15 @@ class Engine:
             self.room.rate,
             self.room.has_gap(),
         )
+
+    def awaits(self, names: Sequence[str]) -> np.ndarray:
+        floats, marks, _ = self.rows.tables()
+        status = marks["status"]
+        is_open = (status & held.WAITING > 0) | (status & _SETTLED == 0)
+        keys = floats["key"][is_open & (status & held.NAMED > 0)]
+        forms = (names, map(ids.plain_id, names))  # Format 2 knew an id only as it was written.
+        written, plain = ([ids.hash_of(name.encode(), 1) for name in form] for form in forms)
+        return np.isin(written, keys) | np.isin(plain, keys)
 
     def sound_models(self) -> dict[str, Model]:
         """Learn the labels that `delay` holds back, and return the models that were not misled."""

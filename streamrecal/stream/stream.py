@@ -12,12 +12,10 @@ from numpy.typing import ArrayLike
 
 from streamrecal.core import intact
 from streamrecal.core.model import Model
-from streamrecal.engine import ids
 from streamrecal.engine.alarm import Alarm
 from streamrecal.engine.batch import Batch, Outcomes, Results
 from streamrecal.engine.counts import Status
 from streamrecal.engine.engine import Engine, Source
-from streamrecal.engine.layouts import held
 from streamrecal.engine.saved import journal, migrations, records
 from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
@@ -34,8 +32,6 @@ from streamrecal.stream.diagnosis import diagnose
 from streamrecal.stream.lone import LoneEvents
 from streamrecal.stream.settings import OF_THE_MODEL, StreamSettings
 from streamrecal.stream.warning import StreamWarning
-
-_SETTLED = held.REPORTED | held.SEEN | held.EARLY
 
 
 class Stream:
@@ -317,18 +313,11 @@ class Stream:
     @property
     def time(self) -> float:
         """The input's time so far, in milliseconds as a batch has it. NaN before it has one."""
-        time = self._engine.clock.memory[2]  # the input's TIME, which is far below any until set
-        return time if time > -1e299 else math.nan
+        return self._engine.clock.input_time()
 
     def awaits(self, names: Sequence[str]) -> np.ndarray:
         """For each id, whether a hint with it is held, or is remembered to have had no label."""
-        floats, marks, _ = self._engine.rows.tables()
-        status = marks["status"]
-        is_open = (status & held.WAITING > 0) | (status & _SETTLED == 0)
-        keys = floats["key"][is_open & (status & held.NAMED > 0)]
-        forms = (names, map(ids.plain_id, names))  # Format 2 knew an id only as it was written.
-        written, plain = ([ids.hash_of(name.encode(), 1) for name in form] for form in forms)
-        return np.isin(written, keys) | np.isin(plain, keys)
+        return self._engine.awaits(names)
 
     def deliver_all(self) -> None:
         """Let time run on until every label with a `label_time` has come."""
