@@ -47,14 +47,14 @@ def scale_advice(numbers: Sequence[float], field: str, outcomes: Sequence[bool |
         return "It is the sum of those above it. If this row is a total, remove it."
     if low < 0 and min(map(abs, numbers)) >= 100 and not _SCORE_NAME.search(field):
         return "If they are American odds, convert them to decimal odds, and add --scale odds."
-    inside = sum(0 <= number <= 1 for number in numbers)
-    if -_OVERSHOOT < low <= high < 1 + _OVERSHOOT and 2 * inside > len(numbers):
-        return "Most are probabilities, and this is too far out for rounding. Clip them to 0 and 1."
     if high <= ROUNDING:
         return (
             "For logs of probabilities, add --scale logprob, or take their exponential. "
             "For log-odds, add --scale logit."
         )
+    inside = sum(0 <= number <= 1 for number in numbers)
+    if -_OVERSHOOT < low <= high < 1 + _OVERSHOOT and 2 * inside > len(numbers):
+        return "Most are probabilities, and this is too far out for rounding. Clip them to 0 and 1."
     is_score = bool(_SCORE_NAME.search(field)) and not _ODDS_NAME.search(field)
     more = f" For other {_ANY_SCORE}" * is_score
     if low < 0:

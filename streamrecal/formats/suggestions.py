@@ -56,14 +56,14 @@ def advice(records: Iterable[Mapping[str, Any]], role: str, name: str) -> str:
     """Sentences that list them, with a space before each, or nothing."""
     records = list(islice(records, _MOST_RECORDS))
     paths = likely_paths(records, role, name)
-    text = listing(role, paths)
+    text = _listing(role, paths)
     if role == "hint":
         found = [pair for record in records for pair in islice(_walk(record), _MOST_VISITED)]
-        lists = {spell(steps): None for steps, value in found if named_shares(value)}
+        lists = {spell(steps): None for steps, value in found if _lists_classes(value)}
         answers = {spell(steps) for steps, value in found if name_and_share(value)}
         if any(path.rpartition(".")[0] in answers or "conf" in path.lower() for path in paths):
             text += _TOP_CLASS
-        text += listing("probs", list(lists)[:_MOST_SHOWN])
+        text += _listing("probs", list(lists)[:_MOST_SHOWN])
     return text
 
 
@@ -72,10 +72,10 @@ def advice_by_name(header: Iterable[str], role: str) -> str:
     names = sorted(header, key=lambda name: -_usualness(role, name))
     names = [name for name in names if _usualness(role, name)][:_MOST_SHOWN]
     is_confidence = role == "hint" and any("conf" in name.lower() for name in names)
-    return listing(role, names) + _TOP_CLASS * is_confidence
+    return _listing(role, names) + _TOP_CLASS * is_confidence
 
 
-def listing(role: str, paths: list[str]) -> str:
+def _listing(role: str, paths: list[str]) -> str:
     shown = [p if re.fullmatch(r"[\w.@-]+", p) else repr(p) for p in paths if _can_be_shown(p)]
     return f" These look right for {flag_of(role)}: {', '.join(shown)}." if shown else ""
 
@@ -97,7 +97,7 @@ def _walk(record: Mapping[str, Any]) -> Iterator[tuple[tuple[str | int, ...], An
     while waiting:
         steps, value = waiting.popleft()
         yield steps, (value := opened(value))
-        if named_shares(value):  # Which class is first differs from one record to the next.
+        if _lists_classes(value):  # Which class is first differs from one record to the next.
             continue
         if isinstance(value, Mapping):
             items = islice(value.items(), _MOST_VISITED)
@@ -123,12 +123,19 @@ def _merit(role: str, wanted: str, key: str, value: Any) -> int:
     elif role in ("hints", "probs"):
         members = list(value.values() if isinstance(value, Mapping) else value)
         fits = bool(members) and all(map(_is_probability, members[:_MOST_VISITED]))
-        fits = fits or (role == "probs" and bool(named_shares(value)))
+        fits = fits or (role == "probs" and _lists_classes(value))
     elif role == "label":
         fits = isinstance(value, int) and value in (0, 1) and not looks_like_id(key)
     else:
         fits = role == "id" and looks_like_id(key)
     return 8 * is_alike + 2 * usualness + fits
+
+
+def _lists_classes(value: Any) -> bool:
+    """Whether it names several classes, each with a probability or the log of one."""
+    shares = [share for _, share in named_shares(value) or ()]
+    are_logs = all(isinstance(share, int | float) and share <= 0 for share in shares)
+    return len(shares) > 1 and (are_logs or all(map(_is_probability, shares)))
 
 
 def _is_probability(value: Any) -> bool:

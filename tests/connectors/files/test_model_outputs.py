@@ -67,9 +67,13 @@ def test_a_class_that_is_listed_twice_is_refused():
     assert "lists a class twice" in calibrate(as_json_lines([row])).err
 
 
-def test_the_top_class_alone_comes_with_a_caution():
-    row = {"label": 1, "out": {"label": "NEGATIVE", "score": 0.9}}
-    assert "not the confidence in whichever class won" in calibrate(as_json_lines([row])).err
+@pytest.mark.parametrize("wrap", [lambda top: top, lambda top: [top]])
+def test_the_top_class_alone_comes_with_a_caution(wrap):
+    features = [{"name": "amount", "value": 12.5}, {"name": "age", "value": 3}]
+    row = {"label": 1, "out": wrap({"label": "NEGATIVE", "score": 0.9}), "features": features}
+    refusal = calibrate(as_json_lines([row])).err
+    assert "not the confidence in whichever class won" in refusal
+    assert "--probs" not in refusal
 
 
 @pytest.mark.parametrize("write", [as_csv, as_json_lines])
