@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from streamrecal.stream.stream import Stream
     from streamrecal.stream.warning import StreamWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Alarm",

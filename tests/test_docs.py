@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import streamrecal as sr
+
 ROOT = Path(__file__).parent.parent
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,3 +43,9 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    names = [f"sr.{name}" for name in sr.__all__] + sr.metrics.__all__ + sr.report.__all__
+    assert [name for name in names if f"{name}`" not in text] == []
