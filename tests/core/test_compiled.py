@@ -103,14 +103,15 @@ def test_stages_written_in_python_work_uncompiled_too(plain_folder):
     assert run.returncode == 0, run.stdout + run.stderr
 
 
-def test_replay_releases_the_gil_and_guards_its_model():
+@pytest.mark.parametrize("method", ["predict_proba_one", "predict_proba_many"])
+def test_replay_releases_the_gil_and_guards_its_model(method):
     model, done, refusals = sr.Calibeater() | sr.AutoCalibrator(), threading.Event(), []
     hints = np.random.default_rng(0).random(1_000_000)
 
     def other_thread():
         while not done.wait(0.001):
             try:
-                model.predict_proba_one({"hint": 0.5})
+                getattr(model, method)({"hint": 0.5 if method.endswith("one") else [0.5]})
             except RuntimeError as error:
                 refusals.append(error)
 

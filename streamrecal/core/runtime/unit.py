@@ -274,6 +274,7 @@ class Unit:
         return *state, table, self.provisional
 
     def __copy__(self) -> "Unit":
+        self.check_idle()
         unit = Unit(self.stage, self.on, self.output, self.title)
         unit.adopt(self.__getstate__())
         return unit
@@ -283,6 +284,9 @@ class Unit:
         with intact.reading(f"this {self.title}"):
             state = stored.upgraded(self.stage, state)
             stored.check_pickled(self.stage, self.title, state)
+            if self.stage.columns:
+                *_, table, _ = state
+                self.frame.table.check(table)
             self.adopt(state)
 
     def adopt(self, state: tuple[Any, ...]) -> None:
@@ -296,7 +300,7 @@ class Unit:
         self.revision += 1
         self.restore_guard(guard)
         if self.stage.columns:
-            self.frame.table.restore(table)
+            self.frame.table.adopt(table)
 
     def restore_guard(self, saved: Any) -> None:
         """Release 0.1.0 saved no guard: for None, take the labels so far to have weighed 1."""

@@ -100,11 +100,18 @@ class ValueTable:
         self.restore(array("d"))
 
     def restore(self, rows: "array[float]") -> None:
+        self.check(rows)
+        self.adopt(rows)
+
+    def check(self, rows: "array[float]") -> None:
         is_floats = isinstance(rows, array) and rows.typecode == "d"
         intact.require(
             is_floats and len(rows) <= self.limit * layout.SIZE, "its table is not whole"
         )
         intact.check("the context's values", rows, ranges.NOTHING, layout.row)
+
+    def adopt(self, rows: "array[float]") -> None:
+        """Take rows that need no checks."""
         self.memory = rows
         self.size = self.capacity = len(rows) // layout.SIZE
         self.changed = array("q")
