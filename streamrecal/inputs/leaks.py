@@ -95,7 +95,8 @@ class _Order:
             warnings.warn(
                 f"The rows look sorted by label: it changes {changes:,} time{'s' * (changes != 1)} "
                 f"in {rows:,} rows, where about {expected:,.0f} changes would be expected. An "
-                "online model follows the latest labels, so it now echoes the last ones. Start "
-                "again with the rows in time order, or shuffled.",
+                "online model follows the latest labels, so it now echoes the last ones. Unless "
+                "events really come like this, start again with the rows in time order, or "
+                "shuffled.",
                 stacklevel=5,
             )
