@@ -5,6 +5,8 @@ from streamrecal.engine cimport event, lookout
 from streamrecal.engine.layouts cimport count
 from streamrecal.engine.segment cimport Segment
 
+cdef long long _FEWEST_HINTS
+
 cdef double _time_of(event.Event one) except? -1
 
 @cython.final

@@ -12,6 +12,8 @@ from streamrecal.engine.layouts import count
 from streamrecal.engine.segment import Segment
 
 _MOST_KEPT = 1000
+_FEWEST_HINTS = 200
+"""Chosen: a smaller segment could raise no alarm, and is spared the memory of a lookout."""
 
 
 class Alarms:
@@ -24,6 +26,9 @@ class Alarms:
 
     def see_hint(self, segment: Segment, one: event.Event) -> None:
         if segment.lookout is None:
+            if segment.unwatched < _FEWEST_HINTS:
+                segment.unwatched += 1
+                return
             segment.lookout = lookout.Lookout()
         time = _time_of(one) if segment.lookout.hints.starts_block() else 0.0
         if segment.lookout.see_hint(event.summary_of(one.x), self.counts[count.PREDICTED], time):

@@ -27,7 +27,7 @@ cdef class Segment:
     cdef public double seen_time, seen_position
     cdef public dict used
     cdef bint is_fixed
-    cdef public long long warm, size
+    cdef public long long warm, size, unwatched
     cdef Py_ssize_t reported
     cdef public int taught, direct
     cdef public double surprise, expected, unlabelled

@@ -32,7 +32,8 @@ class Segment:
         self.watch: Any = None  # for declines, once it has had enough events to tell
         self.guard: Any = None  # against a redeploy, if its labels are late
         self.groups: Any = None  # the nowcast of its groups, if they have context too
-        self.lookout: Any = None  # for alarms, from its first hint on
+        self.lookout: Any = None  # for alarms, once enough hints have gone `unwatched`
+        self.unwatched = 0
         self.queue = Line(rows)
         self.thresholds = Thresholds(array("d"), 0.0)
         self.seen_time = self.seen_position = 0.0

@@ -61,6 +61,7 @@ class Delays(msgspec.Struct, array_like=True):
     used: dict[str, Count] = {}
     arrays: dict[str, bytes] = {}
     """Those of `_ARRAYS` that it has."""
+    unwatched: Count = 0
 
     def to_record(self, segment: str) -> Record:
         return records.seal(_delays_key(segment), records.pack(self))
@@ -108,6 +109,7 @@ def delays_record(segment: Segment) -> Record:
             for name in _ARRAYS
             if (one := getattr(segment, name))
         },
+        segment.unwatched,
     ).to_record(segment.name)
 
 
@@ -129,6 +131,7 @@ def load_delays(segment: Segment, stored: dict[bytes, bytes]) -> None:
         saved.warm,
     )
     (segment.seen_time, segment.seen_position), segment.used = saved.seen, saved.used
+    segment.unwatched = saved.unwatched
     intact.number("the labels of a warm start", saved.warm, 0, segment.model.learned())
     steps = array("d", saved.thresholds)
     intact.check("a segment's thresholds", steps, ranges.NOTHING, _STEP)
