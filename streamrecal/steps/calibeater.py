@@ -1,10 +1,8 @@
 """Calibeating as a step."""
 
-from streamrecal.core.paper.calibeating import BinStage, ValueStage
+from streamrecal.core.paper.calibeating import MAX_BINS, BinStage, ValueStage
 from streamrecal.steps import options
 from streamrecal.steps.base import HintStep
-
-MAX_BINS = 1_000_000
 
 
 class Calibeater(HintStep):

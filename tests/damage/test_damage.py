@@ -94,7 +94,7 @@ def test_a_wrong_held_label_is_refused_by_every_command(tmp_path, monkeypatch):
     for command in (["state", "s"], ["export", "s"], ["calibrate", "in.csv", *options]):
         result = run(*command)
         assert result.status == 2
-        assert "s: the state is corrupt: a held event has a label" in result.err
+        assert "s: the state is corrupt: a held event cannot have the label" in result.err
 
 
 @pytest.mark.parametrize(

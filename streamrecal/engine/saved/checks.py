@@ -1,6 +1,7 @@
 """The checks on what is loaded that ranges alone cannot make: those of one part against another."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from streamrecal.engine.engine import Engine
 from streamrecal.engine.layouts import held
 
 _HINT = held.WAITING | held.QUEUED
-_UNLABELLED = held.NAMED | held.RESPELLED | held.SEEN
-# Each kind of row, with the other bits of STATUS that it may have.
+_OF_AN_ID = held.NAMED | held.RESPELLED | held.SEEN
+# Each kind of row, with all the bits of STATUS that it may have.
 _KINDS = {
     _HINT: ~(held.EARLY | held.SCHEDULED | held.DELAYED | held.FINISHED),
     held.FINISHED: ~(_HINT | held.EARLY | held.SCHEDULED | held.DELAYED),
-    held.EARLY: held.EARLY | held.SAVED | _UNLABELLED,
+    held.EARLY: held.EARLY | held.SAVED | _OF_AN_ID,
     held.SCHEDULED: held.SCHEDULED | held.SAVED | held.POSITIVE,
     held.DELAYED: held.DELAYED | held.SAVED | held.IN_GROUPS,
 }
@@ -95,7 +96,7 @@ def _are_shares(values: Sequence[float], classes: bool = False) -> bool:
 
 def _require(holds: Any, what: str) -> None:
     if not (holds if isinstance(holds, bool) else holds.all()):
-        raise intact.corrupt(f"a held event has a {what} that it cannot have")
+        raise intact.corrupt(f"a held event cannot have the {what} that it has")
 
 
 def check_batch(batch: Batch) -> None:
@@ -104,16 +105,12 @@ def check_batch(batch: Batch) -> None:
     good = np.ones(len(batch), bool)
     good[list(batch.errors)] = False
     codes, starts = hints.codes[good], hints.starts[good]
+    widths = set(map(len, compress(columns.get("context", ()), good & (hints.codes >= 0))))
     is_whole = (
         {len(batch)} == {len(hints.starts), *map(len, columns.values())}
         and min(batch.errors, default=0) >= 0
         and ((codes >= -1) & (codes < len(hints.layouts))).all()
-        and len(
-            {len(columns["context"][k]) for k in np.flatnonzero(good & (hints.codes >= 0))}
-            if "context" in columns
-            else ()
-        )
-        <= 1
+        and len(widths) <= 1
     )
     intact.require(is_whole, "a batch in its journal is misshapen")
     labels = np.nan_to_num(columns.get("label", np.zeros(len(batch)))[good], posinf=-1)
