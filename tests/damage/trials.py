@@ -53,7 +53,8 @@ def serve(models, kind):
 
 def go_on(stream, sample):
     """Predict, learn, close every window, and save."""
-    serve(stream.models(), sample.kind)
+    with contextlib.suppress(StateError):  # This saves and loads, after a journal's learning.
+        serve(stream.models(), sample.kind)
     stream.take_outcomes()
     for last in (False, True):
         results = stream.take(sample.batch)

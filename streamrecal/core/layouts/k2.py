@@ -9,4 +9,7 @@ MEAN_R = 3
 SLOPE = 4
 POINT_SIZE = 5
 
-point = ranges.of(POINT_SIZE, {WEIGHT: ranges.SUM, SQUARES_X: ranges.SUM})
+_mean = ranges.between(-10.0, 10.0)  # x lies within 4 of 0, and r within 5
+point = ranges.of(
+    POINT_SIZE, {WEIGHT: ranges.SUM, MEAN_X: _mean, SQUARES_X: ranges.SUM, MEAN_R: _mean}
+)
