@@ -41,16 +41,19 @@ cdef class TimeHeap:
     cdef HeldEvents rows
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t capacity
-    cdef object memory
+    cdef object memory, time_memory
     cdef int* slots
+    cdef double* times
+    cdef grow(self, Py_ssize_t capacity)
     cdef Py_ssize_t first(self) noexcept
     cdef double first_time(self) noexcept
     cdef push(self, Py_ssize_t slot)
     cdef void discard(self, Py_ssize_t slot) noexcept
     cdef retime(self, Py_ssize_t slot, double time)
-    cdef bint is_before(self, Py_ssize_t slot, Py_ssize_t other) noexcept
-    cdef void settle(self, Py_ssize_t slot, Py_ssize_t place) noexcept
-    cdef void put(self, Py_ssize_t slot, Py_ssize_t place) noexcept
+    cdef inline bint is_before(self, Py_ssize_t slot, double time, Py_ssize_t place) noexcept
+    @cython.locals(parent=Py_ssize_t, child=Py_ssize_t, other=Py_ssize_t)
+    cdef void settle(self, Py_ssize_t slot, double time, Py_ssize_t place) noexcept
+    cdef inline void put(self, Py_ssize_t slot, double time, Py_ssize_t place) noexcept
 
 @cython.final
 cdef class Line:

@@ -233,64 +233,73 @@ class HeldEvents:
 
 
 class TimeHeap:
-    """Rows by time, and then by serial. Each has four children, so that few rows are fetched."""
+    """Rows by time, and then by serial.
+
+    Fetching a row is slow, so the heap has its own copy of the times, and four children a node.
+    """
 
     def __init__(self, rows: HeldEvents) -> None:
         self.rows = rows
         self.size = 0
-        self.memory = _pages(4096)
+        self.memory = self.time_memory = _pages(8)
+        self.grow(512)
+
+    def grow(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.memory = _grown(self.memory, 4 * self.size, 4 * capacity)
         self.slots = native.marks(self.memory)
-        self.capacity = 1024
+        self.time_memory = _grown(self.time_memory, 8 * self.size, 8 * capacity)
+        self.times = native.doubles(self.time_memory)
 
     def first(self) -> int:
         return self.slots[0]
 
     def first_time(self) -> float:
-        return self.rows.row(self.slots[0])[held.TIME] if self.size else 1e300
+        return self.times[0] if self.size else 1e300
 
     def push(self, slot: int) -> None:
         if self.size == self.capacity:
-            self.capacity *= 2
-            self.memory = _grown(self.memory, 4 * self.size, 4 * self.capacity)
-            self.slots = native.marks(self.memory)
+            self.grow(2 * self.capacity)
         self.size += 1
-        self.settle(slot, self.size - 1)
+        self.settle(slot, self.rows.row(slot)[held.TIME], self.size - 1)
 
     def discard(self, slot: int) -> None:
         self.size -= 1
-        if self.slots[self.size] != slot:
-            self.settle(self.slots[self.size], self.rows.marks(slot)[held.PLACE])
+        last = self.slots[self.size]
+        if last != slot:
+            self.settle(last, self.times[self.size], self.rows.marks(slot)[held.PLACE])
 
     def retime(self, slot: int, time: float) -> None:
         self.rows.row(slot)[held.TIME] = time
         self.rows.update(slot, 0, 0)
-        self.settle(slot, self.rows.marks(slot)[held.PLACE])
+        self.settle(slot, time, self.rows.marks(slot)[held.PLACE])
 
-    def is_before(self, slot: int, other: int) -> bool:
-        ours = self.rows.row(slot)
-        theirs = self.rows.row(other)
-        if ours[held.TIME] != theirs[held.TIME]:
-            return ours[held.TIME] < theirs[held.TIME]
-        return ours[held.SERIAL] < theirs[held.SERIAL]
+    def is_before(self, slot: int, time: float, place: int) -> bool:
+        """Whether a row comes before the one at this place."""
+        if time != self.times[place]:
+            return time < self.times[place]
+        return self.rows.row(slot)[held.SERIAL] < self.rows.row(self.slots[place])[held.SERIAL]
 
-    def settle(self, slot: int, place: int) -> None:
+    def settle(self, slot: int, time: float, place: int) -> None:
         """Put a row where it belongs, starting from an empty place."""
-        while place > 0 and self.is_before(slot, self.slots[(place - 1) >> 2]):
-            self.put(self.slots[(place - 1) >> 2], place)
-            place = (place - 1) >> 2
+        while place > 0 and self.is_before(slot, time, (place - 1) >> 2):
+            parent = (place - 1) >> 2
+            self.put(self.slots[parent], self.times[parent], place)
+            place = parent
         while 4 * place + 1 < self.size:
             child = 4 * place + 1
             for other in range(child + 1, min(child + 4, self.size)):
-                if self.is_before(self.slots[other], self.slots[child]):
+                if self.is_before(self.slots[other], self.times[other], child):
                     child = other
-            if not self.is_before(self.slots[child], slot):
+            if self.is_before(slot, time, child):
                 break
-            self.put(self.slots[child], place)
+            self.put(self.slots[child], self.times[child], place)
             place = child
-        self.put(slot, place)
+        self.put(slot, time, place)
 
-    def put(self, slot: int, place: int) -> None:
+    def put(self, slot: int, time: float, place: int) -> None:
         self.slots[place] = slot
+        self.times[place] = time
         self.rows.marks(slot)[held.PLACE] = place
 
 

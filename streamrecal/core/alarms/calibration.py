@@ -28,8 +28,8 @@ PRODUCT, LENGTH, POSITION, TIME, _SUSPICION = 0, 1, 2, 3, 4
 _SHIFTS, _SUSPICIONS = 6, 8
 WIDTH = _HEAD + _SUSPICIONS * _SUSPICION
 
-# These were chosen, not tuned. The log-odds by which three shifts exceed the tolerance:
-_SMALL, _MEDIUM, _LARGE = 0.2, 0.6, 1.5
+# These were chosen, not tuned.
+_EXCESSES = (0.2, 0.6, 1.5)  # the log-odds by which the shifts exceed the tolerance
 _STEEPEST = 20.0  # the most that a slope may multiply the odds by, so no one label says too much
 _PIVOT_MEMORY = 100.0  # units of information
 _WEIGHT_KEPT = 0.999  # of the largest weight, at each label of its outcome
@@ -46,11 +46,12 @@ class CalibrationTest:
     def __init__(self, tolerance: float, run: float, memory: Any = None) -> None:
         self.memory = array("d", bytes(8 * WIDTH)) if memory is None else memory
         self.state = native.doubles(self.memory)
-        self.tolerance = tolerance
+        self.highest, self.lowest = tolerance, 1.0 / tolerance
         self.threshold = _SUSPICIONS * run
-        self.small = tolerance * math.exp(_SMALL)
-        self.medium = tolerance * math.exp(_MEDIUM)
-        self.large = tolerance * math.exp(_LARGE)
+        shifts = [tolerance * math.exp(excess) for excess in _EXCESSES]
+        self.factor_memory = array("d", [f for up in shifts for f in (up, 1.0 / up)] + [1.0, 1.0])
+        self.factors = native.doubles(self.factor_memory)
+        """For each suspicion, the true odds over the predicted."""
         self.length = self.since_position = self.since_time = 0.0
 
     def update(self, p: float, outcome: int, weight: float, position: float, time: float) -> int:
@@ -66,12 +67,19 @@ class CalibrationTest:
             1.0 / (_STEEPEST * _STEEPEST),
             _STEEPEST * _STEEPEST,
         )
+        # The slopes take the log-odds to be half as far from the pivot's, and twice as far.
+        self.factors[_SHIFTS] = 1.0 / math.sqrt(lean)
+        self.factors[_SHIFTS + 1] = native.clip(lean, 1.0 / _STEEPEST, _STEEPEST)
+        is_even = state[HEAVIEST] == weight and state[HEAVIEST + 1] == weight
         found, most = -1, self.threshold
         for k in range(_SUSPICIONS):
             own = self.suspicion(k)
             if own[PRODUCT] <= 1.0:
                 own[PRODUCT], own[LENGTH], own[POSITION], own[TIME] = 1.0, 0.0, position, time
-            own[PRODUCT] *= self.ratio(p, self.factor(k, lean), outcome, weight)
+            if is_even:
+                own[PRODUCT] *= self.ratio(p, self.factors[k], outcome)
+            else:
+                own[PRODUCT] *= self.weighted_ratio(p, self.factors[k], outcome, weight)
             own[LENGTH] += 1.0
             if own[PRODUCT] >= most:
                 found, most = k, own[PRODUCT]
@@ -90,29 +98,22 @@ class CalibrationTest:
     def suspicion(self, k: int) -> Doubles:
         return native.after(self.state, _HEAD + _SUSPICION * k)
 
-    def factor(self, k: int, lean: float) -> float:
-        """The true odds over the predicted, as a suspicion has it. `lean` is theirs to the pivot's.
-
-        The last two take the log-odds to be half as far from the pivot, and twice as far.
-        """
-        if k < _SHIFTS:
-            shift = self.small if k < 2 else self.medium if k < 4 else self.large
-            return 1.0 / shift if k & 1 else shift
-        if k == _SHIFTS:
-            return 1.0 / math.sqrt(lean)
-        return native.clip(lean, 1.0 / _STEEPEST, _STEEPEST)
-
-    def ratio(self, p: float, factor: float, outcome: int, weight: float) -> float:
-        """The likelihood ratio of a label. A weight scales its distance from 1, which keeps the
-        mean at most 1 even where the weights depend on the outcome."""
-        allowed = native.clip(factor, 1.0 / self.tolerance, self.tolerance)
+    def ratio(self, p: float, factor: float, outcome: int) -> float:
+        """The likelihood ratio of a label."""
+        allowed = native.clip(factor, self.lowest, self.highest)
         if_negative = (1.0 - p + p * allowed) / (1.0 - p + p * factor)
-        if_positive = if_negative * factor / allowed
-        gain = (if_positive if outcome else if_negative) - 1.0
+        return if_negative * factor / allowed if outcome else if_negative
+
+    def weighted_ratio(self, p: float, factor: float, outcome: int, weight: float) -> float:
+        """A weight scales the ratio's distance from 1.
+
+        That keeps its mean at most 1, even where the weights depend on the outcome.
+        """
+        gain = self.ratio(p, factor, outcome) - 1.0
         negative = self.state[HEAVIEST] or self.state[HEAVIEST + 1]
         positive = self.state[HEAVIEST + 1] or negative
         # The unit is the lighter outcome's weight, raised so that the heavier cannot lose all.
-        risk = abs((if_positive if positive > negative else if_negative) - 1.0)
+        risk = abs(self.ratio(p, factor, 1 if positive > negative else 0) - 1.0)
         unit = min(negative, positive) + 2.0 * abs(positive - negative) * risk
         if gain > 0.0:  # A freak weight proves nothing.
             return 1.0 + gain * min(weight, positive if outcome else negative) / unit
