@@ -159,7 +159,9 @@ def test_frames_and_named_classes_in_a_grid_search(classes, library):
     search = GridSearchCV(pipeline, grid, cv=2, scoring="neg_log_loss", error_score="raise")
     model = search.fit(frame, library.Series(names[y])).best_estimator_[-1]
     assert model.classes_.tolist() == sorted(names[:classes])
-    assert model.feature_names_in_.tolist() == list(frame.columns)
+    # An older scikit-learn does not see the names in a newer Polars frame.
+    if library is pd or hasattr(LogisticRegression().fit(frame, y), "feature_names_in_"):
+        assert model.feature_names_in_.tolist() == list(frame.columns)
     assert (model.partial_fit(frame, names[y]).predict(frame) == names[y]).mean() > 0.6
 
 
