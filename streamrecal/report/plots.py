@@ -94,11 +94,12 @@ def plot_over_time(evidence: Evidence, measures: Sequence[str] = ("brier", "ece"
             side = "right" if start > edges[-1] / 2 else "left"
             axes.annotate(
                 f" {text} ",
-                (start, 0.03 + 0.08 * (k % _ALARM_ROWS)),
+                (start, 0.8 - 0.08 * (k % _ALARM_ROWS)),
                 xycoords=("data", "axes fraction"),
                 ha=side,
                 color=_ALARM,
                 fontsize=8,
+                bbox={"color": "white", "alpha": 0.7, "pad": 0},
             )
         if measure == "ece":
             axes.set_ylim(bottom=0)

@@ -17,7 +17,6 @@ from streamrecal.engine.batch import Batch, Outcomes, Results
 from streamrecal.engine.counts import Status
 from streamrecal.engine.engine import Engine, Source
 from streamrecal.engine.saved import journal, migrations, records
-from streamrecal.engine.saved.head import read_head
 from streamrecal.engine.saved.records import Record
 from streamrecal.engine.saved.store import Store
 from streamrecal.errors import InputError, SettingError, StateError
@@ -111,7 +110,7 @@ class Stream:
     def of_state(cls, state: Iterable[Record], step: Any = None, **settings: Any) -> Self:
         """As `open`, from records."""
         stored = migrations.upgrade(records.latest(state))
-        head = read_head(stored)
+        head = journal.latest_head(stored)
         rule: dict[str, Any] = {
             "label_timeout": head.rule.timeout,
             "on_timeout": head.rule.on_timeout,
@@ -121,9 +120,8 @@ class Stream:
         try:
             stream = cls(step, **(head.settings | rule | settings))
         except intact.MISREADINGS:
-            with intact.reading(
-                "its settings"
-            ):  # Unless these fail alone, the fault is the call's.
+            # Unless the saved ones fail alone, the fault is the call's.
+            with intact.reading("its settings"):
                 Stream(**(head.settings | rule))
             raise
         stream.restore(stored.items())

@@ -231,3 +231,29 @@ def test_the_report_marks_where_each_alarm_began_among_the_labelled_events():
     (start, text), *_ = sorted(report.evidence.alarms, key=lambda one: "hints" not in one[1])
     assert text == "hints lower" and abs(start - 4000) <= 16
     assert "hints lower" in report._repr_html_()
+
+
+@pytest.mark.parametrize("is_frozen", [False, True])
+def test_a_restore_goes_on_from_a_journal_and_keeps_a_freeze(is_frozen, tmp_path):
+    frame = events(0, 1200).with_columns(segment=pl.col("id") % 300)
+    stream = sr.Stream(incremental=True)
+    stream.process(frame[:300]), stream.save(tmp_path / "good")
+    stream.process(frame[300:600])
+    state = stream.changes()
+    stream = sr.Stream.of_state(state, incremental=True, freeze=is_frozen)
+    stream.process(frame[600:])
+    state += stream.changes()
+    assert stream.has_journal
+    (restored,) = moving.restored([state], str(tmp_path / "good"), False)
+    after = sr.Stream.of_state([*state, *restored.changes(checkpoint=True)])
+    assert (after.status.counts.predicted, after.settings.freeze) == (1200, is_frozen)
+    assert set(after.models().segments.values()) == {1}
+
+
+def test_frozen_classes_are_published_as_served():
+    stream, probs = sr.Stream(), {"cat": 0.7, "dog": 0.2, "fox": 0.1}
+    for n in range(300):
+        stream.predict(probs=probs, label=["cat", "dog"][n % 2])
+    frozen = again(stream, freeze=True)
+    assert frozen.predict(probs=probs, label="fox") == stream.models().predict(probs=probs) != probs
+    assert frozen.predict(probs=probs, segment="new") == probs

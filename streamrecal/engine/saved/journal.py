@@ -14,7 +14,7 @@ import numpy as np
 from streamrecal.core import intact
 from streamrecal.engine.batch import Batch, Hints, Layout
 from streamrecal.engine.engine import Engine, Source
-from streamrecal.engine.saved import checks, records
+from streamrecal.engine.saved import checks, head, records
 from streamrecal.engine.saved.head import Count, Finite
 from streamrecal.engine.saved.records import Record
 from streamrecal.errors import InputError
@@ -92,7 +92,7 @@ class Journal:
             self.is_whole and changed > _MANY_SEGMENTS and self._cost < _EVENTS_A_SEGMENT * changed
         )
 
-    def write(self, settings: dict[str, Any], head: Record) -> list[Record]:
+    def write(self, settings: dict[str, Any], latest: Record) -> list[Record]:
         calls = [
             _Call(
                 clock, [_packed(*one) for one in batches], np.asarray(order, "<i8").tobytes(), *rest
@@ -106,7 +106,7 @@ class Journal:
             body = records.pack((data[start:stop], stop >= len(data)))
             written.append(records.seal(_key_of(self.parts), body))
             self.parts, self._cost = self.parts + 1, self._cost + _EVENTS_A_RECORD
-        index = Index(self.parts, self._cost, settings, head[1] or b"")
+        index = Index(self.parts, self._cost, settings, latest[1] or b"")
         return [*written, records.seal(KEY, records.pack(index))]
 
     def clear(self) -> list[Record]:
@@ -145,6 +145,11 @@ def _take(engine: Engine, call: _Call) -> None:
         engine.time.stop_waiting_for(call.idle)
     if call.lost_until is not None:
         engine.time.lose_labels(call.lost_until)
+
+
+def latest_head(stored: dict[bytes, bytes]) -> head.Head:
+    """The head as of the last commit, which is newer than the checkpoint's if there is a journal."""
+    return head.read_head({head.KEY: read_index(stored).head} if KEY in stored else stored)
 
 
 def _key_of(number: int) -> bytes:

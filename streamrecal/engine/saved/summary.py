@@ -7,7 +7,6 @@ from typing import Any
 from streamrecal.engine.counts import NAMES
 from streamrecal.engine.ids import shown_name
 from streamrecal.engine.saved import journal, migrations, records
-from streamrecal.engine.saved.head import KEY, read_head
 from streamrecal.engine.saved.segments import learned_by_segment
 
 
@@ -32,7 +31,7 @@ def describe(state: Iterable[records.Record]) -> StateSummary | None:
     if not stored:
         return None
     stored = migrations.upgrade(stored)
-    head = read_head({KEY: journal.read_index(stored).head} if journal.KEY in stored else stored)
+    head = journal.latest_head(stored)
     return StateSummary(
         head.release,
         head.model_name,
