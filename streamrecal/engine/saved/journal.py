@@ -148,7 +148,7 @@ def _take(engine: Engine, call: _Call) -> None:
 
 
 def latest_head(stored: dict[bytes, bytes]) -> head.Head:
-    """The head as of the last commit, which is newer than the checkpoint's if there is a journal."""
+    """The head as of the last commit. With a journal, that is newer than the checkpoint."""
     return head.read_head({head.KEY: read_index(stored).head} if KEY in stored else stored)
 
 
