@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from streamrecal.core import intact
 from streamrecal.engine.delays import ages
 from streamrecal.engine.layouts import count
 
@@ -39,6 +41,10 @@ class ReportTimes:
     def __sub__(self, other: "ReportTimes") -> "ReportTimes":
         return self + ReportTimes(-other.labels, -other.late, -other.expected)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As lists, because NumPy trusts an array's pickle, even one that is damaged."""
+        return _report_times, (self.labels.tolist(), self.late.tolist(), self.expected.tolist())
+
     def copy(self) -> "ReportTimes":
         return self + ReportTimes()
 
@@ -52,6 +58,11 @@ class ReportTimes:
             return math.nan
         place = int(np.searchsorted(passed, share * passed[-1]))
         return ages.age_at(place + 0.5) / 1000 if place else 0.0
+
+
+def _report_times(*parts: Any) -> ReportTimes:
+    with intact.reading("its report times"):
+        return ReportTimes(*(np.array(part, float) for part in parts))
 
 
 @dataclass(frozen=True)
