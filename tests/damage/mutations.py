@@ -17,7 +17,7 @@ from streamrecal.connectors.kafka import models
 FLOATS = (0.0, -1.0, 0.5, 1.0, 1.5, 2.0, -1e-9, 7.0, 1e3, 1e6, -1e6, 1e15, 1e18, -1e18, 5e-324)
 FLOATS += (1e-300, 1e99, -1e99, 1e200, 1e308, -1e300, math.inf, -math.inf, math.nan)
 WHOLES = (0, 1, 2, 3, -1, -2, -3, 255, 1000, 10**6, -(10**6), 2**31 - 1, 2**53, 2**63 - 1)
-_MISREAD = msgspec.DecodeError, ValueError, RecursionError
+_MISREAD = msgspec.DecodeError, RecursionError, TypeError, ValueError
 _SEAL = struct.Struct(">HI")
 
 
@@ -148,7 +148,7 @@ def publication(rng, stored):
                 part.data = msgspec.msgpack.encode(body)
             stored[key] = sealed(key, old[1], msgspec.msgpack.encode(part))
             total += models.checksum_of(found["segment"].decode(), part.data)
-    with contextlib.suppress(*_MISREAD, TypeError, KeyError):
+    with contextlib.suppress(*_MISREAD, KeyError):
         head = msgspec.msgpack.decode(stored[head_key][6:]) | {"checksum": total}
         stored[head_key] = sealed(head_key, stored[head_key][1], msgspec.msgpack.encode(head))
     return stored

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from streamrecal.core.intact import corrupt
+from streamrecal.core.intact import MISREADINGS, corrupt
 from streamrecal.errors import StateError
 
 FORMAT = 3
@@ -55,7 +55,7 @@ def format_of(value: bytes) -> int:
 def unpack(body: bytes, shape: Any) -> Any:
     try:
         return msgspec.msgpack.decode(body, type=shape)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+    except (msgspec.DecodeError, *MISREADINGS) as error:
         raise corrupt(f"a record cannot be read ({error})") from None
 
 
