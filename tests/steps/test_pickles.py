@@ -12,6 +12,12 @@ from streamrecal.steps import pickling
 from tests.steps.released import make
 
 EXPECTED = json.loads((make.FOLDER / "expected.json").read_text("utf-8"))
+# From Python 3.12 on, `sum` rounds otherwise, which may change a metric's last bit.
+EXPECTED |= {
+    name: (kind, pytest.approx(said, rel=1e-12))
+    for name, (kind, said) in EXPECTED.items()
+    if kind == "metric"
+}
 
 
 def released(name):
