@@ -144,12 +144,16 @@ class AllOrNothing(build_ext):
             shutil.copy(target, kept.with_suffix(".part")).replace(kept)
 
 
-setup(
-    packages=[
-        *find_packages(include=["streamrecal", "streamrecal.*"]),
-        *(f"streamrecal.{name}" for name in find_packages(include=["connectors", "connectors.*"])),
-    ],
-    ext_modules=[] if os.environ.get("STREAMRECAL_NO_COMPILE") else [*map(extension_of, SOURCES)],
-    cmdclass={"build_ext": AllOrNothing},
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+# From Python 3.14 on, Cython's worker processes import this file again.
+if __name__ == "__main__":
+    connectors = find_packages(include=["connectors", "connectors.*"])
+    is_compiled = not os.environ.get("STREAMRECAL_NO_COMPILE")
+    setup(
+        packages=[
+            *find_packages(include=["streamrecal", "streamrecal.*"]),
+            *(f"streamrecal.{name}" for name in connectors),
+        ],
+        ext_modules=[*map(extension_of, SOURCES)] if is_compiled else [],
+        cmdclass={"build_ext": AllOrNothing},
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )
