@@ -300,6 +300,7 @@ class Loop:
             segment, one.x, label, one.weight_or_one(), -1
         ):
             self.counts[count.LEARNED] += 1
+            self.teacher.note_turn(segment, one.x, 1.0)
             if published >= 0.0:
                 self.teacher.score(segment, one, published, label)
             if segment.direct != fact.BOTH_OUTCOMES:
@@ -312,6 +313,7 @@ class Loop:
         while self.delayed.size and self.rows.row(self.delayed.first)[held.POSITION] <= up_to:
             slot = self.delayed.pop()
             self.teacher.learn_held(slot)
+            self.teacher.note_held_turn(slot)
             self.rows.remove(slot)
 
     def take_label(self, one: event.Event) -> None:

@@ -11,7 +11,7 @@ cdef double median(double a, double b, double c) noexcept
 cdef double mapped(double hint, double offset, double scale) noexcept
 cdef double on_curve(double* curve, double hint) noexcept
 cdef double knot(Py_ssize_t k) noexcept
-cdef void _note(double* moments, double hint, double memory) noexcept
+cdef void _note(double* moments, double hint, double weight, double memory) noexcept
 cdef double _spread(double* moments) noexcept
 
 @cython.final
@@ -20,7 +20,9 @@ cdef class Guard:
     cdef double* state
     cdef double offset, scale
     cdef void note_hint(self, double hint, double lag) noexcept
-    cdef void note_learned(self, double hint, double outcome) noexcept
+    cdef void note_learned(self, double outcome) noexcept
+    cdef double information_each(self) noexcept
+    cdef void note_turn(self, double hint, double share) noexcept
     cdef void match(self, Py_ssize_t to, double errors) noexcept
     cdef void match_learned(self, double lag) noexcept
     cdef double inherited(self) noexcept

@@ -56,12 +56,13 @@ def knot(k: int) -> float:
     return nowcast.shifted(0.5, (2.0 * k / (KNOTS - 1) - 1.0) * _FURTHEST)
 
 
-def _note(moments: Doubles, hint: float, memory: float) -> None:
-    moments[COUNT] = min(moments[COUNT] + 1.0, memory)
+def _note(moments: Doubles, hint: float, weight: float, memory: float) -> None:
+    moments[COUNT] = min(moments[COUNT] + weight, memory)
+    events = max(moments[COUNT] / weight, 1.0)
     gap = native.clip(nowcast.logit(hint), -_SURE, _SURE) - moments[MEAN]
-    step = gap / moments[COUNT]
+    step = gap / events
     moments[MEAN] += step
-    moments[VARIANCE] += (gap * (gap - step) - moments[VARIANCE]) / moments[COUNT]
+    moments[VARIANCE] += (gap * (gap - step) - moments[VARIANCE]) / events
 
 
 def _spread(moments: Doubles) -> float:
@@ -81,20 +82,31 @@ class Guard:
 
     def note_hint(self, hint: float, lag: float) -> None:
         memory = native.clip(_RECENT_SHARE * lag, _FEWEST_RECENT, _MOST_RECENT)
-        _note(native.after(self.state, RECENT), hint, memory)
+        _note(native.after(self.state, RECENT), hint, 1.0, memory)
         if self.state[INFORMATION] == 0.0:  # All that corrects a hint is then the nowcast.
-            _note(native.after(self.state, LEARNED), hint, 1e18)
+            _note(native.after(self.state, LEARNED), hint, 1.0, 1e18)
 
-    def note_learned(self, hint: float, outcome: float) -> None:
+    def note_learned(self, outcome: float) -> None:
         state = self.state
         # Its outcomes, and not a hint that may be far off, say how fast a model can learn.
         state[RATE] += (outcome - state[RATE]) / min(state[LABELS] + 1.0, _RATE_MEMORY)
         state[LABELS] += 1.0
-        each = max(state[RATE] * (1.0 - state[RATE]), 1.0 / _RATE_MEMORY)
         if state[INFORMATION] == 0.0:
             state[LEARNED + COUNT] = min(state[LEARNED + COUNT], _FEWEST_RECENT)
-        state[INFORMATION] += each
-        _note(native.after(state, LEARNED), hint, _LEARNED_MEMORY / each)
+        state[INFORMATION] += self.information_each()
+
+    def information_each(self) -> float:
+        return max(self.state[RATE] * (1.0 - self.state[RATE]), 1.0 / _RATE_MEMORY)
+
+    def note_turn(self, hint: float, share: float) -> None:
+        """Count a hint from the time that the model is now learning, whether or not it has a label.
+
+        Those that were sampled or labelled may be the high ones, which would pass for a redeploy.
+        So all count, each with the `share` that makes them like the recent hints.
+        """
+        if self.state[INFORMATION] > 0.0:
+            memory = _LEARNED_MEMORY / self.information_each()
+            _note(native.after(self.state, LEARNED), hint, share, memory)
 
     def match(self, to: int, errors: float) -> None:
         """Map recent hints on to those at `to`, if they differ by so many standard errors."""

@@ -40,6 +40,8 @@ cdef class Teacher:
     cdef Inputs recall(self, Py_ssize_t slot)
     cdef context_of(self, Py_ssize_t slot)
     cdef bint teach(self, Segment segment, Inputs x, double y, double weight, long long age) except -1
+    cdef note_turn(self, Segment segment, Inputs x, double share)
+    cdef note_held_turn(self, Py_ssize_t slot)
     cdef note_names(self, Segment segment, tuple names)
     cdef double share_of(self, Py_ssize_t slot) except -1
     cdef bint teach_held(self, Py_ssize_t slot, double y) except -1

@@ -167,7 +167,7 @@ class Teacher:
             return False
         self.note_change(segment, True)
         if segment.guard is not None and not x.classes and weight > 0.0:
-            segment.guard.note_learned(event.summary_of(x), y)
+            segment.guard.note_learned(y)
             self.note_change(segment, False)
         if len(x.names) == 1 and not x.classes:
             p = x.values[0]
@@ -181,6 +181,15 @@ class Teacher:
             segment.taught |= 1 << event.outcome_of(x, y)
             self.note_change(segment, False)
         return True
+
+    def note_turn(self, segment: Segment, x: Inputs, share: float) -> None:
+        """Tell the guard that the model has got as far as this event."""
+        if segment.guard is not None and not x.classes:
+            segment.guard.note_turn(event.summary_of(x), share)
+            self.note_change(segment, False)
+
+    def note_held_turn(self, slot: int) -> None:
+        self.note_turn(self.segment_of(slot), self.recall(slot), self.share_of(slot))
 
     def note_names(self, segment: Segment, names: tuple[Any, ...]) -> None:
         """Note that these hints are in use. For a new one, the longest idle may have to go."""

@@ -46,7 +46,7 @@ cdef class Turns:
     cdef bint waits_for(self, Py_ssize_t slot, tracker.Tracker delays) except -1
     @cython.locals(passed=bint)
     cdef advance(self, Segment segment, Py_ssize_t through)
-    cdef take_turn(self, Py_ssize_t slot, tracker.Tracker delays)
+    cdef int take_turn(self, Py_ssize_t slot, tracker.Tracker delays) except -1
     cdef settle(self, Py_ssize_t slot, tracker.Tracker delays, int decision, int facts)
     cdef impute(self, Py_ssize_t slot, tracker.Tracker delays)
     cdef learn_inherited(self, Py_ssize_t slot)

@@ -272,8 +272,8 @@ class Turns:
             self.rows.update(slot, 0, held.QUEUED)
             if slot == through:
                 through = held.NONE
-            if not passed:
-                self.take_turn(slot, delays)
+            if passed or not self.take_turn(slot, delays) & (fact.LOST | fact.MOSTLY_MISSING):
+                self.teacher.note_held_turn(slot)
             segment.reported -= 1 if status & held.REPORTED else 0
             if not status & held.WAITING:
                 self.queued -= 1
@@ -282,7 +282,8 @@ class Turns:
             delays.nowcast.fade(0.0)  # The model has learned all that the last fit was made of.
             delays.state[tracker.BOUND] = 0.0
 
-    def take_turn(self, slot: int, delays: tracker.Tracker) -> None:
+    def take_turn(self, slot: int, delays: tracker.Tracker) -> int:
+        """Learn, impute or withhold an event. Returns the facts that decided it."""
         status = self.rows.marks(slot)[held.STATUS]
         delays.note_stalls(
             self.rows.row(slot)[held.TIME], self.clock.timeout, status & held.ASSUMED
@@ -290,12 +291,13 @@ class Turns:
         facts = fairness.facts_of(delays) if self.is_joining() else fact.MOSTLY_MISSING
         if status & (held.REPORTED | held.ASSUMED):
             self.settle(slot, delays, fairness.decide(fact.IN_TURN, facts), facts)
-            return
+            return facts
         if fairness.decide(fact.UNLABELLED, facts) == fact.IMPUTE:
             self.impute(slot, delays)
         delays.sample.note_turn(
             -1, self.rows.row(slot)[held.COUNTED] * self.teacher.share_of(slot), 0.0
         )
+        return facts
 
     def settle(self, slot: int, delays: tracker.Tracker, decision: int, facts: int) -> None:
         """Learn or withhold an outcome that is known."""

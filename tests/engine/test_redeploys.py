@@ -160,3 +160,20 @@ def test_a_group_whose_positives_only_come_sooner_is_not_corrected():
     stream = sr.Stream(label_timeout=20_000, on_timeout="negative", context=["group"])
     last = stream.process(frame)[-60_000:].filter(group=0)
     assert last["calibrated"].mean() == pytest.approx(0.04, rel=0.15)
+
+
+@pytest.mark.parametrize("how", ["sampled", "only high hints get labels"])
+def test_learning_from_the_higher_hints_is_not_taken_for_a_redeploy(how):
+    rng, size = np.random.default_rng(0), 150_000
+    times, logits = np.arange(size, dtype=float), rng.normal(-3, 2, size)
+    truth = 1 / (1 + np.exp(1.1 - logits))
+    is_labelled = (logits > -2) | (how == "sampled")
+    frame = pl.DataFrame({"id": range(size), "time": times, "hint": 1 / (1 + np.exp(-logits))})
+    frame = frame.with_columns(
+        label=pl.when(pl.Series(is_labelled)).then(pl.Series(rng.random(size) < truth)),
+        label_time=times + rng.uniform(15_000, 20_000, size),
+    )
+    stream = sr.Stream(label_timeout=25_000, max_held=5000 if how == "sampled" else 10**6)
+    published = stream.process(frame)["calibrated"].to_numpy()
+    counts = (logits > -2) & (times > 110_000)
+    assert published[counts].mean() == pytest.approx(truth[counts].mean(), rel=0.12)
