@@ -11,7 +11,7 @@ from streamrecal.errors import SettingError
 from streamrecal.stream import moving
 from streamrecal.stream.files import check_replaceable, read_edition, write_state
 
-from .state_input import Saved, add_state_input, group_settings, open_all, read_saved
+from .state_input import Saved, add_state_input, group_settings, is_of_group, open_all, read_saved
 
 SHOWN_SEGMENTS = 10
 
@@ -51,13 +51,12 @@ def _restore(args: argparse.Namespace) -> None:
     if args.save is not None:
         raise SettingError("Give --save or --restore, not both. To keep a copy, save it first.")
     discard = args.discard_open_windows
-    if args.file is None:
+    if is_of_group(args):
         from ..kafka.restore import restore_group
 
         connection, given = group_settings(args)
         restore_group(connection, given["group"], args.restore, discard, given.get("models"))
     else:
-        read_saved(args)  # It checks the flags.
         state, edition = read_edition(args.file)
         (stream,) = moving.restored([state], args.restore, discard)
         write_state(args.file, stream.snapshot(), edition)

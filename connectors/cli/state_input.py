@@ -45,11 +45,16 @@ def add_state_input(parser: argparse.ArgumentParser) -> None:
     add_connection_options(parser)
 
 
-def read_saved(args: argparse.Namespace) -> list[Saved]:
-    if args.file is None:
-        return _of_group(args)
-    if args.group or args.bootstrap_servers:
+def is_of_group(args: argparse.Namespace) -> bool:
+    """Whether the state is a group's, and not a file."""
+    if args.file is not None and (args.group or args.bootstrap_servers):
         raise SettingError("Name a state file or a --group, not both.")
+    return args.file is None
+
+
+def read_saved(args: argparse.Namespace) -> list[Saved]:
+    if is_of_group(args):
+        return _of_group(args)
     return [Saved(args.file, latest(read_state(args.file)))]
 
 
